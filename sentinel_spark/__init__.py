@@ -1,0 +1,21 @@
+"""Sequential safety surveillance of drugs and vaccines on Spark and Delta Lake."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "analyze", "load_study", "run_look"]
+
+# Imported on first use, so that `--help` and an Airflow DAG load without pandas or pyspark.
+_HOMES = {
+    "InputError": "sentinel_spark.errors",
+    "analyze": "sentinel_spark.pipeline.in_memory",
+    "load_study": "sentinel_spark.study.load",
+    "run_look": "sentinel_spark.pipeline.run",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

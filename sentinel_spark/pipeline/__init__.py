@@ -1,0 +1,1 @@
+"""The steps of a look: the only place with UDFs and maps."""

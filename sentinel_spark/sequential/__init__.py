@@ -1,0 +1,1 @@
+"""Null draws, error spending, boundaries and sequential p-values. No Spark."""

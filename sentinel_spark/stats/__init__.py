@@ -1,0 +1,1 @@
+"""Fits, scores and balance on weighted cells. No Spark."""

@@ -1,0 +1,1 @@
+"""Delta tables and site packets: the only place that writes."""

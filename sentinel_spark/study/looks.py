@@ -1,0 +1,40 @@
+"""The plan of looks."""
+
+from datetime import date, timedelta
+from itertools import pairwise
+from typing import Annotated, Self
+
+from pydantic import Field, PositiveInt, model_validator
+
+from sentinel_spark.study.base import Section
+
+MAX_LOOKS = 500
+
+
+class Looks(Section):
+    days: list[Annotated[int, Field(ge=1, le=73_000)]] | None = Field(None, min_length=1, max_length=MAX_LOOKS)
+    dates: list[date] | None = Field(None, min_length=1, max_length=MAX_LOOKS)
+    max_sample_size: int = Field(ge=1, le=1_000_000_000)
+    expected_sizes: list[PositiveInt] | None = None
+    skip: list[PositiveInt] = []
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.days is None) == (self.dates is None):
+            raise ValueError("give either `days` or `dates`")
+        plan = self.days or [day.toordinal() for day in self.dates or []]
+        if any(a >= b for a, b in pairwise(plan)):
+            raise ValueError("each look must come after the one before it")
+        if sizes := self.expected_sizes:
+            if len(sizes) != len(plan) or sizes != sorted(sizes):
+                raise ValueError(f"`expected_sizes` needs {len(plan)} cumulative sizes, one for each look")
+            if sizes[-1] > self.max_sample_size:
+                raise ValueError("`expected_sizes` cannot exceed `max_sample_size`")
+        if max(self.skip, default=0) > len(plan) or len(set(self.skip)) == len(plan):
+            raise ValueError(f"`skip` takes look numbers from 1 to {len(plan)}, and must leave at least one look")
+        return self
+
+    def cutoffs(self, start: date) -> dict[int, date]:
+        """Look number -> cutoff date. A skipped look is absent, and the others keep their numbers."""
+        plan = self.dates or [start + timedelta(days) for days in self.days or []]
+        return {look: cutoff for look, cutoff in enumerate(plan, 1) if look not in self.skip}
