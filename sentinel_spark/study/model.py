@@ -1,51 +1,47 @@
 """The study: one YAML file, validated."""
 
 from datetime import date, timedelta
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
+from sentinel_spark.study import limits
 from sentinel_spark.study.analyses import AnyAnalysis
-from sentinel_spark.study.base import Section
+from sentinel_spark.study.base import Day, Name, Section, Text
+from sentinel_spark.study.codes import CodeSet
+from sentinel_spark.study.cohort_rules import CohortRules, FollowUp
+from sentinel_spark.study.covariates import Covariate, CovariateName
+from sentinel_spark.study.data import Data
 from sentinel_spark.study.looks import Looks
 
 Sharing = Literal["summaries", "risk_sets", "cells", "person_rows"]
+EVERY_SITE = "*"
+_EMPTY_IF_NULL = BeforeValidator(lambda raw: {} if raw is None else raw)
 
 
 class Labels(Section):
-    exposed: str = "Exposed"
-    comparator: str = "Comparator"
-    outcome: str = "Outcome"
-
-
-class Data(Section):
-    model: Literal["scdm", "omop", "cohort"]
-    path: str | None = None
-    sites: dict[str, Any] = {}
-    lag_days: dict[str, int] = {}
-    first_look: dict[str, int] = {}
-
-
-class FollowUp(Section):
-    window: tuple[int, int] | None = None
-    max_days: int | None = None
-
-
-class Covariate(Section):
-    cuts: list[float] | None = None
+    exposed: Text = "Exposed"
+    comparator: Text = "Comparator"
+    outcome: Text = "Outcome"
 
 
 class Study(Section):
-    name: str
+    """Made by `load_study` or `study_from_dict`, which also check one section against another."""
+
+    name: Name
     labels: Labels = Labels()
-    start: date
+    start: Day
     seed: int = Field(1, ge=0, lt=2**63)
     sharing: Sharing | None = None
     data: Data
+    codes: Annotated[dict[Name, CodeSet], _EMPTY_IF_NULL] = Field({}, max_length=limits.CODE_SETS)
+    cohort: CohortRules | None = None
     follow_up: FollowUp
-    covariates: dict[str, Covariate] = {}
+    covariates: Annotated[dict[CovariateName, Annotated[Covariate, _EMPTY_IF_NULL]], _EMPTY_IF_NULL] = Field(
+        {}, max_length=limits.COVARIATES
+    )
     looks: Looks
-    analyses: dict[str, AnyAnalysis]
+    analyses: dict[Name, AnyAnalysis] = Field(min_length=1, max_length=limits.ANALYSES)
 
     @property
     def time_to_event(self) -> bool:
@@ -63,7 +59,7 @@ class Study(Section):
 
     def site_cutoff(self, site: str, look: int) -> date:
         """The last day of complete claims that a site uses at a look."""
-        return self.cutoffs[look] - timedelta(self.data.lag_days.get(site, 0))
+        return self.cutoffs[look] - timedelta(self.data.lag(site))
 
     def takes_part(self, site: str, look: int) -> bool:
         return look >= self.data.first_look.get(site, 1)
@@ -78,6 +74,9 @@ class Study(Section):
         every_look = self.looks.model_copy(update={"skip": []}).cutoffs(self.start)
         agreed["looks"]["dates"] = [cutoff.isoformat() for cutoff in every_look.values()]
         agreed["sites"] = self.site_names
-        agreed["lag_days"] = {site: days for site, days in self.data.lag_days.items() if days}
+        lags = self.data.lag_days
+        if isinstance(lags, int):
+            lags = dict.fromkeys(self.site_names or [EVERY_SITE], lags)
+        agreed["lag_days"] = {site: days for site, days in lags.items() if days}
         agreed["first_look"] = {site: look for site, look in self.data.first_look.items() if look > 1}
         return agreed

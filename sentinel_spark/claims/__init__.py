@@ -1,0 +1,1 @@
+"""Claims tables and cohort files, as users keep them, in one canonical form."""

@@ -1,0 +1,230 @@
+"""Ready-made cohorts, from a file or a frame, checked and put in one layout. No Spark."""
+
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sentinel_spark.claims import values
+from sentinel_spark.claims.frames import content_hash, read_frame
+from sentinel_spark.claims.values import ColumnFault, Distinct
+from sentinel_spark.errors import InputError
+from sentinel_spark.study import limits
+from sentinel_spark.study.covariates import COHORT_COLUMNS, MISSING_LEVEL
+from sentinel_spark.study.data import Site
+from sentinel_spark.study.model import Study
+from sentinel_spark.study.text import BLANKS, header_key
+
+RESPELLED = "respelled"
+"""The key in a prepared frame's `attrs` of column -> rows whose letter case was changed to match the others."""
+
+
+def read_cohort(study: Study, sites: list[str] | None = None) -> pd.DataFrame:
+    """Every row of the files that hold these sites (default: all), in the layout of `prepare_cohort`."""
+    frames, faults = [], []
+    for path, owners in _files(study, sites).items():
+        source = study.data.site(owners[0]) if owners else study.data
+        try:
+            frame, decimal_comma = read_frame(path, list(_headers(study, source).values()), source.encoding)
+        except InputError as error:
+            faults.append(f"{path}: {error}")
+            continue
+        try:
+            frames.append(_prepare(study, frame, path, source, owners, decimal_comma))
+        except InputError as error:
+            faults.append(str(error))
+    if faults:
+        raise InputError("\n".join(faults))
+    return frames[0] if len(frames) == 1 else _stack(study, frames)
+
+
+def prepare_cohort(study: Study, frame: pd.DataFrame, source: str = "the cohort frame") -> pd.DataFrame:
+    """A new frame of site, person_id, entry_date, exposed, event, follow_up_days and the covariates.
+
+    A covariate is float64 (NaN where missing) or text (None where missing). Rows keep their order.
+    """
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"{source} must be a pandas DataFrame, not {type(frame).__name__}")
+    return _prepare(study, frame, source, study.data, study.site_names, decimal_comma=False)
+
+
+def cohort_inputs(study: Study, sites: list[str] | None = None) -> dict[str, str]:
+    """A hash of each file's content: under "cohort" for the one `path`, or else under each site's name."""
+    versions: dict[str, str] = {}
+    for path, owners in _files(study, sites).items():
+        names = ["cohort"] if study.data.path else [site for site in owners if sites is None or site in sites]
+        try:
+            versions |= dict.fromkeys(names, content_hash(path))
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+    return versions
+
+
+def _files(study: Study, sites: list[str] | None) -> dict[str, list[str]]:
+    """Each file that is needed -> all the sites that the study expects in it."""
+    data = study.data
+    if data.model != "cohort":
+        raise InputError(f"this study's data are {data.model.upper()} claims, not a cohort file; run it on Spark")
+    if unknown := sorted(set(sites or ()) - set(data.sites) if data.sites else ()):
+        raise InputError(f"the study has no site `{unknown[0]}`; its sites are {', '.join(study.site_names)}")
+    if data.path:
+        return {data.path: study.site_names}
+    paths = {name: path for name in study.site_names if (path := data.sites[name].path)}
+    if not paths:
+        raise InputError("the study names no cohort file; set `data.path`, or pass a frame as `cohort`")
+    needed = dict.fromkeys(paths[name] for name in sorted(paths if sites is None else sites))
+    return {path: [name for name in paths if paths[name] == path] for path in needed}
+
+
+def _headers(study: Study, source: Site) -> dict[str, str]:
+    renamed = {ours.lower(): theirs for ours, theirs in (source.columns or {}).items()}
+    return {name: renamed.get(name.lower(), name) for name in (*COHORT_COLUMNS, *study.covariates)}
+
+
+def _find_columns(
+    frame: pd.DataFrame, headers: dict[str, str], optional: set[str]
+) -> tuple[dict[str, pd.Series], list[str]]:
+    places: dict[str, list[int]] = {}
+    for place, name in enumerate(frame.columns):
+        places.setdefault(header_key(name), []).append(place)
+    spare = places.keys() - {header_key(header) for header in headers.values()}
+    columns, faults = {}, []
+    for name, header in headers.items():
+        # A frame that has been prepared once already bears our names.
+        prepared = places.get(name.lower(), []) if RESPELLED in frame.attrs else []
+        found = prepared or places.get(header_key(header), [])
+        if len(found) == 1:
+            columns[name] = frame.iloc[:, found[0]]
+        elif found:
+            faults.append(f"two columns are named `{header}`")
+        elif name not in optional or header != name:
+            near = get_close_matches(header_key(header), spare, n=1)
+            advice = f"if it is `{near[0]}`, map it" if near else "if it has another name, map it"
+            faults.append(f"there is no column `{header}`; {advice} under `data.columns`")
+    return columns, faults
+
+
+def _prepare(
+    study: Study, frame: pd.DataFrame, label: str, source: Site, roster: list[str], decimal_comma: bool
+) -> pd.DataFrame:
+    headers = _headers(study, source)
+    columns, faults = _find_columns(frame, headers, {"person_id", "site"} if len(roster) == 1 else {"person_id"})
+    clean: dict[str, Any] = {"site": np.full(len(frame), roster[0], dtype=object)} if len(roster) == 1 else {}
+    respelled: dict[str, int] = {}
+    for name, column in columns.items():
+        try:
+            if name == "site":
+                clean[name], respelled[name] = _sites(column, roster)
+            elif name == "person_id":
+                clean[name] = _given_ids(column)
+            elif name == "entry_date":
+                clean[name] = values.dates(column, source.date_order)
+            elif name in COHORT_COLUMNS:
+                clean[name] = values.whole_numbers(
+                    column, limits.DAYS if name == "follow_up_days" else 1, decimal_comma
+                )
+            else:
+                clean[name], respelled[name] = _covariate(study, name, column, decimal_comma)
+        except ColumnFault as fault:
+            faults.append(f"column `{headers[name]}`: {fault}")
+        except TypeError:
+            faults.append(f"column `{headers[name]}`: each cell must hold one value, not a list or a mapping")
+    if faults := faults or _row_faults(study, clean):
+        raise InputError("\n".join(f"{label}: {fault}" for fault in faults))
+    if "person_id" not in clean:
+        clean["person_id"] = _made_ids(clean, sorted(study.covariates))
+    prepared = pd.DataFrame({name: clean[name] for name in headers}, copy=False)
+    prepared.attrs[RESPELLED] = {name: rows for name, rows in respelled.items() if rows}
+    return prepared
+
+
+def _sites(column: pd.Series, roster: list[str]) -> tuple[np.ndarray, int]:
+    distinct = Distinct.of(column, missing=("",))
+    distinct.refuse([text is None for text in distinct.texts], "values are missing")
+    known = {name.strip(BLANKS).casefold() for name in roster}
+    if roster:
+        unlisted = [text is not None and text.casefold() not in known for text in distinct.texts]
+        distinct.refuse(unlisted, f"holds a site other than the study's {', '.join(roster)}; list it in `data.sites`")
+    elif len({text.casefold() for text in distinct.texts if text}) > limits.SITES:
+        raise ColumnFault(f"has more than the limit of {limits.SITES} sites")
+    return values.categories(distinct, roster)
+
+
+def _given_ids(column: pd.Series) -> np.ndarray:
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu":
+        return np.array(list(map(str, column.tolist())), dtype=object)
+    if column.dtype.kind == "f" and (column.abs() >= 2**53).any():
+        raise ColumnFault("ids this long lose digits as numbers; store them as text")
+    distinct = Distinct.of(column, missing=("",))
+    distinct.refuse([text is None for text in distinct.texts], "values are missing")
+    return distinct.spread(distinct.texts, object)
+
+
+def _subgroup_levels(study: Study, name: str) -> list[str]:
+    return [level for analysis in study.analyses.values() for level in analysis.subgroup.get(name, [])]
+
+
+def _covariate(study: Study, name: str, column: pd.Series, decimal_comma: bool) -> tuple[np.ndarray, int]:
+    covariate = study.covariates[name]
+    levels = [level for level in _subgroup_levels(study, name) if level != MISSING_LEVEL]
+    numbers = None if covariate.categorical else values.numbers_or_none(column, decimal_comma, bool(covariate.cuts))
+    if numbers is not None:
+        if levels and not covariate.cuts and not np.isin(numbers[~np.isnan(numbers)], (0, 1)).all():
+            raise ColumnFault("is a linear number, so it has no subgroups; give it `cuts` or `categorical: true`")
+        return numbers, 0
+    distinct = Distinct.of(column)
+    if len({text.casefold() for text in distinct.texts if text}) > limits.LEVELS:
+        raise ColumnFault(f"has more than the limit of {limits.LEVELS} categories; group them")
+    return values.categories(distinct, levels)
+
+
+def _row_faults(study: Study, clean: dict[str, np.ndarray]) -> list[str]:
+    faults = []
+    if "person_id" in clean:
+        repeated = pd.DataFrame({"site": clean["site"], "id": clean["person_id"]}).duplicated().to_numpy()
+        if repeated.any():
+            faults.append(ColumnFault("a `person_id` is repeated within its site; a person enters once", repeated))
+    if window := study.follow_up.window:
+        days = clean["follow_up_days"]
+        if (outside := (clean["event"] == 1) & ((days < window[0]) | (days > window[1]))).any():
+            what = (
+                f"`event` is 1 but `follow_up_days` lies outside the risk window {list(window)}. For an event in the "
+                f"window give its day (or {window[1]}); for one outside it set `event` to 0"
+            )
+            faults.append(ColumnFault(what, outside))
+    return [str(fault) for fault in faults]
+
+
+def _made_ids(clean: dict[str, np.ndarray], covariates: list[str]) -> np.ndarray:
+    """Ids from what is known at entry, so that they depend on neither row order nor later follow-up."""
+    at_entry = pd.DataFrame({name: clean[name] for name in ("site", "entry_date", "exposed", *covariates)}, copy=False)
+    hashes = pd.util.hash_pandas_object(at_entry, index=False).to_numpy()
+    order = np.lexsort((clean["follow_up_days"], -clean["event"], hashes))
+    distinct, first, group = np.unique(hashes[order], return_index=True, return_inverse=True)
+    running = np.arange(len(order)) - first[group]
+    stems = np.array([f"{value:016x}-" for value in distinct.tolist()], dtype=object)
+    numbers = np.array([str(number + 1) for number in range(running.max(initial=0) + 1)], dtype=object)
+    ids = np.empty(len(order), dtype=object)
+    ids[order] = stems[group] + numbers[running]
+    return ids
+
+
+def _stack(study: Study, frames: list[pd.DataFrame]) -> pd.DataFrame:
+    """Several sites' files as one frame, in which each covariate has one type and one spelling of each category."""
+    if not frames:
+        return prepare_cohort(study, pd.DataFrame(columns=list(_headers(study, study.data).values())))
+    respelled = pd.DataFrame([frame.attrs[RESPELLED] for frame in frames]).sum().astype(int).to_dict()
+    stacked = pd.DataFrame({name: np.concatenate([frame[name] for frame in frames]) for name in frames[0]})
+    for name in study.covariates:
+        if stacked[name].dtype != object:
+            continue
+        if numeric := [f["site"].iloc[0] for f in frames if f[name].dtype != object and f[name].notna().any()]:
+            raise InputError(
+                f"the covariate `{name}` is a number at site {numeric[0]} and text at another; "
+                "code it the same way at every site"
+            )
+        stacked[name], rows = values.categories(Distinct.of(stacked[name]), _subgroup_levels(study, name))
+        respelled[name] = respelled.get(name, 0) + rows
+    stacked.attrs[RESPELLED] = {name: rows for name, rows in respelled.items() if rows}
+    return stacked

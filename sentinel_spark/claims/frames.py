@@ -1,0 +1,132 @@
+"""A cohort file's bytes -> a pandas frame of its cells, whatever the format."""
+
+import bz2
+import gzip
+import hashlib
+import io
+import lzma
+import zlib
+from collections.abc import Callable, Collection
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+import pyarrow.fs
+import pyarrow.parquet
+
+from sentinel_spark.errors import InputError
+from sentinel_spark.study.data import is_uri
+from sentinel_spark.study.text import BLANKS, SEPARATORS, below, decode, find_header, is_workbook, read_workbook
+
+_WORKBOOK_BYTES = 2_000_000_000
+_SAS7BDAT = bytes(12) + b"\xc2\xea\x81\x60"
+_XPORT = b"HEADER RECORD*******LIB"
+_UNPACK: dict[bytes, Callable[[bytes], bytes]] = {
+    b"\x1f\x8b": gzip.decompress,
+    b"BZh": bz2.decompress,
+    b"\xfd7zXZ": lzma.decompress,
+}
+
+
+def _parts(location: str) -> list[bytes]:
+    """The content of a file, or of the Parquet files in a folder."""
+    try:
+        local = (pyarrow.fs.LocalFileSystem(), location)
+        system, path = pyarrow.fs.FileSystem.from_uri(location) if is_uri(location) else local
+        kind = system.get_file_info(path).type
+        if kind == pyarrow.fs.FileType.NotFound:
+            raise InputError("there is no such file")
+        paths = [path]
+        if kind == pyarrow.fs.FileType.Directory:
+            inside = system.get_file_info(pyarrow.fs.FileSelector(path))
+            paths = sorted(entry.path for entry in inside if entry.base_name.endswith(".parquet"))
+            if not paths or any(not entry.is_file for entry in inside):
+                raise InputError("it is a folder, and not one of Parquet files alone; name the file")
+        parts = []
+        for part in paths:
+            with system.open_input_stream(part, compression=None) as stream:
+                parts.append(stream.read())
+        return parts
+    except (OSError, pa.ArrowException) as error:
+        raise InputError(f"it cannot be read ({error})") from None
+
+
+def content_hash(location: str) -> str:
+    digest = hashlib.sha256()
+    for part in _parts(location):
+        digest.update(part)
+    return f"sha256:{digest.hexdigest()}"
+
+
+def read_frame(location: str, wanted: Collection[str], encoding: str | None) -> tuple[pd.DataFrame, bool]:
+    """The file's rows, without blank ones, and whether its commas are decimal marks (it uses semicolons)."""
+    parts = _parts(location)
+    data = parts[0]
+    try:
+        data = next((unpack(data) for mark, unpack in _UNPACK.items() if data.startswith(mark)), data)
+        if data.startswith(b"PAR1"):
+            tables = [pyarrow.parquet.read_table(pa.BufferReader(part)) for part in [data, *parts[1:]]]
+            return pa.concat_tables(tables).to_pandas(ignore_metadata=True, integer_object_nulls=True), False
+    except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, pa.ArrowException):
+        raise InputError("it is damaged or incomplete; copy or export it again") from None
+    if data.startswith((_SAS7BDAT, _XPORT)):
+        return _sas(data, encoding), False
+    if is_workbook(data):
+        header, rows = read_workbook(data, wanted, _WORKBOOK_BYTES)
+        width = len(header.names)
+        cells = [(row + [None] * width)[:width] for row in rows if not all(map(_blank, row))]
+        return pd.DataFrame(cells, columns=header.names, dtype=object), False
+    return _delimited(decode(data, encoding), wanted)
+
+
+def _blank(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip(BLANKS))
+
+
+def _sas(data: bytes, encoding: str | None) -> pd.DataFrame:
+    import pyreadstat
+
+    read = pyreadstat.read_xport if data.startswith(_XPORT) else pyreadstat.read_sas7bdat
+    try:
+        return read(io.BytesIO(data), encoding=encoding)[0]
+    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError, OverflowError):
+        raise InputError("it is not a readable SAS file; if its text is in a code page, set `encoding`") from None
+
+
+def _delimited(text: str, wanted: Collection[str]) -> tuple[pd.DataFrame, bool]:
+    header = find_header(text, wanted)
+    places = [str(place) for place in range(len(header.names))]
+    ragged: list[int] = []
+
+    def skip(row: Any) -> str:
+        if row.text.strip(BLANKS + SEPARATORS):
+            ragged.append(header.line + 1 + row.number)
+        return "skip"
+
+    body = below(text, header)
+    try:
+        # The last row of blanks keeps an empty table readable, and shows up an unclosed quote by vanishing into it.
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(f"{body}\n{header.separator.join(' ' * len(places))}\n".encode()),
+            pyarrow.csv.ReadOptions(column_names=places, use_threads=False, block_size=1 << 24),
+            pyarrow.csv.ParseOptions(
+                delimiter=header.separator, newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=skip
+            ),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(places, pa.string())),
+        )
+    except pa.ArrowException:
+        raise InputError("it cannot be split into rows; look for a quote that is not closed") from None
+    if ragged:
+        raise InputError(
+            f"{len(ragged):,} lines, first line {ragged[0]}, do not have the header's {len(places)} fields; "
+            "remove notes and totals, and put quotes around values that hold the separator"
+        )
+    filled = pa.array([False] * table.num_rows)
+    for column in table.columns:
+        filled = pc.or_(filled, pc.not_equal(pc.utf8_trim(column, BLANKS), ""))
+    if not table.num_rows or filled[-1].as_py():
+        raise InputError("a quote is not closed, so its last rows cannot be read")
+    frame = table.filter(filled).to_pandas()
+    return frame.set_axis(header.names, axis="columns"), header.separator == ";"

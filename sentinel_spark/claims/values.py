@@ -1,0 +1,196 @@
+"""One column of a cohort file -> dates, numbers or text. Each distinct value is parsed once."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sentinel_spark.claims import spellings
+from sentinel_spark.study.covariates import number_text
+from sentinel_spark.study.text import BLANKS
+
+_TRUTH = {"TRUE": 1.0, "FALSE": 0.0}
+_YES_NO = _TRUTH | {"YES": 1.0, "NO": 0.0, "Y": 1.0, "N": 0.0, "T": 1.0, "F": 0.0}
+_NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
+_GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]*)?")
+_SPACED = re.compile("[-+]?[1-9][0-9]{0,2}([ '\u00a0\u202f][0-9]{3})+([.,][0-9]*)?")
+
+
+class ColumnFault(Exception):
+    """What is wrong with a column. It gives row numbers and never values."""
+
+    def __init__(self, what: str, rows: Any = None) -> None:
+        if rows is not None:
+            numbers = np.flatnonzero(rows) + 1
+            first = ", ".join(map(str, numbers[:5])) + (", ..." if len(numbers) > 5 else "")
+            what += f" ({len(numbers):,} of {len(rows):,} rows; data row {first})"
+        super().__init__(what)
+
+
+@dataclass
+class Distinct:
+    """A column as its distinct values in text form, None where missing, and each row's place among them."""
+
+    places: np.ndarray
+    texts: list[str | None]
+
+    @classmethod
+    def of(cls, column: pd.Series, missing: tuple[str, ...] = spellings.MISSING) -> "Distinct":
+        places, values = pd.factorize(column)
+        texts = [_text(value) for value in values.tolist()]
+        # factorize gives a missing value the place -1, which is the None at the end.
+        return cls(places, [*(None if text.upper() in missing else text for text in texts), None])
+
+    def spread(self, values: list[Any], dtype: Any) -> np.ndarray:
+        """One value for each row, from one for each distinct text."""
+        return np.array(values, dtype=dtype)[self.places]
+
+    def refuse(self, bad: list[bool], what: str) -> None:
+        if any(bad) and (rows := self.spread(bad, bool)).any():
+            raise ColumnFault(what, rows)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bytes):
+        value = value.decode(errors="replace")
+    if isinstance(value, str):
+        text = value.strip(BLANKS)
+        return text[1:-1].strip(BLANKS) if len(text) > 1 and text[0] == text[-1] == '"' else text
+    if isinstance(value, bool | np.bool_):
+        return str(value).upper()
+    if isinstance(value, Decimal) and value == value.to_integral_value():
+        return str(int(value))
+    if isinstance(value, float | np.floating):
+        return number_text(float(value))
+    return value.date().isoformat() if isinstance(value, datetime) else str(value)
+
+
+def _is_number(column: pd.Series) -> bool:
+    return column.dtype.kind in "biuf"
+
+
+def _floats(column: pd.Series) -> np.ndarray:
+    return column.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+
+
+def _parse_numbers(values: Distinct, words: dict[str, float], decimal_comma: bool, whole: bool) -> list[float | None]:
+    """A number for each distinct text: NaN where it is missing, and None where it is no number."""
+    texts = [re.sub(r"[^-+0-9.,]", "", t) if t and _SPACED.fullmatch(t) else t for t in values.texts]
+    texts = [text and text.replace("\u2212", "-") for text in texts]
+    numeric = [text for text in texts if text and (_NUMBER.fullmatch(text) or _GROUPED.fullmatch(text))]
+    commas = [text for text in numeric if "," in text]
+    points = [text for text in numeric if "." in text]
+    grouped = bool(commas) and all(_GROUPED.fullmatch(text) for text in commas)
+    thousands = grouped and (bool(points) or (whole and not decimal_comma))
+    plain = "save the numbers with a decimal point and no thousands separator"
+    if commas and not thousands and (points or (grouped and (whole or not decimal_comma))):
+        values.refuse(["," in (text or "") for text in texts], f"a comma may mark decimals or thousands; {plain}")
+    if whole and points and len(points) < len(numeric) and all(re.fullmatch(r"[1-9]\d*\.\d{3}", t) for t in points):
+        values.refuse(["." in (text or "") for text in texts], f"a point may mark decimals or thousands; {plain}")
+    parsed = {}
+    for text in numeric:
+        with suppress(ValueError):
+            parsed[text] = float(text.replace(",", "" if thousands else "."))
+    return [np.nan if text is None else parsed.get(text, words.get(text.upper())) for text in texts]
+
+
+def whole_numbers(column: pd.Series, largest: int, decimal_comma: bool) -> np.ndarray:
+    """Whole numbers from 0 to `largest`, none missing. Up to 1, Yes/No and TRUE/FALSE count too."""
+    if _is_number(column):
+        numbers = _floats(column)
+    else:
+        values = Distinct.of(column)
+        parsed = _parse_numbers(values, _YES_NO if largest == 1 else {}, decimal_comma, whole=True)
+        numbers = values.spread([-1 if number is None else number for number in parsed], np.float64)
+    if (missing := np.isnan(numbers)).any():
+        raise ColumnFault("values are missing", missing)
+    if (bad := (numbers < 0) | (numbers > largest) | (numbers != np.floor(numbers))).any():
+        expected = "1 or 0, Yes or No, or TRUE or FALSE" if largest == 1 else f"whole days from 0 to {largest:,}"
+        raise ColumnFault(f"values must be {expected}", bad)
+    return numbers.astype(np.int64)
+
+
+def numbers_or_none(column: pd.Series, decimal_comma: bool, required: bool) -> np.ndarray | None:
+    """A covariate's numbers, or None if it is text. A mixture is refused, since either reading could be wrong."""
+    if _is_number(column):
+        numbers = _floats(column)
+    else:
+        values = Distinct.of(column)
+        parsed = _parse_numbers(values, _TRUTH, decimal_comma, whole=False)
+        words = [number is None for number in parsed]
+        if any(words) and not required and all(number is None or np.isnan(number) for number in parsed):
+            return None
+        advice = "it has `cuts`" if required else "others are. For categories, set `categorical: true` on the covariate"
+        values.refuse(words, f"some values are not numbers, but {advice}; leave a missing value empty")
+        numbers = values.spread(parsed, np.float64)
+    if (infinite := np.isinf(numbers)).any():
+        raise ColumnFault("values are infinite", infinite)
+    return numbers
+
+
+def categories(values: Distinct, known: list[str]) -> tuple[np.ndarray, int]:
+    """Text in which spellings that differ only in letter case are one, and the number of rows respelled.
+
+    The spelling kept is the one in `known`, or else the commonest.
+    """
+    rows = np.bincount(values.places % len(values.texts), minlength=len(values.texts))
+    totals: dict[str, int] = {}
+    for text, count in zip(values.texts, rows, strict=True):
+        if text is not None:
+            totals[text] = totals.get(text, 0) + int(count)
+    spelling = {text.casefold(): text for text in sorted(totals, key=lambda text: (-totals[text], text), reverse=True)}
+    spelling |= {text.strip(BLANKS).casefold(): text for text in known}
+    respelled = sum(count for text, count in totals.items() if spelling[text.casefold()] != text)
+    return values.spread([text and spelling[text.casefold()] for text in values.texts], object), respelled
+
+
+def dates(column: pd.Series, order: str | None) -> np.ndarray:
+    """Calendar dates, none missing. A timestamp gives the date on its own clock."""
+    if column.dtype.kind == "M":
+        days = (column.dt.tz_localize(None) if column.dt.tz else column).to_numpy().astype("datetime64[D]")
+    else:
+        values = Distinct.of(column)
+        texts = [text and text.upper() for text in values.texts]
+        order = order or _date_order(values)
+        parsed = [_date(text, order) if text else None for text in texts]
+        unreadable = [bool(text) and day is None for text, day in zip(texts, parsed, strict=True)]
+        values.refuse(unreadable, f"dates are unreadable; {spellings.DATE_FORMS}")
+        days = values.spread(parsed, "datetime64[D]")
+    if (missing := np.isnat(days)).any():
+        raise ColumnFault("dates are missing", missing)
+    if (absurd := (days < np.datetime64("1800-01-01")) | (days > np.datetime64("2200-01-01"))).any():
+        raise ColumnFault("dates lie outside the years 1800 to 2200", absurd)
+    return days.astype("datetime64[ns]")
+
+
+def _date_order(values: Distinct) -> str:
+    matches = (re.match(spellings.YEAR_LAST, (text or "").upper()) for text in values.texts)
+    pairs = [(int(match[1]), int(match[2])) for match in matches if match]
+    day_first, month_first = any(b <= 12 < a for a, b in pairs), any(a <= 12 < b for a, b in pairs)
+    if day_first and month_first:
+        raise ColumnFault(spellings.MIXED_ORDER)
+    if not (day_first or month_first) and any(a != b for a, b in pairs):
+        raise ColumnFault(spellings.AMBIGUOUS_ORDER)
+    return "dmy" if day_first else "mdy"
+
+
+def _date(text: str, order: str) -> date | None:
+    with suppress(ValueError):
+        if match := re.match(spellings.YEAR_FIRST, text) or re.match(spellings.COMPACT, text):
+            return date(*map(int, match.groups()))
+        if match := re.match(spellings.DAY_MONTH_NAME, text):
+            return date(int(match[3]), spellings.MONTHS.index(match[2]) + 1, int(match[1]))
+        if match := re.match(spellings.MONTH_NAME_DAY, text):
+            return date(int(match[3]), spellings.MONTHS.index(match[1]) + 1, int(match[2]))
+        if match := re.match(spellings.YEAR_LAST, text):
+            first, second, year = map(int, match.groups())
+            return date(year, second, first) if order == "dmy" else date(year, first, second)
+        if match := re.match(spellings.DAY_COUNT, text):
+            low, high = spellings.SAS_DAYS
+            return spellings.SAS_EPOCH + timedelta(int(match[1])) if low <= int(match[1]) <= high else None
+    return None

@@ -1,0 +1,1 @@
+"""Who is in a look, their follow-up and their covariates."""

@@ -1,0 +1,49 @@
+"""A ready-made cohort as it stood at a cutoff. No Spark."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from sentinel_spark.cohort.tables import attrition_table, last_rule, notes_table
+from sentinel_spark.study.model import Study
+
+
+def cohort_at_cutoff(study: Study, frame: pd.DataFrame, cutoffs: dict[str, date]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The people of a prepared cohort who are in the look at their site's cutoff, and the attrition."""
+    sites = sorted(cutoffs)
+    place = pd.Index(sites, dtype=object).get_indexer(frame["site"])
+    entry = frame["entry_date"].to_numpy().astype("datetime64[D]")
+    # Other sites' rows have the place -1, and so the spare last cutoff.
+    cutoff = np.array([*(cutoffs[site] for site in sites), study.start], dtype="datetime64[D]")[place]
+    available = (cutoff - entry).astype(np.int64)
+    days, event = frame["follow_up_days"].to_numpy(), frame["event"].to_numpy()
+    if window := study.follow_up.window:
+        followed = available >= window[1]
+    else:
+        limit = np.minimum(available, study.follow_up.max_days) if study.follow_up.max_days else available
+        days, event = np.minimum(days, limit), np.where(days <= limit, event, 0)
+        followed = days >= 1
+    rules = {
+        "In the cohort file": place >= 0,
+        "Entered on or after the study start": entry >= np.datetime64(study.start),
+        "Entered on or before the cutoff": available >= 0,
+        last_rule(study): followed,
+    }
+    kept = np.logical_and.accumulate(list(rules.values()))
+    left = np.array([np.bincount(place[rows], minlength=len(sites)) for rows in kept])
+    people = frame.assign(event=event, follow_up_days=days)[kept[-1]].reset_index(drop=True)
+    return people, attrition_table(list(rules), dict(zip(sites, left.T.tolist(), strict=True)))
+
+
+def cohort_notes(study: Study, people: pd.DataFrame) -> pd.DataFrame:
+    """What a reader of the look should know about its people: site, note, count."""
+    flags = {f"People with no value of {name}": people[name].isna() for name in study.covariates}
+    if window := study.follow_up.window:
+        short = (people["event"] == 0) & (people["follow_up_days"] < window[1])
+        flags["People without an event whose follow_up_days ends before the risk window does (kept)"] = short
+    return notes_table(
+        (site, note, count)
+        for note, rows in flags.items()
+        for site, count in people["site"][rows].value_counts().items()
+    )

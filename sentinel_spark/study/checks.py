@@ -1,0 +1,233 @@
+"""Checks of one section of a study against another.
+
+They run on whichever sections are valid, so that one reading of the file reports every fault.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+from itertools import product
+from typing import Any
+
+from sentinel_spark.study import limits
+from sentinel_spark.study.analyses import Analysis
+from sentinel_spark.study.base import hint
+from sentinel_spark.study.codes import Codes, CodeSet, shared_code
+from sentinel_spark.study.cohort_rules import CohortRules, FollowUp
+from sentinel_spark.study.covariates import COHORT_COLUMNS, MISSING_LEVEL, SEXES, Covariate
+from sentinel_spark.study.data import Data
+from sentinel_spark.study.layouts import LAYOUTS
+from sentinel_spark.study.looks import Looks
+from sentinel_spark.study.patterns import OMOP
+
+_FOLLOW_UP = {"window": "a risk `window`", "time_to_event": "time to event (`on_treatment` or `max_days`)"}
+
+
+@dataclass
+class Sections:
+    """A study's valid parts. One that is absent or at fault is None, or missing from its mapping."""
+
+    raw: dict[str, Any]
+    start: date | None
+    data: Data | None
+    codes: dict[str, CodeSet]
+    cohort: CohortRules | None
+    follow_up: FollowUp | None
+    covariates: dict[str, Covariate]
+    looks: Looks | None
+    analyses: dict[str, Analysis]
+
+    def names(self, section: str) -> list[str]:
+        """The names typed in a section, valid or not."""
+        typed = self.raw.get(section)
+        return [str(name) for name in typed] if isinstance(typed, dict) else []
+
+    @property
+    def claims(self) -> bool:
+        return self.data is not None and self.data.model != "cohort"
+
+
+def cross_check(study: Sections) -> list[str]:
+    scores = [part for own in study.covariates.values() if own.score for part in own.score.conditions.values()]
+    if sum(codes.size() for codes in (*study.codes.values(), *scores)) > limits.CODES_IN_STUDY:
+        return [f"codes: the study has more than the limit of {limits.CODES_IN_STUDY:,} codes"]
+    checks = (_data_model, _sites, _columns, _looks, _code_sets, _arms, _covariates, _analyses)
+    return [fault for check in checks for fault in check(study)]
+
+
+def _data_model(study: Sections) -> Iterator[str]:
+    if study.claims and study.raw.get("cohort") is None:
+        yield "cohort: is required with claims data, to name `exposed`, `comparator` and `outcome`"
+    if study.data and not study.claims:
+        unused = [key for key in ("codes", "cohort") if study.raw.get(key)]
+        unused += ["follow_up.on_treatment"] if study.follow_up and study.follow_up.on_treatment else []
+        for name, covariate in study.covariates.items():
+            keys = ("codes", "encounters", "score", "unit")
+            unused += [f"covariates.{name}.{key}" for key in keys if getattr(covariate, key)]
+        yield from (f"{key}: needs claims; a cohort file is used as it stands" for key in unused)
+
+
+def _sites(study: Sections) -> Iterator[str]:
+    if not study.data:
+        return
+    for key in ("lag_days", "first_look"):
+        named = getattr(study.data, key)
+        if isinstance(named, dict) and named and not study.data.sites:
+            yield f"data.{key}: names sites, so list the study's sites under `data.sites`"
+        elif isinstance(named, dict):
+            for site in sorted(named.keys() - study.data.sites.keys()):
+                yield f"data.{key}: there is no site `{site}`; {hint(site, study.data.sites)}"
+
+
+def _columns(study: Sections) -> Iterator[str]:
+    if not study.data:
+        return
+    owners = {"data": study.data} | {f"data.sites.{name}": site for name, site in study.data.sites.items()}
+    for where, owner in owners.items():
+        model = owner.model or study.data.model
+        known = [*COHORT_COLUMNS, *study.names("covariates")] if model == "cohort" else list(LAYOUTS[model])
+        yield from _unknown(f"{where}.columns", owner.columns or {}, known)
+        for key, target in (owner.columns or {}).items():
+            if isinstance(target, dict) and model == "cohort":
+                yield f"{where}.columns.{key}: must be the name of a column in the cohort file"
+            elif isinstance(target, dict) and key.lower() in known:
+                yield from _unknown(f"{where}.columns.{key}", target, ["table", *LAYOUTS[model][key.lower()]])
+                if any(name.lower() == "table" and not isinstance(to, str) for name, to in target.items()):
+                    yield f"{where}.columns.{key}.table: must be the name of a table"
+
+
+def _unknown(where: str, mapping: dict[str, Any], known: list[str]) -> Iterator[str]:
+    lowered = {name.lower() for name in known}
+    times = Counter(key.lower() for key in mapping)
+    for key, target in mapping.items():
+        if times[key.lower()] > 1:
+            yield f"{where}.{key}: is given twice"
+        elif key.lower() not in lowered and isinstance(target, str) and target.lower() in lowered:
+            yield f"{where}.{key}: the standard name comes first; write `{target}: {key}`"
+        elif key.lower() not in lowered:
+            yield f"{where}.{key}: unknown key; {hint(key, known)}"
+
+
+def _looks(study: Sections) -> Iterator[str]:
+    if not (study.looks and study.start):
+        return
+    if study.looks.dates and study.looks.dates[0] <= study.start:
+        yield f"looks.dates: the first look must come after `start` ({study.start})"
+    if study.data:
+        looks = study.looks.cutoffs(study.start)
+        for site, look in study.data.first_look.items():
+            if look > max(looks):
+                yield f"data.first_look.{site}: the last look is number {max(looks)}"
+        if study.data.sites and all(study.data.first_look.get(site, 1) > min(looks) for site in study.data.sites):
+            yield "data.first_look: at least one site must take part in the first look"
+
+
+def _uses(study: Sections) -> Iterator[tuple[str, str]]:
+    """(where, code set's name) for each use of a code set."""
+    if rules := study.cohort:
+        yield from (("cohort.exposed", name) for name in rules.exposed.all)
+        yield from (("cohort.comparator", name) for name in rules.comparator.all)
+        yield "cohort.outcome", rules.outcome
+        yield from (("cohort.exclude", rule.codes) for rule in rules.exclude)
+        yield from (("cohort.require", rule.codes) for rule in rules.require)
+    yield from ((f"covariates.{name}", own.codes) for name, own in study.covariates.items() if own.codes)
+
+
+def _unmatchable(study: Sections, codes: Codes) -> str | None:
+    """Why the codes could match nothing at some site, whatever its claims hold."""
+    if not (study.data and study.claims):
+        return None
+    usable = {OMOP if code_type == OMOP else "scdm" for _, code_type, _ in codes.lists()}
+    for name in study.data.sites:
+        if (model := study.data.site(name).model) not in usable:
+            needs = "concept ids under the code type `omop`" if model == OMOP else "codes of a type other than `omop`"
+            return f"has no codes for the {str(model).upper()} site `{name}`, which needs {needs}"
+    return None
+
+
+def _code_sets(study: Sections) -> Iterator[str]:
+    if study.data and not study.claims:
+        return
+    defined = study.names("codes")
+    for where, name in _uses(study):
+        if name not in defined:
+            yield f"{where}: there is no code set `{name}` under `codes`; {hint(name, defined)}"
+        elif name in study.codes and (reason := _unmatchable(study, study.codes[name])):
+            yield f"codes.{name}: {reason}"
+    for name, covariate in study.covariates.items():
+        conditions = covariate.score.conditions if covariate.score else {}
+        reasons = (f"`{key}` {why}" for key, codes in conditions.items() if (why := _unmatchable(study, codes)))
+        if reason := next(reasons, None):
+            yield f"covariates.{name}.score: the condition {reason}; give the score in a file that has them"
+
+
+def _arms(study: Sections) -> Iterator[str]:
+    if not (rules := study.cohort):
+        return
+    exposed, comparator = set(rules.exposed.all), set(rules.comparator.all)
+    drugs = {name: study.codes[name] for name in sorted(exposed | comparator) if name in study.codes}
+    yield from (f"codes.{name}: an arm takes rx and px codes, not dx" for name, codes in drugs.items() if codes.dx)
+    # A product that both arms need, each with a different partner, does not blur them.
+    common = exposed & comparator if exposed - comparator and comparator - exposed else set()
+    for first, second in product(sorted(exposed - common), sorted(comparator - common)):
+        if first in drugs and second in drugs and (code := shared_code(drugs[first], drugs[second])):
+            yield f"cohort: the exposed (`{first}`) and the comparator (`{second}`) share the code {code}"
+    for name, covariate in study.covariates.items():
+        if rules.days(covariate.window)[1] < 0:
+            continue
+        parts: list[Codes] = list(covariate.score.conditions.values()) if covariate.score else []
+        parts += [study.codes[covariate.codes]] if covariate.codes in study.codes else []
+        if code := next(filter(None, (shared_code(a, b) for a, b in product(parts, drugs.values()))), None):
+            yield f"covariates.{name}: holds the study drug ({code}) and reaches day 0; end its `window` on day -1"
+    if rules.enrollment.days_before == 0:
+        owners: list[tuple[str, Any]] = [("cohort.exclude", rule) for rule in rules.exclude]
+        owners += [("cohort.require", rule) for rule in rules.require]
+        owners += [(f"covariates.{n}", c) for n, c in study.covariates.items() if c.codes or c.encounters or c.score]
+        yield from (f"{where}: needs a `window`, since `days_before` is 0" for where, own in owners if not own.window)
+
+
+def _covariates(study: Sections) -> Iterator[str]:
+    times = Counter(name.lower() for name in study.names("covariates"))
+    for name, covariate in study.covariates.items():
+        kind = covariate.kind(name)
+        if times[name.lower()] > 1:
+            yield f"covariates.{name}: another covariate has this name in a different letter case"
+        if study.claims and kind is None:
+            yield f"covariates.{name}: needs `codes`, `encounters` or `score`; only age, sex and year are built in"
+        if study.claims and covariate.unit and kind != "age":
+            yield f"covariates.{name}: `unit` is for age"
+        if study.claims and covariate.cuts and kind == "sex":
+            yield f"covariates.{name}: sex is a category, and takes no `cuts`"
+
+
+def _analyses(study: Sections) -> Iterator[str]:
+    for name, analysis in study.analyses.items():
+        if study.follow_up:
+            kind = "window" if study.follow_up.window else "time_to_event"
+            if kind not in analysis.outcomes:
+                needs = " or ".join(_FOLLOW_UP[outcome] for outcome in analysis.outcomes)
+                yield f"analyses.{name}: `{analysis.method}` needs {needs} under `follow_up`"
+        for covariate, levels in analysis.subgroup.items():
+            if fault := _subgroup(study, covariate, levels):
+                yield f"analyses.{name}.subgroup: {fault}"
+
+
+def _subgroup(study: Sections, name: str, levels: list[str]) -> str | None:
+    if name not in study.names("covariates"):
+        return f"there is no covariate `{name}`; {hint(name, study.names('covariates'))}"
+    if not (covariate := study.covariates.get(name)):
+        return None
+    kind = covariate.kind(name) if study.claims else None
+    if covariate.cuts:
+        known = [*covariate.level_labels(), MISSING_LEVEL]
+    elif kind == "codes":
+        known = ["0", "1"]
+    elif kind == "sex":
+        known = [*SEXES, MISSING_LEVEL]
+    elif kind and not covariate.categorical:
+        return f"`{name}` is a linear number; give it `cuts` and name one of the categories"
+    else:
+        return None
+    unknown = [level for level in levels if level not in known]
+    return f"`{name}` has no level `{unknown[0]}`; its levels are {', '.join(known)}" if unknown else None

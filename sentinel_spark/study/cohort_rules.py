@@ -1,0 +1,91 @@
+"""Who enters the cohort, and how long they are followed."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from sentinel_spark.study import limits
+from sentinel_spark.study.base import Days, History, Name, Section
+
+
+class Arm(Section):
+    """The code sets that must all have a record on one day. Most arms have one."""
+
+    all: list[Name] = Field(min_length=1, max_length=10)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_name(cls, raw: Any) -> Any:
+        if isinstance(raw, list):
+            raise ValueError("name one code set; for several products on one day write {all: [first, second]}")
+        return {"all": [raw]} if isinstance(raw, str) else raw
+
+    @field_validator("all")
+    @classmethod
+    def _sorted(cls, names: list[str]) -> list[str]:
+        return sorted(set(names))
+
+
+class Enrollment(Section):
+    days_before: Days = 183
+    max_gap_days: Days = 45
+
+
+class AgeLimits(Section):
+    min: int | None = Field(None, ge=0, le=2400)
+    max: int | None = Field(None, ge=0, le=2400)
+    unit: Literal["years", "months"] = "years"
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError("`min` is above `max`")
+        return self
+
+
+class Rule(Section):
+    codes: Name
+    window: History | None = None
+
+
+Rules = Annotated[
+    list[Rule],
+    Field(max_length=limits.RULES),
+    BeforeValidator(lambda raw: [raw] if isinstance(raw, dict) else raw),
+]
+
+
+class CohortRules(Section):
+    exposed: Arm
+    comparator: Arm
+    outcome: Name
+    enrollment: Enrollment = Enrollment()
+    washout_days: Days = 183
+    age: AgeLimits | None = None
+    exclude: Rules = Field([])
+    require: Rules = Field([])
+
+    def days(self, window: tuple[int | None, int] | None) -> tuple[int | None, int]:
+        """A rule's or covariate's window. The default is the enrollment required before entry."""
+        return window or (-self.enrollment.days_before, -1)
+
+
+class OnTreatment(Section):
+    gap_days: Days = 0
+    extension_days: Days = 0
+
+
+class FollowUp(Section):
+    window: tuple[Days, Days] | None = None
+    on_treatment: OnTreatment | None = None
+    max_days: int | None = Field(None, ge=1, le=limits.DAYS)
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if not (self.window or self.on_treatment or "max_days" in self.model_fields_set):
+            raise ValueError("give `window`, `on_treatment` or `max_days` (null for no limit)")
+        if self.window and (self.on_treatment or self.max_days):
+            raise ValueError("a risk `window` takes neither `on_treatment` nor `max_days`")
+        if self.window and self.window[0] > self.window[1]:
+            raise ValueError("the first day of `window` must not come after its last")
+        return self

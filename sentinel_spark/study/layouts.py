@@ -1,0 +1,29 @@
+"""The tables and columns that are read from each data model, under their standard names."""
+
+LAYOUTS: dict[str, dict[str, tuple[str, ...]]] = {
+    "scdm": {
+        "enrollment": ("PatID", "Enr_Start", "Enr_End", "MedCov", "DrugCov"),
+        "demographic": ("PatID", "Birth_Date", "Sex"),
+        "dispensing": ("PatID", "RxDate", "Rx", "Rx_CodeType", "NDC", "RxSup"),
+        "encounter": ("PatID", "ADate", "EncType"),
+        "diagnosis": ("PatID", "ADate", "EncType", "DX", "Dx_Codetype"),
+        "procedure": ("PatID", "ADate", "EncType", "PX", "PX_CodeType"),
+        "death": ("PatID", "DeathDt"),
+    },
+    "omop": {
+        "observation_period": ("person_id", "observation_period_start_date", "observation_period_end_date"),
+        "person": ("person_id", "year_of_birth", "month_of_birth", "day_of_birth", "gender_concept_id"),
+        "drug_exposure": (
+            "person_id",
+            "drug_exposure_start_date",
+            "drug_exposure_end_date",
+            "drug_concept_id",
+            "days_supply",
+        ),
+        "visit_occurrence": ("person_id", "visit_start_date", "visit_concept_id", "visit_occurrence_id"),
+        "condition_occurrence": ("person_id", "condition_start_date", "condition_concept_id", "visit_occurrence_id"),
+        "procedure_occurrence": ("person_id", "procedure_date", "procedure_concept_id", "visit_occurrence_id"),
+        "death": ("person_id", "death_date"),
+        "concept_ancestor": ("ancestor_concept_id", "descendant_concept_id"),
+    },
+}
