@@ -10,6 +10,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import pyspark
 from py4j.protocol import Py4JJavaError
 from pyspark import SparkConf, SparkContext
 from pyspark.errors import PySparkRuntimeError
@@ -115,34 +116,68 @@ def _defaults(master: str) -> dict[str, str]:
 def _launch_java(conf: dict[str, str]) -> Any:
     """Launch the driver's JVM with the settings that cannot change afterwards: memory, options and classpath."""
     require_java()
-    home = Path(_find_spark_home())
+    home = _spark_home()
     installed = Path(os.environ.get("SPARK_CONF_DIR") or home / "conf") / "spark-defaults.conf"
     chosen = (_read_properties(installed.read_text(encoding="latin-1")) if installed.is_file() else {}) | conf
+    in_arguments = re.search(r"(?:--master[ =]+|spark\.master=)['\"]?(\S+)", os.environ.get("PYSPARK_SUBMIT_ARGS", ""))
+    master = in_arguments[1] if in_arguments else chosen.get("spark.master") or os.environ.get("MASTER", "local")
     launch = dict(conf)
     if "spark.driver.memory" not in chosen and not os.environ.get("SPARK_DRIVER_MEMORY"):
         launch["spark.driver.memory"] = _driver_memory()
-    local = _is_local(chosen.get("spark.master", "local[*]"))
+    if "spark.driver.defaultJavaOptions" not in chosen:
+        launch["spark.driver.defaultJavaOptions"] = _java_options(chosen)
     if not _delta_is_supplied(home, chosen):
         jars = delta_jars()
-        # A local driver is its own executor, so nothing need be copied.
-        if chosen.get("spark.master", "local").partition("[")[0] == "local":
+        if master.partition("[")[0] == "local":  # The driver is its own executor, so nothing need be copied.
             key, separator, ours = "spark.driver.extraClassPath", os.pathsep, [str(jar) for jar in jars]
         else:
             key, separator, ours = "spark.jars", ",", [jar.as_uri() for jar in jars]
         launch[key] = separator.join(filter(None, [chosen.get(key), *ours]))
-    if local:
-        os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
-    launch_conf = SparkConf(loadDefaults=False).setAll(list(launch.items()))
+    bind = _is_local(master) and "SPARK_LOCAL_IP" not in os.environ
+    if bind:
+        os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
+    try:
+        return _open_gateway(SparkConf(loadDefaults=False).setAll(list(launch.items())))
+    finally:
+        if bind:
+            del os.environ["SPARK_LOCAL_IP"]
+
+
+def _open_gateway(conf: SparkConf) -> Any:
     if _logs_wanted():
-        return launch_gateway(launch_conf, {"stdout": sys.__stderr__})
+        return launch_gateway(conf, {"stdout": sys.__stderr__})
     # The JVM prints warnings that no logging setting reaches. They are kept only to explain a failed launch.
     with tempfile.TemporaryFile() as output:
         try:
-            return launch_gateway(launch_conf, {"stdout": output, "stderr": output})
+            return launch_gateway(conf, {"stdout": output, "stderr": output})
         except PySparkRuntimeError as error:
             output.seek(0)
             said = output.read().decode(errors="replace").strip()
             raise InputError(f"Spark did not start. Check its settings against what Java said:\n{said}") from error
+
+
+def _spark_home() -> Path:
+    home = Path(_find_spark_home())
+    release = pyspark.__version__.split(".")[:2]
+    if not any(home.glob(f"jars/spark-core_*-{'.'.join(release)}.*.jar")):
+        raise InputError(
+            f"SPARK_HOME is {home}, which does not hold Spark {'.'.join(release)}. "
+            "Unset it to use the Spark that came with pyspark."
+        )
+    return home
+
+
+def _java_options(chosen: dict[str, str]) -> str:
+    """Options for a short batch job, less any that would clash with the user's."""
+    variables = ("SPARK_SUBMIT_OPTS", "PYSPARK_SUBMIT_ARGS", "JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS", "_JAVA_OPTIONS")
+    theirs = " ".join([chosen.get("spark.driver.extraJavaOptions", ""), *(os.environ.get(v, "") for v in variables)])
+    options = []
+    if not re.search(r"Use\w+GC", theirs):
+        options.append("-XX:+UseParallelGC")
+    # With few cores, the optimizing compiler takes them from the job for most of a look.
+    if (os.cpu_count() or 1) <= 4 and "Tiered" not in theirs:
+        options += ["-XX:TieredStopAtLevel=1", "-XX:ReservedCodeCacheSize=256m"]
+    return " ".join(options)
 
 
 def _delta_is_supplied(spark_home: Path, chosen: dict[str, str]) -> bool:
