@@ -1,0 +1,1 @@
+"""Invented data, for demonstrations, tests and benchmarks."""
