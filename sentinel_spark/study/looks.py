@@ -4,7 +4,7 @@ from datetime import date, timedelta
 from itertools import pairwise
 from typing import Annotated, Self
 
-from pydantic import Field, PositiveInt, model_validator
+from pydantic import Field, PositiveInt, field_validator, model_validator
 
 from sentinel_spark.study.base import Section
 
@@ -17,6 +17,11 @@ class Looks(Section):
     max_sample_size: int = Field(ge=1, le=1_000_000_000)
     expected_sizes: list[PositiveInt] | None = None
     skip: list[PositiveInt] = []
+
+    @field_validator("skip")
+    @classmethod
+    def _in_order(cls, skip: list[int]) -> list[int]:
+        return sorted(set(skip))
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -1,0 +1,16 @@
+description: "A row for each person and look, with a further column for each covariate. Kept in the site's warehouse."
+key: [study, look, site, person_id]
+partitioned_by: [study, look]
+columns:
+  study: {type: string, meaning: "The study's name."}
+  look: {type: int, meaning: "The look's number in the study file."}
+  site: {type: string, meaning: "The site's name."}
+  person_id: {type: string, meaning: "The site's own identifier."}
+  entry_date: {type: date, meaning: "Day 0."}
+  exposed: {type: int, meaning: "1 for the exposed arm, 0 for the comparator."}
+  event: {type: int, meaning: "1 if the outcome happened."}
+  follow_up_days: {type: int, meaning: "Days from entry to the event or the end of follow-up."}
+  entry_look: {type: int, meaning: "The look at which the person was first seen."}
+  strata: {type: "map<string,long>", meaning: "Analysis -> the person's stored stratum or matched set: the look that made it times a billion, plus its number. -1 means none."}
+  counted: {type: boolean, meaning: "Whether the person has had an event at this or any earlier look."}
+  build: {type: string, meaning: "Ties the row to `site_summaries`."}

@@ -1,0 +1,33 @@
+description: "The answer at each look. A look exists once its rows are here."
+key: [study, analysis, look]
+columns:
+  study: {type: string, meaning: "The study's name."}
+  analysis: {type: string, meaning: "The analysis's name."}
+  look: {type: int, meaning: "The look's number in the study file."}
+  cutoff_date: {type: date, meaning: "The look's date."}
+  n_exposed: {type: long, meaning: "Exposed people analysed, cumulative."}
+  n_comparator: {type: long, meaning: "Comparators analysed, cumulative."}
+  events_exposed: {type: long, meaning: "Events among those exposed people."}
+  events_comparator: {type: long, meaning: "Events among those comparators."}
+  person_days_exposed: {type: long, meaning: "Their days of follow-up, exposed."}
+  person_days_comparator: {type: long, meaning: "Their days of follow-up, comparator."}
+  risk_exposed: {type: double, meaning: "Adjusted risk in the window, or rate per person-day, if everyone were exposed. A proportion."}
+  risk_comparator: {type: double, meaning: "The same if everyone had the comparator."}
+  measure: {type: string, meaning: "risk_difference, risk_ratio, odds_ratio, rate_ratio or hazard_ratio."}
+  estimate: {type: double, meaning: "The measure, on its own scale. Null when `status` says why there is none."}
+  ci_low: {type: double, meaning: "Lower 95% limit, not adjusted for repeated looks."}
+  ci_high: {type: double, meaning: "Upper 95% limit. Null when it is infinite."}
+  std_error: {type: double, meaning: "Standard error; on the log scale for a ratio."}
+  statistic: {type: double, meaning: "The test statistic on the signed z scale: positive means more events among the exposed."}
+  boundary: {type: double, meaning: "The value that the statistic must pass; negative for `direction: lower`. Null when the look cannot signal."}
+  alpha_spent: {type: double, meaning: "Cumulative type I error spent."}
+  signal: {type: boolean, meaning: "True at the one look where the analysis signals."}
+  p_value: {type: double, meaning: "The sequential p-value, at a signal or the last look."}
+  status: {type: string, meaning: "`ok`, `after_signal`, or what stood in the way."}
+  method: {type: string, meaning: "The analysis's method."}
+  boundary_lower: {type: double, meaning: "The lower boundary of a two-sided test."}
+  boundary_error: {type: double, meaning: "Monte Carlo standard error of a permutation boundary."}
+  information_fraction: {type: double, meaning: "The look's people over `max_sample_size`, at most 1."}
+  n_left_out: {type: long, meaning: "People in the cohort (or subgroup) whom the method could not use."}
+  last_look: {type: boolean, meaning: "True if this look ends the study."}
+  note: {type: string, meaning: "Any status that `status` had no room for, and anything unusual about the fit."}

@@ -1,0 +1,3 @@
+from sentinel_spark.cli import main
+
+main()

@@ -1,0 +1,97 @@
+"""What a method concludes, or why it cannot."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from sentinel_spark.stats.intervals import Z95, profile_limit
+
+DAYS = "person days"
+
+
+@dataclass(frozen=True)
+class Counts:
+    n_exposed: int = 0
+    n_comparator: int = 0
+    events_exposed: int = 0
+    events_comparator: int = 0
+    person_days_exposed: int = 0
+    person_days_comparator: int = 0
+
+    @classmethod
+    def of(cls, cells: pd.DataFrame) -> "Counts":
+        """The totals of cells that have exposed, event, n and DAYS."""
+        n, arm = cells["n"].to_numpy(), cells["exposed"].to_numpy() == 1
+        measures = n, n * cells["event"].to_numpy(), cells[DAYS].to_numpy()
+        return cls(*(int(values[rows].sum()) for values in measures for rows in (arm, ~arm)))
+
+    @property
+    def people(self) -> int:
+        return self.n_exposed + self.n_comparator
+
+    @property
+    def events(self) -> int:
+        return self.events_exposed + self.events_comparator
+
+    @property
+    def obstacle(self) -> str | None:
+        """Why no method could compare the arms."""
+        if not self.people:
+            return "no_people"
+        if not (self.n_exposed and self.n_comparator):
+            return "one_arm"
+        return None if self.events else "no_events"
+
+    @property
+    def eventless_arm(self) -> str | None:
+        if not self.events_exposed:
+            return "no_events_exposed"
+        return None if self.events_comparator else "no_events_comparator"
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`counts` are of the people analysed, and `parameters` counts the terms of the outcome model."""
+
+    counts: Counts
+    status: str = "ok"
+    estimate: float | None = None
+    ci_low: float | None = None
+    ci_high: float | None = None
+    std_error: float | None = None
+    statistic: float | None = None
+    risk_exposed: float | None = None
+    risk_comparator: float | None = None
+    parameters: int = 1
+    sites_left_out: dict[str, str] = field(default_factory=dict)
+    note: str | None = None
+
+    def with_difference(self, difference: float, variance: float) -> "Estimate":
+        error = math.sqrt(variance)
+        low, high = difference - Z95 * error, difference + Z95 * error
+        return replace(self, estimate=difference, std_error=error, ci_low=low, ci_high=high)
+
+    def with_ratio(self, log_ratio: float, variance: float) -> "Estimate":
+        error = math.sqrt(variance)
+        low, high = math.exp(log_ratio - Z95 * error), math.exp(log_ratio + Z95 * error)
+        return replace(self, estimate=math.exp(log_ratio), std_error=error, ci_low=low, ci_high=high)
+
+    def with_infinite_ratio(self, loglik: Callable[[float], float], rises_toward: int) -> "Estimate":
+        """No estimate, and the one limit that the profile likelihood `loglik` of the log ratio gives."""
+        return self.with_one_limit(profile_limit(loglik, rises_toward), rises_toward)
+
+    def with_one_limit(self, log_limit: float | None, rises_toward: int) -> "Estimate":
+        failed = replace(self, status=self.counts.eventless_arm or "separation")
+        if log_limit is None:
+            return failed
+        if rises_toward > 0:
+            return replace(failed, ci_low=math.exp(log_limit))
+        return replace(failed, ci_low=0.0, ci_high=math.exp(log_limit))
+
+
+def number(value: float | np.floating | None) -> float | None:
+    """A plain float, or None for NaN and infinity."""
+    return float(value) if value is not None and math.isfinite(value) else None

@@ -1,0 +1,133 @@
+"""One site's cells -> its summary tables and its people's strata. Runs inside a pandas UDF, or in memory."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sentinel_spark.errors import InputError
+from sentinel_spark.methods import methods_of
+from sentinel_spark.methods.base import ELAPSED, SETS, TIEBREAK, Method, Parts, SiteLook, totals
+from sentinel_spark.methods.estimate import DAYS
+from sentinel_spark.methods.strata import SEEN, STRATUM, UNASSIGNED
+from sentinel_spark.pipeline.columns import MONTH, stratum_columns
+from sentinel_spark.pipeline.describe import describe_adjustment, describe_cohort
+from sentinel_spark.stats.cells import collapse, group_ids
+from sentinel_spark.store.packets import WHOLE_STUDY, Summary, Tables
+from sentinel_spark.study import limits
+from sentinel_spark.study.covariates import MISSING_LEVEL, number_text
+from sentinel_spark.study.model import Study
+
+PEOPLE = "people"
+"""The part that counts everyone in the cohort, or in an analysis's subgroup."""
+_STRATA_PER_LOOK = 10**9
+
+
+@dataclass(frozen=True)
+class SiteWork:
+    """`strata` gives, for each analysis that keeps them, the stratum of every input row."""
+
+    tables: Tables
+    covariates: dict[str, str]
+    strata: dict[str, np.ndarray]
+
+
+def summarize_site(study: Study, site: str, look: int, rows: pd.DataFrame, describe: bool = True) -> SiteWork:
+    """`rows` has `cell_keys`, n and DAYS. Their order, and how far they are collapsed, make no difference."""
+    kinds = {name: _kind(rows[name], site) for name in study.covariates}
+    categories = {name: rows[name].astype("category") for name, kind in kinds.items() if kind == "category"}
+    rows = pd.DataFrame({column: categories.get(column, rows[column]) for column in rows}, copy=False)
+    tables = {(WHOLE_STUDY, PEOPLE): totals(rows)}
+    if describe:
+        keys = [*_common_keys(study), MONTH]
+        described = describe_cohort(study, collapse(rows, keys, ["n", DAYS]), kinds)
+        tables |= {(WHOLE_STUDY, part): table for part, table in described.items()}
+
+    today = study.cutoffs[look]
+    context = SiteLook(site, look, {k: (today - day).days for k, day in study.cutoffs.items() if k < look})
+    columns, strata = stratum_columns(study), {}
+    for name, method in methods_of(study).items():
+        chosen = _in_subgroup(rows, method.options.subgroup)
+        if name in columns:
+            strata[name] = rows[columns[name]].to_numpy(np.int64, copy=True)
+        if not chosen.any():
+            continue
+        cells, cell_of_row = _own_cells(method, rows if chosen.all() else rows[chosen], columns.get(name))
+        if name in columns:
+            cells[STRATUM] = _with_new_strata(method, cells, context)
+            strata[name][chosen] = cells[STRATUM].to_numpy()[cell_of_row]
+        parts: Parts = {PEOPLE: totals(cells), **method.site(cells, context)}
+        if (sets := method.sets(cells)) is not None:
+            parts[SETS] = sets.assign(look=look)
+        if describe:
+            parts |= describe_adjustment(method, cells)
+        tables |= {(name, part): _plain(table) for part, table in parts.items()}
+    return SiteWork(tables, kinds, strata)
+
+
+def cohort_tables(site: str, tables: dict[str, pd.DataFrame]) -> Tables:
+    """The site's rows of tables that cover several sites, such as attrition."""
+    own = {part: table[table["site"] == site].drop(columns="site") for part, table in tables.items()}
+    return {(WHOLE_STUDY, part): table.reset_index(drop=True) for part, table in own.items()}
+
+
+def with_earlier_sets(tables: Tables, previous: Summary | None) -> Tables:
+    """A packet repeats the site's earlier sets, so that a center which missed a packet misses no set."""
+    earlier = {key: table for key, table in previous.tables.items() if key[1] == SETS} if previous else {}
+    return tables | {key: pd.concat([old, tables.get(key)], ignore_index=True) for key, old in earlier.items()}
+
+
+def _kind(values: pd.Series, site: str) -> str:
+    if values.dtype.kind == "f":
+        return "flag" if (values.isin([0, 1]) | values.isna()).all() else "continuous"
+    if (levels := values.nunique()) > limits.LEVELS:
+        raise InputError(
+            f"Covariate {values.name} has {levels} levels at site {site}, and the limit is {limits.LEVELS}. "
+            "If it is a number, some of its values are not; otherwise group its levels."
+        )
+    return "category"
+
+
+def _common_keys(study: Study) -> list[str]:
+    return ["entry_look", "exposed", "event", *study.covariates, *(["time"] if study.time_to_event else [])]
+
+
+def _in_subgroup(rows: pd.DataFrame, subgroup: dict[str, list[str]]) -> np.ndarray:
+    chosen = np.ones(len(rows), dtype=bool)
+    for name, levels in subgroup.items():
+        values = rows[name]
+        if values.dtype.kind == "f":
+            labels = {value: number_text(value) for value in values.dropna().unique()}
+            values = values.map(labels).fillna(MISSING_LEVEL)
+        chosen &= values.isin(levels).to_numpy()
+    return chosen
+
+
+def _own_cells(method: Method[Any], rows: pd.DataFrame, strata: str | None) -> tuple[pd.DataFrame, np.ndarray]:
+    """Cells by what this analysis needs alone, so that no analysis's numbers depend on which others there are."""
+    keys = _common_keys(method.study)
+    keys += [key for key, needed in ((ELAPSED, method.needs_history), (TIEBREAK, method.needs_people)) if needed]
+    columns = {key: rows[key].values for key in keys}
+    if strata:
+        # To an analysis that has not met them, people are new, whatever earlier looks saw of them.
+        met = rows[strata].to_numpy() != UNASSIGNED
+        columns[STRATUM] = rows[strata].to_numpy()
+        columns |= {key: rows[key].to_numpy() * met for key in ("counted", SEEN) if key in rows}
+    ids, first = group_ids(pd.DataFrame(columns, copy=False), list(columns))
+    sums = {key: np.bincount(ids, rows[key].to_numpy()).astype(np.int64) for key in ("n", DAYS)}
+    return pd.DataFrame({key: values[first] for key, values in columns.items()} | sums, copy=False), ids
+
+
+def _with_new_strata(method: Method[Any], cells: pd.DataFrame, look: SiteLook) -> np.ndarray:
+    stored = cells[STRATUM].to_numpy()
+    if not (stored == UNASSIGNED).any():
+        return stored
+    made = method.assign(cells, look)
+    return np.where(stored != UNASSIGNED, stored, np.where(made < 0, made, look.number * _STRATA_PER_LOOK + made))
+
+
+def _plain(table: pd.DataFrame) -> pd.DataFrame:
+    """The table as it comes back out of a packet."""
+    categories = {name: object for name, dtype in table.dtypes.items() if isinstance(dtype, pd.CategoricalDtype)}
+    return table.astype(categories) if categories else table

@@ -1,0 +1,60 @@
+"""Lan-DeMets boundaries: normal theory and error spending, by recursive numerical integration."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri
+
+from sentinel_spark.sequential.look import Decision, Look, State
+from sentinel_spark.sequential.spending import allowed_per_side, sides
+from sentinel_spark.study.analyses import Boundary
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+_LEAST_GROWTH = 1.001
+
+
+def crossing(earlier: Sequence[Sequence[float]], information: float, two_sided: bool) -> Callable[[float], float]:
+    """z -> the chance of staying inside the `earlier` (information, boundary) pairs and then exceeding z.
+
+    The score is a Brownian motion in information. Its density among paths still inside is carried from look to
+    look on Gauss-Legendre panels no wider than the standard deviation of the neighbouring steps.
+    """
+    times = np.array([0.0, *(time for time, _ in earlier), information]) / information
+    steps = np.sqrt(np.diff(times))
+    score, mass = np.zeros(1), np.ones(1)
+    for index, (_, limit) in enumerate(earlier):
+        high = min(limit, 12.0) * np.sqrt(times[index + 1])
+        low = -high if two_sided else -8.0 * np.sqrt(times[index + 1])
+        edges = np.linspace(low, high, 2 + int((high - low) / min(steps[index], steps[index + 1])))
+        half = (edges[1] - edges[0]) / 2
+        nodes = ((edges[:-1] + half)[:, None] + half * _NODES).ravel()
+        kernel = np.exp(-0.5 * ((nodes[:, None] - score) / steps[index]) ** 2) / (steps[index] * np.sqrt(2 * np.pi))
+        score, mass = nodes, (kernel @ mass) * np.tile(half * _WEIGHTS, len(edges) - 1)
+    return lambda z: float(mass @ ndtr((score - z) / steps[-1]))
+
+
+def lan_demets_test(boundary: Boundary, look: Look, statistic: float, people: int, state: State) -> Decision:
+    """Test at the information really reached, which is taken to be the number of people analysed."""
+    signs, earlier, spent = sides(boundary), state.get("boundaries", []), state.get("alpha_spent", 0.0)
+    # With no more people than before, the correlation with earlier looks is unknown. Ignoring those looks
+    # (Bonferroni) holds the error whatever it is.
+    grew = not earlier or people >= earlier[-1][0] * _LEAST_GROWTH
+    beyond = crossing(earlier if grew else [], people, len(signs) == 2)
+    share = allowed_per_side(boundary, look) - spent / len(signs)
+    observed = max(sign * statistic for sign in signs)
+    p_value = min(1.0, spent + len(signs) * beyond(observed))
+    if share < 1e-30:
+        last = p_value if look.final else None
+        return Decision(statistic, state, alpha_spent=spent, p_value=last, status="no_error_to_spend")
+    limit = float(brentq(lambda z: beyond(z) / share - 1, -1, 1 - ndtri(share), xtol=1e-10))
+    signal, spent = observed > limit, spent + share * len(signs)
+    return Decision(
+        statistic,
+        {"boundaries": [*earlier, [people, limit]] if grew else earlier, "alpha_spent": spent},
+        upper=limit if 1 in signs else None,
+        lower=-limit if -1 in signs else None,
+        alpha_spent=spent,
+        signal=signal,
+        p_value=p_value if signal or look.final else None,
+    )
