@@ -1,5 +1,6 @@
 """Ready-made cohorts, from a file or a frame, checked and put in one layout. No Spark."""
 
+from collections import Counter
 from difflib import get_close_matches
 from typing import Any
 
@@ -17,7 +18,7 @@ from sentinel_spark.study.model import Study
 from sentinel_spark.study.text import BLANKS, header_key
 
 RESPELLED = "respelled"
-"""The key in a prepared frame's `attrs` of column -> rows whose letter case was changed to match the others."""
+"""The key in a prepared frame's `attrs` of (site, column, rows) whose letter case was changed to match the rest."""
 
 
 def read_cohort(study: Study, sites: list[str] | None = None) -> pd.DataFrame:
@@ -66,8 +67,7 @@ def _files(study: Study, sites: list[str] | None) -> dict[str, list[str]]:
     data = study.data
     if data.model != "cohort":
         raise InputError(f"this study's data are {data.model.upper()} claims, not a cohort file; run it on Spark")
-    if unknown := sorted(set(sites or ()) - set(data.sites) if data.sites else ()):
-        raise InputError(f"the study has no site `{unknown[0]}`; its sites are {', '.join(study.site_names)}")
+    study.require_sites(sites or [])
     if data.path:
         return {data.path: study.site_names}
     paths = {name: path for name in study.site_names if (path := data.sites[name].path)}
@@ -111,7 +111,7 @@ def _prepare(
     headers = _headers(study, source)
     columns, faults = _find_columns(frame, headers, {"person_id", "site"} if len(roster) == 1 else {"person_id"})
     clean: dict[str, Any] = {"site": np.full(len(frame), roster[0], dtype=object)} if len(roster) == 1 else {}
-    respelled: dict[str, int] = {}
+    respelled: dict[str, np.ndarray] = {}
     for name, column in columns.items():
         try:
             if name == "site":
@@ -135,11 +135,15 @@ def _prepare(
     if "person_id" not in clean:
         clean["person_id"] = _made_ids(clean, sorted(study.covariates))
     prepared = pd.DataFrame({name: clean[name] for name in headers}, copy=False)
-    prepared.attrs[RESPELLED] = {name: rows for name, rows in respelled.items() if rows}
+    prepared.attrs[RESPELLED] = _by_site(clean["site"], respelled)
     return prepared
 
 
-def _sites(column: pd.Series, roster: list[str]) -> tuple[np.ndarray, int]:
+def _by_site(sites: np.ndarray, flagged: dict[str, np.ndarray]) -> list[tuple[str, str, int]]:
+    return [(site, name, count) for name, rows in flagged.items() for site, count in Counter(sites[rows]).items()]
+
+
+def _sites(column: pd.Series, roster: list[str]) -> tuple[np.ndarray, np.ndarray]:
     distinct = Distinct.of(column, missing=("",))
     distinct.refuse([text is None for text in distinct.texts], "values are missing")
     known = {name.strip(BLANKS).casefold() for name in roster}
@@ -165,14 +169,14 @@ def _subgroup_levels(study: Study, name: str) -> list[str]:
     return [level for analysis in study.analyses.values() for level in analysis.subgroup.get(name, [])]
 
 
-def _covariate(study: Study, name: str, column: pd.Series, decimal_comma: bool) -> tuple[np.ndarray, int]:
+def _covariate(study: Study, name: str, column: pd.Series, decimal_comma: bool) -> tuple[np.ndarray, np.ndarray]:
     covariate = study.covariates[name]
     levels = [level for level in _subgroup_levels(study, name) if level != MISSING_LEVEL]
     numbers = None if covariate.categorical else values.numbers_or_none(column, decimal_comma, bool(covariate.cuts))
     if numbers is not None:
         if levels and not covariate.cuts and not np.isin(numbers[~np.isnan(numbers)], (0, 1)).all():
             raise ColumnFault("is a linear number, so it has no subgroups; give it `cuts` or `categorical: true`")
-        return numbers, 0
+        return numbers, np.zeros(len(numbers), dtype=bool)
     distinct = Distinct.of(column)
     if len({text.casefold() for text in distinct.texts if text}) > limits.LEVELS:
         raise ColumnFault(f"has more than the limit of {limits.LEVELS} categories; group them")
@@ -214,7 +218,7 @@ def _stack(study: Study, frames: list[pd.DataFrame]) -> pd.DataFrame:
     """Several sites' files as one frame, in which each covariate has one type and one spelling of each category."""
     if not frames:
         return prepare_cohort(study, pd.DataFrame(columns=list(_headers(study, study.data).values())))
-    respelled = pd.DataFrame([frame.attrs[RESPELLED] for frame in frames]).sum().astype(int).to_dict()
+    respelled = [entry for frame in frames for entry in frame.attrs[RESPELLED]]
     stacked = pd.DataFrame({name: np.concatenate([frame[name] for frame in frames]) for name in frames[0]})
     for name in study.covariates:
         if stacked[name].dtype != object:
@@ -225,6 +229,6 @@ def _stack(study: Study, frames: list[pd.DataFrame]) -> pd.DataFrame:
                 "code it the same way at every site"
             )
         stacked[name], rows = values.categories(Distinct.of(stacked[name]), _subgroup_levels(study, name))
-        respelled[name] = respelled.get(name, 0) + rows
-    stacked.attrs[RESPELLED] = {name: rows for name, rows in respelled.items() if rows}
+        respelled += _by_site(stacked["site"].to_numpy(), {name: rows})
+    stacked.attrs[RESPELLED] = respelled
     return stacked

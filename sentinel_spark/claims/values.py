@@ -133,8 +133,8 @@ def numbers_or_none(column: pd.Series, decimal_comma: bool, required: bool) -> n
     return numbers
 
 
-def categories(values: Distinct, known: list[str]) -> tuple[np.ndarray, int]:
-    """Text in which spellings that differ only in letter case are one, and the number of rows respelled.
+def categories(values: Distinct, known: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Text in which spellings that differ only in letter case are one, and which rows were respelled.
 
     The spelling kept is the one in `known`, or else the commonest.
     """
@@ -145,8 +145,8 @@ def categories(values: Distinct, known: list[str]) -> tuple[np.ndarray, int]:
             totals[text] = totals.get(text, 0) + int(count)
     spelling = {text.casefold(): text for text in sorted(totals, key=lambda text: (-totals[text], text), reverse=True)}
     spelling |= {text.strip(BLANKS).casefold(): text for text in known}
-    respelled = sum(count for text, count in totals.items() if spelling[text.casefold()] != text)
-    return values.spread([text and spelling[text.casefold()] for text in values.texts], object), respelled
+    kept = [text and spelling[text.casefold()] for text in values.texts]
+    return values.spread(kept, object), values.spread([a != b for a, b in zip(kept, values.texts, strict=True)], bool)
 
 
 def dates(column: pd.Series, order: str | None) -> np.ndarray:

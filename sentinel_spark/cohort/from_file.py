@@ -5,7 +5,8 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from sentinel_spark.cohort.tables import attrition_table, last_rule, notes_table
+from sentinel_spark.claims.cohort_file import RESPELLED
+from sentinel_spark.cohort.tables import attrition_table, last_rule, missing_note, notes_table
 from sentinel_spark.study.model import Study
 
 
@@ -38,12 +39,14 @@ def cohort_at_cutoff(study: Study, frame: pd.DataFrame, cutoffs: dict[str, date]
 
 def cohort_notes(study: Study, people: pd.DataFrame) -> pd.DataFrame:
     """What a reader of the look should know about its people: site, note, count."""
-    flags = {f"People with no value of {name}": people[name].isna() for name in study.covariates}
+    flags = {missing_note(name): people[name].isna() for name in study.covariates}
     if window := study.follow_up.window:
         short = (people["event"] == 0) & (people["follow_up_days"] < window[1])
         flags["People without an event whose follow_up_days ends before the risk window does (kept)"] = short
-    return notes_table(
-        (site, note, count)
-        for note, rows in flags.items()
-        for site, count in people["site"][rows].value_counts().items()
-    )
+    counts = {note: people["site"][rows].value_counts() for note, rows in flags.items()}
+    notes = [(site, note, count) for note, by_site in counts.items() for site, count in by_site.items()]
+    present = set(people["site"].unique())
+    for site, column, count in people.attrs.get(RESPELLED, []):
+        if site in present:
+            notes.append((site, f"Rows of the file whose {column} differed in letter case (merged)", count))
+    return notes_table(notes)

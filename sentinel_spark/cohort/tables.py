@@ -1,10 +1,36 @@
-"""The small tables that describe how a cohort was made."""
+"""A cohort, and the small tables that describe how it was made."""
 
+from collections import Counter
 from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from sentinel_spark.study.model import Study
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
+
+@dataclass
+class Cohort:
+    people: "DataFrame"
+    """site, person_id, entry_date, exposed, event, follow_up_days and the raw covariates, read from Spark's cache."""
+    attrition: pd.DataFrame
+    """site, step, rule, people."""
+    notes: pd.DataFrame
+    """site, note, count: rows set aside, and values missing or assumed."""
+    inputs: dict[str, dict[str, str]]
+    """Site -> table -> its version."""
+    cached: "DataFrame" = field(repr=False)
+
+    def release(self) -> None:
+        self.cached.unpersist()
+
+
+def missing_note(covariate: str) -> str:
+    return f"People with no value of {covariate}"
 
 
 def last_rule(study: Study) -> str:
@@ -22,5 +48,9 @@ def attrition_table(rules: list[str], left: dict[str, list[int]]) -> pd.DataFram
 
 
 def notes_table(notes: Iterable[tuple[str, str, int]]) -> pd.DataFrame:
-    rows = sorted(note for note in notes if note[2])
+    """From (site, note, count). Counts of the same note add up, and a count of 0 is left out."""
+    totals: Counter[tuple[str, str]] = Counter()
+    for site, note, count in notes:
+        totals[site, note] += count
+    rows = sorted((*key, count) for key, count in totals.items() if count)
     return pd.DataFrame(rows, columns=["site", "note", "count"]).astype({"count": "int64"})

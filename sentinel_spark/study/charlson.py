@@ -60,7 +60,7 @@ CHARLSON = {
     "malignancy": _condition(
         2,
         "140-172 174-194 195.0-195.8 200-208 238.6",
-        "C00-C26 C30-C34 C37-C41 C43 C45-C49 C50-C58 C60-C76 C81-C85 C88 C90-C97",
+        "C00-C26 C30-C34 C37-C41 C43 C45-C58 C60-C76 C81-C85 C88 C90-C97",
     ),
     "severe_liver_disease": _condition(
         3,
@@ -68,6 +68,6 @@ CHARLSON = {
         "I85.0 I85.9 I86.4 I98.2 K70.4 K71.1 K72.1 K72.9 K76.5 K76.6 K76.7",
         replaces="mild_liver_disease",
     ),
-    "metastatic_tumour": _condition(6, "196-199", "C77-C79 C80", replaces="malignancy"),
+    "metastatic_tumour": _condition(6, "196-199", "C77-C80", replaces="malignancy"),
     "aids": _condition(6, "042-044", "B20-B22 B24"),
 }

@@ -5,7 +5,7 @@ LAYOUTS: dict[str, dict[str, tuple[str, ...]]] = {
         "enrollment": ("PatID", "Enr_Start", "Enr_End", "MedCov", "DrugCov"),
         "demographic": ("PatID", "Birth_Date", "Sex"),
         "dispensing": ("PatID", "RxDate", "Rx", "Rx_CodeType", "NDC", "RxSup"),
-        "encounter": ("PatID", "ADate", "EncType"),
+        "encounter": ("PatID", "ADate", "EncType", "EncounterID"),
         "diagnosis": ("PatID", "ADate", "EncType", "DX", "Dx_Codetype"),
         "procedure": ("PatID", "ADate", "EncType", "PX", "PX_CodeType"),
         "death": ("PatID", "DeathDt"),

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
+from sentinel_spark.errors import InputError
 from sentinel_spark.study import limits
 from sentinel_spark.study.analyses import AnyAnalysis
 from sentinel_spark.study.base import Day, Name, Section, Text
@@ -56,6 +57,11 @@ class Study(Section):
     def site_names(self) -> list[str]:
         """The sites that the study names. Empty when one cohort file's `site` column is left to name them."""
         return sorted(self.data.sites)
+
+    def require_sites(self, sites: list[str]) -> None:
+        """Refuse a site that the study's own list lacks."""
+        if self.data.sites and (unknown := sorted(set(sites) - set(self.data.sites))):
+            raise InputError(f"the study has no site `{unknown[0]}`; its sites are {', '.join(self.site_names)}")
 
     def site_cutoff(self, site: str, look: int) -> date:
         """The last day of complete claims that a site uses at a look."""

@@ -30,8 +30,8 @@ def differences(old: Any, new: Any, key: str = "") -> list[str]:
             if items
         ]
         return [f"{key}: {'; '.join(changed) or 'reordered'}"]
-    before, after = ("(not given)" if value is None else json.dumps(value, ensure_ascii=False) for value in (old, new))
-    return [f"{key}: {before} -> {after}"]
+    was, now = ("(not given)" if value is None else json.dumps(value, ensure_ascii=False) for value in (old, new))
+    return [f"{key}: {was} -> {now}"]
 
 
 def listed(lines: list[str]) -> str:

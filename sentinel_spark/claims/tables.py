@@ -1,0 +1,212 @@
+"""Every site's claims as one set of canonical DataFrames."""
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+from urllib.parse import unquote
+
+from py4j.protocol import Py4JJavaError
+from pyspark.errors import PySparkException
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from sentinel_spark.claims import spellings
+from sentinel_spark.claims.canonical import ANCESTORS, MAPPINGS, Mapping
+from sentinel_spark.claims.cells import FAULTS, NEEDS_ORDER, Cells, clean_text
+from sentinel_spark.claims.sources import open_table
+from sentinel_spark.errors import InputError
+from sentinel_spark.study.data import Constant
+from sentinel_spark.study.layouts import LAYOUTS
+from sentinel_spark.study.model import Study
+
+_PERSON = {"scdm": "patid", "omop": "person_id"}
+
+
+@dataclass(frozen=True)
+class Needs:
+    """The canonical tables that one site must have, those read if it has them, and those that need a setting."""
+
+    required: frozenset[str]
+    optional: frozenset[str]
+    settings: frozenset[str]
+
+
+@dataclass
+class Table:
+    """One site's table, as it is stored."""
+
+    site: str
+    kind: str
+    model: str
+    name: str
+    headers: dict[str, str]
+    parts: list[DataFrame]
+    version: str
+    date_order: str | None
+    mixed_order: bool = False
+
+    @property
+    def mapping(self) -> Mapping:
+        return MAPPINGS[self.model][self.kind]
+
+    def describe(self, fault: str, rows: int = 0) -> str:
+        """A fault label from one of its rows, as a message."""
+        kind, _, column = fault.partition(":")
+        column = {"day": self.mapping.day, "code": self.mapping.code}.get(column, column)
+        column = "ndc" if column == "rx" and not any("rx" in part.columns for part in self.parts) else column
+        what = spellings.MIXED_ORDER if kind == NEEDS_ORDER and self.mixed_order else FAULTS[kind]
+        where = f", column `{self.headers[column]}`" if column else ""
+        count = f" ({rows:,} row{'s' * (rows != 1)})" if rows else ""
+        return f"site {self.site}, table {self.name}{where}: {what}{count}"
+
+
+def union(frames: Iterable[DataFrame]) -> DataFrame:
+    """Pairwise, because Spark analyses the whole plan again at each step of a chain."""
+    frames = list(frames)
+    while len(frames) > 1:
+        frames = [reduce(lambda a, b: a.unionByName(b), frames[n : n + 2]) for n in range(0, len(frames), 2)]
+    return frames[0]
+
+
+class Claims:
+    """Opens the tables that a study needs at some sites. Nothing is read beyond headers until a frame is used."""
+
+    def __init__(self, spark: SparkSession, study: Study, needs: dict[str, Needs]) -> None:
+        self.tables: dict[tuple[str, str], Table] = {}
+        self.problems: list[str] = []
+        for site, need in needs.items():
+            for kind in MAPPINGS[str(study.data.site(site).model)]:
+                if kind in need.required | need.optional:
+                    try:
+                        if table := _open(spark, study, site, kind, need):
+                            self.tables[site, kind] = table
+                    except InputError as error:
+                        self.problems.append(f"site {site}, {error}")
+
+    def versions(self) -> dict[str, dict[str, str]]:
+        versions: dict[str, dict[str, str]] = {}
+        for table in self.tables.values():
+            versions.setdefault(table.site, {})[table.mapping.table] = table.version
+        return versions
+
+    def frame(self, kind: str, model: str | None = None) -> DataFrame | None:
+        """A canonical table for all the sites (of one model, if given), or None if none of them has it."""
+        numeric_ids = {
+            table.site
+            for table in self.tables.values()
+            for part in table.parts
+            if isinstance(_types(part).get(_PERSON[table.model]), T.NumericType)
+        }
+        # Parts that are stored alike share their expressions, which are slow to build.
+        alike: dict[tuple[Any, ...], list[DataFrame]] = {}
+        for table in self.tables.values():
+            if table.kind == kind and model in (None, table.model):
+                for part in table.parts:
+                    key = (table.model, tuple(_types(part).items()), table.date_order, table.site in numeric_ids)
+                    alike.setdefault(key, []).append(part.withColumn("site", F.lit(table.site)))
+        frames = [
+            _canonical(union(parts), stored_as, kind, Cells(dict(types), order, numeric))
+            for (stored_as, types, order, numeric), parts in alike.items()
+        ]
+        return union(frames) if frames else None
+
+    def settle_date_order(self, faults: Iterable[tuple[str, str, str]]) -> bool:
+        """From (site, table, fault) found in a pass: work out whether days or months come first, where the data
+        show it. True if any table can now be read differently."""
+        columns: dict[tuple[str, str], list[str]] = {}
+        for site, kind, fault in faults:
+            if fault.startswith(f"{NEEDS_ORDER}:"):
+                columns[site, kind] = [name for name in self.tables[site, kind].headers if _is_date(name)]
+        if not columns:
+            return False
+        evidence = union(_order_evidence(self.tables[key], names) for key, names in columns.items())
+        seen = evidence.groupBy("site", "kind").agg(F.collect_set("order").alias("orders")).collect()
+        for row in seen:
+            table, orders = self.tables[row.site, row.kind], set(row.orders)
+            table.mixed_order = {"dmy", "mdy"} <= orders
+            if not table.mixed_order and orders != {"either"}:
+                table.date_order = "dmy" if "dmy" in orders else "mdy"
+        return any(self.tables[key].date_order for key in columns)
+
+
+def _is_date(column: str) -> bool:
+    return column.endswith(("date", "deathdt", "enr_start", "enr_end"))
+
+
+def _order_evidence(table: Table, names: list[str]) -> DataFrame:
+    texts = union(
+        part.select(F.explode(F.array(*(F.col(n).cast("string") for n in names if n in part.columns))).alias("text"))
+        for part in table.parts
+    )
+    first, second = (
+        F.regexp_extract(clean_text(F.col("text")), spellings.YEAR_LAST, n).try_cast("int") for n in (1, 2)
+    )
+    order = (
+        F.when((first > 12) & (second <= 12), "dmy")
+        .when((second > 12) & (first <= 12), "mdy")
+        .when((first != second) & (first <= 12), "either")
+    )
+    return texts.select(F.lit(table.site).alias("site"), F.lit(table.kind).alias("kind"), order.alias("order"))
+
+
+def _types(part: DataFrame) -> dict[str, T.DataType]:
+    return {field.name: field.dataType for field in part.schema}
+
+
+def _canonical(stored: DataFrame, model: str, kind: str, cells: Cells) -> DataFrame:
+    person = {} if kind == ANCESTORS else {"person_id": cells.identifier(_PERSON[model])}
+    columns = person | MAPPINGS[model][kind].read(cells)
+    return stored.select("site", *(column.alias(name) for name, column in columns.items()), cells.fault())
+
+
+def _open(spark: SparkSession, study: Study, site: str, kind: str, need: Needs) -> Table | None:
+    source = study.data.site(site)
+    model, location = str(source.model), str(source.path)
+    mapping = MAPPINGS[model][kind]
+    given = {name.lower(): target for name, target in (source.columns or {}).items()}.get(mapping.table, {})
+    renamed = {"table": given} if isinstance(given, str) else {name.lower(): to for name, to in given.items()}
+    name = renamed.get("table", mapping.table)
+    targets = {standard.lower(): renamed.get(standard.lower(), standard) for standard in LAYOUTS[model][mapping.table]}
+    headers = {ours: target for ours, target in targets.items() if isinstance(target, str)}
+    constants = {ours: F.lit(target.value) for ours, target in targets.items() if isinstance(target, Constant)}
+    try:
+        opened = open_table(spark, location, name, headers)
+        if opened is None:
+            if kind in need.required or given:
+                raise InputError(f"not found in {location}; if it has another name, map it under `columns`")
+            return None
+        parts = [part.withColumns(constants) if constants else part for part in opened.parts]
+        optional = {*mapping.optional, *([] if kind in need.settings else [mapping.setting])} - renamed.keys()
+        for part in parts:
+            _check_columns(part, headers, optional)
+    except InputError as error:
+        raise InputError(f"table {name}: {error}") from None
+    return Table(site, kind, model, name, {n: n for n in constants} | headers, parts, opened.version, source.date_order)
+
+
+def _check_columns(part: DataFrame, headers: dict[str, str], optional: set[str]) -> None:
+    types = _types(part)
+    if "ndc" in types and "rx" not in types:  # SCDM 7
+        optional = optional | {"rx", "rx_codetype"}
+    if missing := [f"`{theirs}`" for ours, theirs in headers.items() if ours not in types and ours not in optional]:
+        raise InputError(f"there is no column {', '.join(missing)}; if it has another name, map it under `columns`")
+    if nested := [headers[ours] for ours, kind in types.items() if not isinstance(kind, T.AtomicType | T.NullType)]:
+        raise InputError(f"the column `{nested[0]}` must hold one value in each row")
+
+
+@contextmanager
+def readable_files() -> Iterator[None]:
+    """Turns Spark's failure on a damaged file into an input error, without the cause, which may quote a row."""
+    try:
+        yield
+    except (PySparkException, Py4JJavaError) as error:
+        if match := re.search(r"FAILED_READ_FILE[^\n]*? reading file (\S+?)\.?\s", str(error)):
+            raise InputError(
+                f"the claims file {unquote(match[1])} cannot be read: it is damaged, it changed during the run, or its "
+                "column types differ from those of the table's other files"
+            ) from None
+        raise

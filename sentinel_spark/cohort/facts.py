@@ -1,0 +1,158 @@
+"""One pass over the claims keeps the few facts that a study uses, and gathers them by person."""
+
+from datetime import date
+
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from sentinel_spark.claims.cells import fault_label
+from sentinel_spark.claims.tables import Claims, union
+from sentinel_spark.cohort.matching import ENCOUNTER, Key, Vocabulary, coded_claims, match
+from sentinel_spark.cohort.slots import BIRTH, DEATH, SPAN, Slots
+from sentinel_spark.study import limits
+from sentinel_spark.study.covariates import SEXES
+from sentinel_spark.study.patterns import OMOP
+
+NO_LIMIT = 10_000_000
+"""More days than lie between any two dates."""
+_FULL_LENGTH = {"ND": 11, "C4": 5}
+
+
+def day_number(day: date) -> int:
+    return (day - date(1970, 1, 1)).days
+
+
+def site_cutoff(cutoffs: dict[str, date]) -> Column:
+    """As a lookup and not a number in the plan, so that every look reuses the same compiled code."""
+    pairs = (F.lit(part) for site, cutoff in cutoffs.items() for part in (site, day_number(cutoff)))
+    return F.try_element_at(F.create_map(*pairs), F.col("site"))
+
+
+def gather(spark: SparkSession, claims: Claims, slots: Slots, cutoffs: dict[str, date]) -> DataFrame:
+    """Rows of site, person_id, facts, kind, note, fault and rows.
+
+    A person's row has `facts`: a sorted array of (day, slot, value), with days counted from 1970. The value is a
+    span's last day, a sex, a supply or an encounter's id. The other rows count the `rows` of a table (`kind`) that
+    have one `note` or `fault`. Counting them in the same pass is what lets each table be read once.
+    """
+    cutoff = site_cutoff(cutoffs)
+    frames = [_claim_facts(spark, claims, slots, cutoff)]
+    for kind, read in (("enrollment", _spans), ("demographic", _births), ("death", _deaths)):
+        if (frame := claims.frame(kind)) is not None:
+            frames.append(read(_numbered(frame.withColumn("kind", F.lit(kind))), cutoff))
+    fault, note, used = F.col("fault"), F.col("note"), F.col("used") & F.col("fault").isNull()
+    nobody = used & F.col("person_id").isNull()
+    note = F.when(nobody, "Rows with no person id (set aside)").otherwise(note)
+    tallied, used = fault.isNotNull() | note.isNotNull(), used & ~nobody
+    roles = F.when(used & tallied, F.array(F.lit(True), F.lit(False))).when(used, F.array(F.lit(True)))
+    rows = union(frames).withColumn("is_fact", F.explode_outer(roles.when(tallied, F.array(F.lit(False)))))
+    fact = F.col("is_fact")
+    keyed = rows.where(fact.isNotNull()).select(
+        "site",
+        F.when(fact, F.col("person_id")).alias("person_id"),
+        F.when(~fact, F.col("kind")).alias("kind"),
+        F.when(~fact & fault.isNull(), note).alias("note"),
+        "fault",
+        F.when(fact, F.struct("day", "slot", "value")).alias("fact"),
+    )
+    return keyed.groupBy("site", "person_id", "kind", "note", "fault").agg(
+        F.sort_array(F.collect_list("fact")).alias("facts"), F.count("*").alias("rows")
+    )
+
+
+def _numbered(frame: DataFrame) -> DataFrame:
+    days = {name: F.unix_date(name) for name in ("day", "last_day") if name in frame.columns}
+    return frame.withColumns(days)
+
+
+def _facts(
+    frame: DataFrame, slot: Column, value: Column, used: Column, note: Column, fault: Column | None = None
+) -> DataFrame:
+    return frame.select(
+        "site",
+        "kind",
+        "person_id",
+        "day",
+        slot.alias("slot"),
+        value.cast("long").alias("value"),
+        F.coalesce(used, F.lit(False)).alias("used"),
+        note.cast("string").alias("note"),
+        (F.col("fault") if fault is None else F.coalesce("fault", fault)).alias("fault"),
+    )
+
+
+def _undated() -> Column:
+    return F.when(F.col("day").isNull(), fault_label("no_date", "day"))
+
+
+def _spans(enrollment: DataFrame, cutoff: Column) -> DataFrame:
+    first, last, covered = F.col("day"), F.col("last_day"), F.col("covered")
+    backwards = F.coalesce(last < first, F.lit(False))
+    note = (
+        F.when(~covered, "Enrollment spans without both medical and drug coverage (set aside)")
+        .when(backwards, "Enrollment spans that end before they start (set aside)")
+        .when(last.isNull(), "Enrollment spans with no end date (taken as still open)")
+    )
+    used = covered & ~backwards & (first <= cutoff)
+    fault = F.when(covered, _undated())
+    return _facts(enrollment, F.lit(SPAN), F.least(last, cutoff), used, F.when(first <= cutoff, note), fault)
+
+
+def _births(demographic: DataFrame, cutoff: Column) -> DataFrame:
+    sex = F.array_position(F.array(*map(F.lit, SEXES)), F.col("sex"))
+    return _facts(demographic, F.lit(BIRTH), sex, F.lit(True), F.col("note"))
+
+
+def _deaths(death: DataFrame, cutoff: Column) -> DataFrame:
+    note = F.when(F.col("day").isNull(), "Deaths with no date (set aside)")
+    return _facts(death, F.lit(DEATH), F.lit(None), F.col("day") <= cutoff, note)
+
+
+def _code_table(vocabulary: Vocabulary, slots: Slots) -> tuple[list[Key], dict[str, pa.Array]]:
+    rows: list[tuple[Key, int, int | None]] = []
+    for number, slot in enumerate(slots.all):
+        if slot.codes is None:
+            rows += [((ENCOUNTER, "", setting), number, None) for setting in slot.settings or []]
+        else:
+            rows += [(key, number, None) for codes in slot.codes.lists() for key in vocabulary.keys(*codes)]
+    # What a code would look like had a spreadsheet dropped its leading zeros. A claim that matches is refused.
+    keys = {key for key, _, _ in rows}
+    for domain, code_type, code in sorted(keys):
+        short, full = code.lstrip("0"), _FULL_LENGTH.get(code_type, 0)
+        whole = len(code) == full and (domain, code_type, short) not in keys
+        if full and short not in (code, "", "*") and (whole or code.endswith("*")):
+            rows.append(((domain, code_type, short), 0, full - len(code) + len(short)))
+    start = day_number(slots.study.start)
+    own = [slots.all[number] for _, number, _ in rows]
+    return [key for key, _, _ in rows], {
+        "slot": pa.array([number for _, number, _ in rows], pa.int32()),
+        "short_length": pa.array([length for _, _, length in rows], pa.int32()),
+        "earliest": pa.array([-NO_LIMIT if s.first_day is None else start + s.first_day for s in own], pa.int32()),
+        "settings": pa.array([slot.settings and ",".join(slot.settings) for slot in own], pa.string()),
+    }
+
+
+def _claim_facts(spark: SparkSession, claims: Claims, slots: Slots, cutoff: Column) -> DataFrame:
+    vocabulary = Vocabulary(spark, claims, (slot.codes for slot in slots.all if slot.codes))
+    hits = match(spark, _numbered(coded_claims(claims)), *_code_table(vocabulary, slots), F.col("fault").isNotNull())
+    short = F.col("short_length")
+    hits = hits.where(short.isNull() | (short == F.length("code")))
+    visits = claims.frame(ENCOUNTER, OMOP)
+    if visits is not None and any(slot.codes and slot.settings for slot in slots.all):
+        key = ["site", "person_id", "visit_id"]
+        settings = visits.groupBy(key).agg(F.min("setting").alias("visit_setting"))
+        hits = hits.join(settings, key, "left").withColumn("setting", F.coalesce("setting", "visit_setting"))
+    limited = F.col("settings").isNotNull() & (F.col("kind") != "rx")
+    in_setting = ~limited | (F.find_in_set("setting", "settings") > 0)
+    in_time = F.col("day").between(F.col("earliest"), cutoff)
+    product = F.col("slot") < len(slots.products)
+    no_supply = product & ~F.coalesce(F.col("supply") > 0, F.lit(False))
+    note = F.when(no_supply, "Records of either arm without a positive supply (set aside)").when(
+        limited & F.col("setting").isNull(), "Claims that match a code set with `settings` but have none (set aside)"
+    )
+    value = F.when(product, F.ceil(F.least("supply", F.lit(limits.DAYS)).try_cast("decimal(12,4)"))).when(
+        (F.col("kind") == ENCOUNTER) & F.col("visit_id").isNotNull(), F.xxhash64("visit_id")
+    )
+    fault = F.when(short.isNotNull(), fault_label("zeros", "code")).when(in_setting, _undated())
+    return _facts(hits, F.col("slot"), value, in_time & in_setting & ~no_supply, F.when(in_time, note), fault)

@@ -1,0 +1,85 @@
+"""Match claims to codes with one broadcast join. Codes are data in a table, never SQL or patterns."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from sentinel_spark.claims.canonical import ANCESTORS, omop_code_type
+from sentinel_spark.claims.tables import Claims, union
+from sentinel_spark.errors import InputError
+from sentinel_spark.study.code_files import DOMAINS
+from sentinel_spark.study.codes import Codes
+from sentinel_spark.study.patterns import OMOP, covering, key_set
+
+Key = tuple[str, str, str]
+"""Canonical table, code type, and a code or a prefix ending in *."""
+ENCOUNTER = "encounter"
+_WHOLE_CODE = 1000  # Longer than any prefix, so that taking this many characters takes the code.
+
+
+class Vocabulary:
+    """Turns a study's codes into keys, with the descendants that each OMOP site gives a concept."""
+
+    def __init__(self, spark: SparkSession, claims: Claims, lists: Iterable[Codes]) -> None:
+        self.omop_sites = sorted({table.site for table in claims.tables.values() if table.model == OMOP})
+        self.descendants: dict[tuple[str, str], list[str]] = {}
+        concepts = {code for codes in lists for _, kind, own in codes.lists() if kind == OMOP for code in own}
+        if concepts and (ancestors := claims.frame(ANCESTORS)) is not None:
+            asked = spark.createDataFrame(pa.table({"ancestor": sorted(concepts), "asked": [True] * len(concepts)}))
+            below = ancestors.join(F.broadcast(asked), "ancestor", "left")
+            for row in below.where(F.col("asked") | F.col("fault").isNotNull()).toArrow().to_pylist():
+                if row["fault"]:
+                    raise InputError(claims.tables[row["site"], ANCESTORS].describe(row["fault"]))
+                self.descendants.setdefault((row["site"], row["ancestor"]), []).append(row["descendant"])
+
+    def keys(self, domain: str, code_type: str, codes: list[str]) -> Iterator[Key]:
+        """Keys of which a claim matches at most one, so that no supply is counted twice."""
+        if code_type != OMOP:
+            found = key_set(codes)
+            yield from ((domain, code_type, key) for key in sorted(found) if not covering(key, found))
+            return
+        for site in self.omop_sites:
+            below = {concept for code in codes for concept in self.descendants.get((site, code), []) if concept}
+            yield from ((domain, omop_code_type(site), concept) for concept in sorted(below | set(codes)))
+
+
+def coded_claims(claims: Claims) -> DataFrame:
+    """Dispensings, diagnoses, procedures and encounters together. An encounter's code is its setting."""
+    frames = {kind: frame for kind in (*DOMAINS, ENCOUNTER) if (frame := claims.frame(kind)) is not None}
+    if ENCOUNTER in frames:
+        as_claim = {"code_type": F.lit(""), "code": F.col("setting"), "supply": F.lit(1.0)}
+        frames[ENCOUNTER] = frames[ENCOUNTER].withColumns(as_claim)
+    return union(frame.withColumn("kind", F.lit(kind)) for kind, frame in frames.items())
+
+
+def match(
+    spark: SparkSession, rows: DataFrame, keys: list[Key], payload: dict[str, Any], keep: Column | None = None
+) -> DataFrame:
+    """Each row once for every key that it matches, with that key's `payload` (name -> Arrow array).
+
+    Rows for which `keep` holds come out once, unmatched. A row is tried once for each length of prefix that its table
+    has among the keys, so the cost does not grow with the number of codes.
+    """
+    lengths = [len(key) - 1 if key.endswith("*") else _WHOLE_CODE for _, _, key in keys]
+    table = pa.table(
+        {
+            "kind": pa.array([key[0] for key in keys], pa.string()),
+            "code_type": pa.array([key[1] for key in keys], pa.string()),
+            "length": pa.array(lengths, pa.int32()),
+            "stem": pa.array([key[2].rstrip("*") for key in keys], pa.string()),
+            "matched": pa.repeat(True, len(keys)),
+            **payload,
+        }
+    )
+    keep = F.lit(False) if keep is None else keep
+    tries = F.when(keep, F.array(F.lit(0)))
+    for kind in sorted({key[0] for key in keys}):
+        own = sorted({length for key, length in zip(keys, lengths, strict=True) if key[0] == kind})
+        tries = tries.when(F.col("kind") == kind, F.array(*map(F.lit, own)))
+    # The outer explode draws no inferred filter, which Spark would push down and so parse every cell twice.
+    tried = rows.withColumn("length", F.explode_outer(tries)).withColumn("stem", F.left("code", "length"))
+    joined = tried.join(F.broadcast(spark.createDataFrame(table)), ["kind", "code_type", "length", "stem"], "left")
+    return joined.where(F.col("matched") | (F.col("length") == 0)).drop("length", "stem", "matched")

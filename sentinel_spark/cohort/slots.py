@@ -1,0 +1,76 @@
+"""What a study looks for in claims, numbered. One table of codes then serves any number of rules and covariates."""
+
+from dataclasses import dataclass
+
+from sentinel_spark.claims.canonical import ANCESTORS
+from sentinel_spark.claims.tables import Needs
+from sentinel_spark.study.codes import Codes
+from sentinel_spark.study.cohort_rules import CohortRules
+from sentinel_spark.study.model import Study
+from sentinel_spark.study.patterns import OMOP
+
+# Facts that come from no code.
+SPAN, BIRTH, DEATH = -1, -2, -3
+
+
+@dataclass(frozen=True)
+class Slot:
+    """Claims of one kind, and the days from entry on which they matter."""
+
+    label: str
+    codes: Codes | None
+    """None for encounters."""
+    settings: list[str] | None
+    first_day: int | None
+    last_day: int = 0
+
+
+class Slots:
+    """A slot's number is its place in `all`: the arms' products, the outcome, the rules, then the covariates."""
+
+    def __init__(self, study: Study) -> None:
+        assert study.cohort is not None
+        self.study = study
+        self.rules: CohortRules = study.cohort
+        self.all: list[Slot] = []
+        arms = sorted({*self.rules.exposed.all, *self.rules.comparator.all})
+        self.products = {name: self._add_set(name, (-self.rules.washout_days, 0)) for name in arms}
+        self.outcome = self._add_set(self.rules.outcome, (0, 0))
+        self.exclude = [self._add_set(rule.codes, rule.window) for rule in self.rules.exclude]
+        self.require = [self._add_set(rule.codes, rule.window) for rule in self.rules.require]
+        self.first_covariate = len(self.all)
+        self.covariates: dict[str, int] = {}
+        self.conditions: dict[str, dict[str, int]] = {}
+        for name, covariate in study.covariates.items():
+            days = self.rules.days(covariate.window)
+            if covariate.codes:
+                self.covariates[name] = self._add_set(covariate.codes, days)
+            elif covariate.encounters:
+                self.covariates[name] = self._add(Slot(name, None, covariate.encounters, *days))
+            elif covariate.score:
+                conditions = covariate.score.conditions.items()
+                self.conditions[name] = {key: self._add(Slot(name, codes, None, *days)) for key, codes in conditions}
+
+    def _add(self, slot: Slot) -> int:
+        self.all.append(slot)
+        return len(self.all) - 1
+
+    def _add_set(self, name: str, window: tuple[int | None, int] | None) -> int:
+        codes = self.study.codes[name]
+        return self._add(Slot(name, codes, codes.settings, *self.rules.days(window)))
+
+    def needs(self, site: str) -> Needs:
+        """The tables that this site's claims must have. Codes of another data model ask nothing of it."""
+        omop = self.study.data.site(site).model == OMOP
+        required, settings = {"enrollment"}, set()
+        for slot in self.all:
+            lists = slot.codes.lists() if slot.codes else []
+            domains = {domain for domain, code_type, _ in lists if (code_type == OMOP) == omop}
+            required |= domains if slot.codes else {"encounter"}
+            settings |= domains - {"rx"} if slot.settings else set()
+        if omop and settings:
+            required.add("encounter")
+        kinds = {covariate.kind(name) for name, covariate in self.study.covariates.items()}
+        if self.rules.age or kinds & {"age", "sex"}:
+            required.add("demographic")
+        return Needs(frozenset(required), frozenset({"death", ANCESTORS}), frozenset(settings))
