@@ -1,0 +1,1 @@
+"""The surveillance report: stored aggregates -> one HTML page. No Spark."""
