@@ -24,6 +24,9 @@ from sentinel_spark.errors import InputError
 from sentinel_spark.java import require_java
 from sentinel_spark.resources import shipped
 
+# For `conf`, when the data are small. Java's optimizing compiler then costs more than it saves; on big data it pays.
+SMALL_DATA = {"spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m"}
+
 _EXTENSIONS = "spark.sql.extensions"
 _CATALOG = "spark.sql.catalog.spark_catalog"
 _DELTA_EXTENSION = "io.delta.sql.DeltaSparkSessionExtension"
@@ -124,8 +127,8 @@ def _launch_java(conf: dict[str, str]) -> Any:
     launch = dict(conf)
     if "spark.driver.memory" not in chosen and not os.environ.get("SPARK_DRIVER_MEMORY"):
         launch["spark.driver.memory"] = _driver_memory()
-    if "spark.driver.defaultJavaOptions" not in chosen:
-        launch["spark.driver.defaultJavaOptions"] = _java_options(chosen)
+    if "spark.driver.defaultJavaOptions" not in chosen and not _names_a_collector(chosen):
+        launch["spark.driver.defaultJavaOptions"] = "-XX:+UseParallelGC"  # A batch job wants throughput.
     if not _delta_is_supplied(home, chosen):
         jars = delta_jars()
         if master.partition("[")[0] == "local":  # The driver is its own executor, so nothing need be copied.
@@ -167,17 +170,11 @@ def _spark_home() -> Path:
     return home
 
 
-def _java_options(chosen: dict[str, str]) -> str:
-    """Options for a short batch job, less any that would clash with the user's."""
+def _names_a_collector(chosen: dict[str, str]) -> bool:
+    """Java refuses to start when two garbage collectors are named."""
     variables = ("SPARK_SUBMIT_OPTS", "PYSPARK_SUBMIT_ARGS", "JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS", "_JAVA_OPTIONS")
-    theirs = " ".join([chosen.get("spark.driver.extraJavaOptions", ""), *(os.environ.get(v, "") for v in variables)])
-    options = []
-    if not re.search(r"Use\w+GC", theirs):
-        options.append("-XX:+UseParallelGC")
-    # With few cores, the optimizing compiler takes them from the job for most of a look.
-    if (os.cpu_count() or 1) <= 4 and "Tiered" not in theirs:
-        options += ["-XX:TieredStopAtLevel=1", "-XX:ReservedCodeCacheSize=256m"]
-    return " ".join(options)
+    options = [chosen.get("spark.driver.extraJavaOptions", ""), *(os.environ.get(name, "") for name in variables)]
+    return any(re.search(r"Use\w+GC", text) for text in options)
 
 
 def _delta_is_supplied(spark_home: Path, chosen: dict[str, str]) -> bool:

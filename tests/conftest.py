@@ -8,6 +8,9 @@ import pytest
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
+# Tests have small data, on which Java's optimizing compiler only costs time. Subprocesses inherit this.
+os.environ.setdefault("SPARK_SUBMIT_OPTS", "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m")
+
 
 @pytest.fixture(scope="session")
 def spark() -> Iterator["SparkSession"]:
