@@ -23,7 +23,7 @@ lock:
 	$(UV) pip compile pyproject.toml --extra dev --universal --python-version 3.11 --no-header --no-annotate -o requirements.lock
 
 setup: $(INSTALLED)
-	@$(BIN)/sentinel-spark jars > /dev/null
+	@$(BIN)/python -c 'from sentinel_spark.delta_jars import delta_jars; delta_jars()'
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
