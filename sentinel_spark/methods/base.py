@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import Generic, TypeVar, get_args
 
 import numpy as np
@@ -23,6 +24,8 @@ Options = TypeVar("Options", bound=Analysis)
 Parts = dict[str, pd.DataFrame]
 """Named tables. At the center each is the sites' tables stacked, with a `site` column."""
 
+Period = tuple[date, date]
+
 SHARING_LEVELS: tuple[Sharing, ...] = get_args(Sharing)
 ELAPSED = "days since entry"
 TIEBREAK = "tie break"
@@ -32,11 +35,15 @@ SETS = "sets"
 
 @dataclass(frozen=True)
 class SiteLook:
-    """`days_since` gives each earlier look the days from its cutoff to this one's."""
+    """`days_since` gives each earlier look the days from its cutoff to this one's.
+
+    `historical` has the cells of the method's `historical_period`, if it names one. There may be none.
+    """
 
     site: str
     number: int
     days_since: dict[int, int]
+    historical: pd.DataFrame | None = None
 
 
 class Method(ABC, Generic[Options]):
@@ -75,6 +82,10 @@ class Method(ABC, Generic[Options]):
     def null(self, parts: Parts) -> NullModel:
         """The statistic under permutation. Called only where `combine` gave a statistic."""
 
+    def refine(self, parts: Parts, estimate: Estimate, look: Look) -> Estimate:
+        """Random work on the combined estimate, such as a bootstrap, as a map over `look.map_batches`."""
+        return estimate
+
     def weights(self, cells: pd.DataFrame) -> tuple[str, np.ndarray] | None:
         """The name of the adjustment, and each cell's weight under it, if its balance can be measured."""
         return None
@@ -83,6 +94,11 @@ class Method(ABC, Generic[Options]):
     def crude(self) -> bool:
         """Whether the analysis ignores the covariates."""
         return False
+
+    @property
+    def historical_period(self) -> Period | None:
+        """The start and cutoff of an earlier cohort, built by the study's own rules, that each site also needs."""
+        return None
 
     @property
     def keeps_strata(self) -> bool:

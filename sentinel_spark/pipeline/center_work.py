@@ -92,8 +92,10 @@ def conduct_look(
             new = parts[SETS]["look"] > parts[SETS]["site"].map(lambda site, received=received: received.get(site, 0))
             parts[SETS] = parts[SETS][new]
         seed = int.from_bytes(hashlib.sha256(f"{study.seed} {name}".encode()).digest()[:16])
-        estimate = method.combine(parts) if PEOPLE in parts else Estimate(Counts(), "no_people")
-        decision = method.test(parts, estimate, replace(plan, seed=seed), before)
+        seeded, estimate = replace(plan, seed=seed), Estimate(Counts(), "no_people")
+        if PEOPLE in parts:
+            estimate = method.refine(parts, method.combine(parts), seeded)
+        decision = method.test(parts, estimate, seeded, before)
         after[name] = before | decision.state | {"signalled": bool(decision.signal or before.get("signalled"))}
         if SETS in parts:
             after[name]["sets_through"] = received | dict.fromkeys(sites, look)

@@ -1,7 +1,7 @@
 """The columns that a site's people are reduced to, shared by the Spark and in-memory paths. No Spark."""
 
 from sentinel_spark.methods import methods_of
-from sentinel_spark.methods.base import ELAPSED, TIEBREAK
+from sentinel_spark.methods.base import ELAPSED, TIEBREAK, Period
 from sentinel_spark.methods.strata import SEEN
 from sentinel_spark.study.model import Study
 
@@ -14,6 +14,10 @@ def stratum_columns(study: Study) -> dict[str, str]:
     """Analysis -> the column of its stored strata."""
     keeping = [name for name, method in methods_of(study).items() if method.keeps_strata]
     return {name: f"stratum {index}" for index, name in enumerate(keeping)}
+
+
+def historical_periods(study: Study) -> list[Period]:
+    return sorted({period for method in methods_of(study).values() if (period := method.historical_period)})
 
 
 def cell_keys(study: Study) -> list[str]:

@@ -10,11 +10,11 @@ import pandas as pd
 from sentinel_spark.claims.cohort_file import prepare_cohort, read_cohort
 from sentinel_spark.cohort.from_file import cohort_at_cutoff, cohort_notes
 from sentinel_spark.errors import InputError
-from sentinel_spark.methods.base import ELAPSED, TIEBREAK
+from sentinel_spark.methods.base import ELAPSED, TIEBREAK, Period
 from sentinel_spark.methods.estimate import DAYS
 from sentinel_spark.methods.strata import SEEN, UNASSIGNED
 from sentinel_spark.pipeline.center_work import LookOutcome, conduct_look
-from sentinel_spark.pipeline.columns import MONTH, SEPARATOR, cell_keys, stratum_columns
+from sentinel_spark.pipeline.columns import MONTH, SEPARATOR, cell_keys, historical_periods, stratum_columns
 from sentinel_spark.pipeline.schedule import due_looks
 from sentinel_spark.pipeline.site_work import cohort_tables, summarize_site
 from sentinel_spark.sequential.look import State
@@ -86,9 +86,9 @@ class _Sites:
             own = self.site[row] == self.sites.index(site)
             tables, kinds = cohort_tables(site, about), {}
             if own.any():
-                work = summarize_site(
-                    study, site, look, self._rows(site, look, row[own], event[own], days[own]), self.describe
-                )
+                rows = self._rows(site, look, row[own], event[own], days[own])
+                historical = {period: self._historical(site, period) for period in historical_periods(study)}
+                work = summarize_site(study, site, look, rows, historical, self.describe)
                 tables, kinds = tables | work.tables, work.covariates
                 for name, column in stratum_columns(study).items():
                     self.columns[column][row[own]] = work.strata[name]
@@ -106,6 +106,12 @@ class _Sites:
         now = {"event": event, "time": days, ELAPSED: elapsed, SEEN: seen}
         columns = {key: now[key] if key in now else self.columns[key][row] for key in self.keys}
         return pd.DataFrame(columns | {"n": np.ones(len(row), dtype=np.int64), DAYS: days}, copy=False)
+
+    def _historical(self, site: str, period: Period) -> pd.DataFrame:
+        people, _ = cohort_at_cutoff(self.study.model_copy(update={"start": period[0]}), self.frame, {site: period[1]})
+        row, days = people[_ROW].to_numpy(), people["follow_up_days"].to_numpy()
+        columns = {name: self.columns[name][row] for name in ("exposed", *self.study.covariates)}
+        return pd.DataFrame(columns | {"event": people["event"].to_numpy(), "time": days, "n": 1, DAYS: days})
 
 
 def _levels(study: Study, name: str, values: pd.Series) -> np.ndarray | pd.Categorical:

@@ -13,6 +13,7 @@ from sentinel_spark.store.packets import Summary
 from sentinel_spark.study.covariates import MISSING_LEVEL
 from sentinel_spark.study.model import Study
 
+KEYS, CELL = "_keys", "_cell"
 _PERSON = ["site", "person_id"]
 
 
@@ -46,8 +47,8 @@ def with_history(people: DataFrame, stored: DataFrame, look: int, previous: dict
     )
 
 
-def cell_values(study: Study, history: DataFrame, cutoffs: dict[str, date]) -> Column:
-    """A struct of `cell_keys`, for the rows of `with_history`."""
+def with_cells(study: Study, history: DataFrame, cutoffs: dict[str, date]) -> DataFrame:
+    """Add KEYS, a struct of `cell_keys`, and its hash CELL to the rows of `with_history`."""
     days, entry = F.col("follow_up_days"), F.col("entry_date")
     key = F.concat_ws(SEPARATOR, F.lit(str(study.seed)), *_PERSON)
     values = {
@@ -61,7 +62,9 @@ def cell_values(study: Study, history: DataFrame, cutoffs: dict[str, date]) -> C
     values |= {name: _level(study, name, is_text) for name, is_text in text_covariates(study, history).items()}
     for name, column in stratum_columns(study).items():
         values[column] = F.coalesce(F.try_element_at("_old.strata", F.lit(name)), F.lit(UNASSIGNED).cast("long"))
-    return F.struct(*(values.get(name, F.col(name)).alias(name) for name in cell_keys(study)))
+    keys = F.struct(*(values.get(name, F.col(name)).alias(name) for name in cell_keys(study)))
+    # As JSON, because Spark's hash passes over nulls and would confuse (null, 1) with (1, null).
+    return history.withColumn(KEYS, keys).withColumn(CELL, F.xxhash64(F.to_json(KEYS)))
 
 
 def changes(study: Study) -> dict[str, Column]:

@@ -13,11 +13,12 @@ from pyspark.sql import functions as F
 
 from sentinel_spark.cohort.build import build_cohort
 from sentinel_spark.errors import InputError
-from sentinel_spark.pipeline.columns import cell_keys
-from sentinel_spark.pipeline.people import cell_values, changes, latest_rows, text_covariates, with_history
+from sentinel_spark.methods.base import Period
+from sentinel_spark.pipeline.columns import cell_keys, historical_periods
+from sentinel_spark.pipeline.people import CELL, changes, latest_rows, text_covariates, with_cells, with_history
 from sentinel_spark.pipeline.schedule import require_in_order
 from sentinel_spark.pipeline.sharing import continuous_covariates, require_within_ceiling, sharing_levels
-from sentinel_spark.pipeline.site_udf import CELL, KEYS, collect_work, site_outputs, with_strata
+from sentinel_spark.pipeline.site_udf import collect_work, site_outputs, with_strata
 from sentinel_spark.pipeline.site_work import PEOPLE, cohort_tables, with_earlier_sets
 from sentinel_spark.store.packets import WHOLE_STUDY, Summary, pack
 from sentinel_spark.store.site_record import SiteRecord, Stored
@@ -61,15 +62,14 @@ class SiteStep:
             cohort = build_cohort(record.warehouse.spark, study, cutoffs)
             cleanup.callback(cohort.release)
             history = with_history(cohort.people, self._stored_people(cohort.people, previous), look, previous)
-            history = history.withColumn(KEYS, cell_values(study, history, cutoffs))
-            # As JSON, because Spark's hash passes over nulls and would confuse (null, 1) with (1, null).
-            history = history.withColumn(CELL, F.xxhash64(F.to_json(KEYS))).persist()
+            history = with_cells(study, history, cutoffs).persist()
             cleanup.callback(history.unpersist)
             tally = self._tally(history, previous)
 
             log.info("Look %d: summarising %s people", look, f"{tally['people'].sum():,}")
             people = history.where("_now")
-            outputs = site_outputs(study, look, people).persist()
+            historical = {period: self._historical(sites, period, cleanup) for period in historical_periods(study)}
+            outputs = site_outputs(study, look, people, historical).persist()
             cleanup.callback(outputs.unpersist)
             works = collect_work(outputs)
             changed = tally[tally["site"].isin(previous)].melt("site", list(changes(study)), "change", "count")
@@ -124,6 +124,13 @@ class SiteStep:
             entries = [e for site in previous for e in self.record.of(site).values() if e.look < self.look]
             return latest_rows(self.record.people(entries, is_text))
         return self.record.people([self.record.of(site)[last.look] for site, last in previous.items()], is_text)
+
+    def _historical(self, sites: list[str], period: Period, cleanup: ExitStack) -> DataFrame:
+        study, cutoffs = self.study.model_copy(update={"start": period[0]}), dict.fromkeys(sites, period[1])
+        cohort = build_cohort(self.record.warehouse.spark, study, cutoffs)
+        cleanup.callback(cohort.release)
+        history = with_history(cohort.people, self._stored_people(cohort.people, {}), self.look, {})
+        return with_cells(study, history, cutoffs)
 
     def _tally(self, history: DataFrame, previous: dict[str, Summary]) -> pd.DataFrame:
         """For each site: its people and cells, its changes, and a fingerprint of its rows."""

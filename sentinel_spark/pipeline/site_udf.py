@@ -2,6 +2,7 @@
 
 import pickle
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -9,27 +10,41 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from sentinel_spark.errors import InputError
+from sentinel_spark.methods.base import Period
 from sentinel_spark.methods.estimate import DAYS
 from sentinel_spark.methods.strata import UNASSIGNED
 from sentinel_spark.pipeline.columns import stratum_columns
+from sentinel_spark.pipeline.people import CELL, KEYS
 from sentinel_spark.pipeline.site_work import SiteWork, summarize_site
 from sentinel_spark.study.model import Study
 
-KEYS, CELL = "_keys", "_cell"
+_COHORT = "_cohort"
 
 
-def site_outputs(study: Study, look: int, people: DataFrame) -> DataFrame:
+def site_outputs(study: Study, look: int, people: DataFrame, historical: dict[Period, DataFrame]) -> DataFrame:
     """For each site one row with its pickled work, and one for each cell with its strata, if any are kept."""
-    cells = people.groupBy("site", CELL, KEYS).agg(F.count("*").alias("n"), F.sum("follow_up_days").alias(DAYS))
+    periods = list(historical)
+    cohorts = (
+        cohort.select("site", CELL, KEYS, "follow_up_days", F.lit(index).alias(_COHORT))
+        for index, cohort in enumerate([people, *historical.values()])
+    )
+    cells = reduce(DataFrame.unionByName, cohorts).groupBy("site", _COHORT, CELL, KEYS)
+    counted = cells.agg(F.count("*").alias("n"), F.sum("follow_up_days").alias(DAYS))
     columns = {name: f"_{index}" for index, name in enumerate(stratum_columns(study))}
 
     def summarize(rows: pd.DataFrame) -> pd.DataFrame:
+        cohort = rows.pop(_COHORT).to_numpy()
+        earlier = {period: rows[cohort == index] for index, period in enumerate(periods, 1)}
+        if periods:
+            rows = rows[cohort == 0].reset_index(drop=True)
+        if rows.empty:
+            return pd.DataFrame()
         site, cell = rows.pop("site").iloc[0], rows.pop(CELL)
         if not cell.is_unique:
             raise RuntimeError("Two cells share a 64-bit hash.")
         answer: SiteWork | InputError
         try:
-            work = summarize_site(study, site, look, rows)
+            work = summarize_site(study, site, look, rows, earlier)
             answer, strata = replace(work, strata={}), work.strata
         except InputError as error:
             answer, strata = error, {name: np.zeros(len(cell), dtype=np.int64) for name in columns}
@@ -41,7 +56,9 @@ def site_outputs(study: Study, look: int, people: DataFrame) -> DataFrame:
         return output
 
     schema = ", ".join(["site string", f"{CELL} long", "_work binary", *(f"{c} long" for c in columns.values())])
-    return cells.select("site", CELL, f"{KEYS}.*", "n", DAYS).groupBy("site").applyInPandas(summarize, schema)
+    return (
+        counted.select("site", _COHORT, CELL, f"{KEYS}.*", "n", DAYS).groupBy("site").applyInPandas(summarize, schema)
+    )
 
 
 def collect_work(outputs: DataFrame) -> dict[str, SiteWork]:

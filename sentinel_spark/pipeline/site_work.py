@@ -8,7 +8,7 @@ import pandas as pd
 
 from sentinel_spark.errors import InputError
 from sentinel_spark.methods import methods_of
-from sentinel_spark.methods.base import ELAPSED, SETS, TIEBREAK, Method, Parts, SiteLook, totals
+from sentinel_spark.methods.base import ELAPSED, SETS, TIEBREAK, Method, Parts, Period, SiteLook, totals
 from sentinel_spark.methods.estimate import DAYS
 from sentinel_spark.methods.strata import SEEN, STRATUM, UNASSIGNED
 from sentinel_spark.pipeline.columns import MONTH, stratum_columns
@@ -33,8 +33,18 @@ class SiteWork:
     strata: dict[str, np.ndarray]
 
 
-def summarize_site(study: Study, site: str, look: int, rows: pd.DataFrame, describe: bool = True) -> SiteWork:
-    """`rows` has `cell_keys`, n and DAYS. Their order, and how far they are collapsed, make no difference."""
+def summarize_site(
+    study: Study,
+    site: str,
+    look: int,
+    rows: pd.DataFrame,
+    historical: dict[Period, pd.DataFrame],
+    describe: bool = True,
+) -> SiteWork:
+    """`rows` has `cell_keys`, n and DAYS, and so has each historical cohort.
+
+    Their order, and how far they are collapsed, make no difference.
+    """
     kinds = {name: _kind(rows[name], site) for name in study.covariates}
     categories = {name: rows[name].astype("category") for name, kind in kinds.items() if kind == "category"}
     rows = pd.DataFrame({column: categories.get(column, rows[column]) for column in rows}, copy=False)
@@ -45,7 +55,7 @@ def summarize_site(study: Study, site: str, look: int, rows: pd.DataFrame, descr
         tables |= {(WHOLE_STUDY, part): table for part, table in described.items()}
 
     today = study.cutoffs[look]
-    context = SiteLook(site, look, {k: (today - day).days for k, day in study.cutoffs.items() if k < look})
+    days_since = {earlier: (today - day).days for earlier, day in study.cutoffs.items() if earlier < look}
     columns, strata = stratum_columns(study), {}
     for name, method in methods_of(study).items():
         chosen = _in_subgroup(rows, method.options.subgroup)
@@ -53,6 +63,7 @@ def summarize_site(study: Study, site: str, look: int, rows: pd.DataFrame, descr
             strata[name] = rows[columns[name]].to_numpy(np.int64, copy=True)
         if not chosen.any():
             continue
+        context = SiteLook(site, look, days_since, _historical_cells(method, historical))
         cells, cell_of_row = _own_cells(method, rows if chosen.all() else rows[chosen], columns.get(name))
         if name in columns:
             cells[STRATUM] = _with_new_strata(method, cells, context)
@@ -117,6 +128,14 @@ def _own_cells(method: Method[Any], rows: pd.DataFrame, strata: str | None) -> t
     ids, first = group_ids(pd.DataFrame(columns, copy=False), list(columns))
     sums = {key: np.bincount(ids, rows[key].to_numpy()).astype(np.int64) for key in ("n", DAYS)}
     return pd.DataFrame({key: values[first] for key, values in columns.items()} | sums, copy=False), ids
+
+
+def _historical_cells(method: Method[Any], historical: dict[Period, pd.DataFrame]) -> pd.DataFrame | None:
+    if method.historical_period is None:
+        return None
+    rows = historical[method.historical_period]
+    keys = [key for key in _common_keys(method.study) if key != "entry_look"]
+    return _plain(collapse(rows[_in_subgroup(rows, method.options.subgroup)], keys, ["n", DAYS]))
 
 
 def _with_new_strata(method: Method[Any], cells: pd.DataFrame, look: SiteLook) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Draws of a statistic's whole path under the null, made by drawing counts instead of shuffling people."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -85,14 +85,15 @@ class NullPaths:
         self, model: NullModel, earlier: dict[int, Sequence[str]], look: int, growth: dict[int, float]
     ) -> None:
         cells = model.cells.sort_values("entry_look", kind="stable", ignore_index=True)
-        self._known = [_prepared(model, *_as_of(cells, number, sites)) for number, sites in earlier.items()]
+        cells = cells.astype(dict.fromkeys(cells.select_dtypes(object), "category"))
+        self.known = [_prepared(model, *_as_of(cells, number, sites)) for number, sites in earlier.items()]
         cells = cells.drop(columns=[EVENT_LOOK, *map(time_at, range(1, look))], errors="ignore")
-        self._known.append(_prepared(model, np.ones(len(cells), dtype=bool), cells))
-        self._model, self._growth = type(model)(cells, model.statistic, model.within), growth
+        self.known.append(_prepared(model, np.ones(len(cells), dtype=bool), cells))
+        self._model, self._growth = replace(model, cells=cells), growth
 
     def batch(self, rng: np.random.Generator, draws: int) -> np.ndarray:
         """A row for each draw and a column for each look."""
-        cells, looks = self._model.cells, list(self._known)
+        cells, looks = self._model.cells, list(self.known)
         if self._growth:
             cells = pd.concat([cells, self._model.entrants(self._growth, rng)], ignore_index=True)
             entry_look = cells["entry_look"].to_numpy()

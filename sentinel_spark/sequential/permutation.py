@@ -79,7 +79,7 @@ def _monte_carlo_error(peaks: np.ndarray, batch: np.ndarray, alpha: float, look:
     limits = []
     for times in rng.multinomial(len(sizes), sizes / sizes.sum(), size=_RESAMPLES):
         rank = np.searchsorted(np.cumsum(times[top]), int(alpha * (times @ sizes) + 1e-6), side="right")
-        limits.append(peaks[min(rank, len(peaks) - 1)])
+        limits.append(peaks[min(int(rank), len(peaks) - 1)])
     if not np.isfinite(limits).all():
         return None
     return float(np.std(limits) * np.sqrt(len(sizes) / (len(sizes) - 1)))

@@ -6,19 +6,40 @@ import numpy as np
 import pandas as pd
 
 
+def _codes(values: np.ndarray | pd.Categorical) -> tuple[np.ndarray, int]:
+    """Whole numbers in the order of the values, missing ones last, and a number above them all."""
+    if isinstance(values, pd.Categorical):
+        return values.codes, len(values.categories)
+    if values.dtype.kind == "i" and len(values):
+        low, high = int(values.min()), int(values.max())
+        if high - low < 2**20:
+            return values - low, high - low + 1
+    codes, levels = pd.factorize(values, sort=True, use_na_sentinel=False)
+    return codes, len(levels)
+
+
+def _ranks(ids: np.ndarray, span: int) -> tuple[np.ndarray, int]:
+    """The ids renumbered from 0 without gaps, and how many there are."""
+    if span > 8 * len(ids) + 4096:
+        distinct, ranks = np.unique(ids, return_inverse=True)
+        return ranks, len(distinct)
+    used = np.zeros(span, dtype=bool)
+    used[ids] = True
+    return np.cumsum(used)[ids] - 1, int(np.count_nonzero(used))
+
+
 def group_ids(frame: pd.DataFrame, keys: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
     """Each row's group, and each group's first row. Groups are numbered by value, so row order never matters."""
     ids, span = np.zeros(len(frame), dtype=np.int64), 1
     for key in keys:
-        codes, levels = pd.factorize(frame[key].values, sort=True, use_na_sentinel=False)
-        if span * len(levels) >= 2**62:
-            ids, distinct = pd.factorize(ids, sort=True)
-            span = len(distinct)
+        codes, levels = _codes(frame[key].values)
+        if span * levels >= 2**62:
+            ids, span = _ranks(ids, span)
             if span == len(frame):
                 break
-        ids, span = ids * len(levels) + codes, span * len(levels)
-    ids, distinct = pd.factorize(ids, sort=True)
-    first = np.empty(len(distinct), dtype=np.int64)
+        ids, span = ids * levels + codes, span * levels
+    ids, span = _ranks(ids, span)
+    first = np.empty(span, dtype=np.int64)
     first[ids[::-1]] = np.arange(len(ids))[::-1]
     return ids, first
 

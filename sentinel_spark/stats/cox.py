@@ -153,9 +153,10 @@ class ExposureScore:
         return score / np.sqrt(variance)
 
     def log_ratio(self, exposed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The log hazard ratio and its variance with the nuisance terms held still; NaN where there is none.
+        """The log hazard ratio and its variance without a full refit; NaN where there is none.
 
-        Permuted exposure is independent of the covariates, so a full refit would barely move them.
+        Exposure is fitted with the nuisance terms held still, and then corrected for them to first order. Permuted
+        exposure is independent of the covariates, so that correction is small.
         """
         score, variance = self.moments(exposed)
         shares = np.clip(self._shares(exposed), 0, 1)
@@ -171,4 +172,4 @@ class ExposureScore:
             beta += step
             if np.abs(step).max() < 1e-8:
                 break
-        return np.where(finite, beta, np.nan), np.where(finite, 1 / (information * kept), np.nan)
+        return np.where(finite, beta / kept, np.nan), np.where(finite, 1 / (information * kept), np.nan)

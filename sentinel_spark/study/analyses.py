@@ -40,7 +40,7 @@ class Analysis(Section):
 
     method: str
     boundary: Boundary | None = None
-    subgroup: dict[str, Annotated[list[str], Field(min_length=1)]] = {}
+    subgroup: dict[str, Annotated[list[str], Field(min_length=1)]] = Field({})
 
     @model_validator(mode="before")
     @classmethod

@@ -16,7 +16,7 @@ class Looks(Section):
     dates: list[date] | None = Field(None, min_length=1, max_length=MAX_LOOKS)
     max_sample_size: int = Field(ge=1, le=1_000_000_000)
     expected_sizes: list[PositiveInt] | None = None
-    skip: list[PositiveInt] = []
+    skip: list[PositiveInt] = Field([])
 
     @field_validator("skip")
     @classmethod

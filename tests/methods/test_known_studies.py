@@ -1,0 +1,32 @@
+"""Studies whose answers were published or computed in R."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sentinel_spark import analyze, load_study
+from sentinel_spark.claims.cohort_file import prepare_cohort
+from sentinel_spark.pipeline.in_memory import looks_in_memory
+from tests.invented import from_counts, make_study
+from tests.reference_cases import assert_agrees
+
+
+@pytest.mark.parametrize("case", ["bleeds", "deaths"])
+def test_the_stroke_trial_agrees_with_r(shared, case):
+    folder = shared / "cases" / "ist"
+    assert_agrees(analyze(load_study(folder / f"{case}.yaml")), folder / f"{case}.expected.csv")
+
+
+def test_the_first_mmrv_look_gives_the_published_boundary_whatever_the_seed():
+    """The report has 1.297 and 0.025 from one resampled future; single futures range from 1.08 to 1.50."""
+    cohort = from_counts(pd.read_csv(Path(__file__).parent.parent / "fixtures" / "mmrv" / "counts.csv").to_numpy())
+    analyses = {"iptw": {"method": "iptw", "boundary": {"kind": "permutation"}}}
+    plan = {"days": range(364, 1275, 91), "size": 118_328, "covariates": {}}
+    studies = [make_study(analyses, seed=seed, **plan) for seed in (1, 2, 3)]
+    first = pd.DataFrame(next(looks_in_memory(s, prepare_cohort(s, cohort)))[0].analyses["iptw"].row for s in studies)
+    assert first["statistic"].tolist() == pytest.approx([0.8711176] * 3)
+    assert first["boundary"].between(1.2, 1.5).all() and np.ptp(first["boundary"]) < 0.1
+    assert first["alpha_spent"].between(0.023, 0.028).all()
+    assert not first["signal"].any()
