@@ -13,9 +13,11 @@ from sentinel_spark.simulate.people import highest_rate, invent_people, is_enrol
 from sentinel_spark.simulate.scenarios import LAST_DAY, SCENARIOS, Scenario
 
 # The arguments of generate_claims that go with the example studies in conf/studies.
+# Each cohort has about 150 to 230 events, so that an effect of 2 usually signals before the last look.
+_EXAMPLE = {"sites": ["north", "south", "west"], "effect": 2.0, "seed": 1, "unrelated_visits": 1}
 DEMO: dict[str, dict[str, Any]] = {
-    "vaccine": {"members": 40_000, "sites": ["north", "south", "west"], "effect": 2.0, "seed": 1},
-    "drug": {"members": 14_000, "sites": ["north", "south", "west"], "effect": 2.0, "seed": 1},
+    "vaccine": {**_EXAMPLE, "members": 40_000, "rate_multiplier": 1.5},
+    "drug": {**_EXAMPLE, "members": 14_000},
 }
 
 _MOST_VISITS = 1000
@@ -117,17 +119,15 @@ def _death(people: DataFrame) -> DataFrame:
 
 
 def _dispensing(people: DataFrame, unrelated_visits: int, draws: Draws) -> DataFrame:
-    def unrelated(number: Column) -> Column:
-        product = _skewed(draws.uniform("other drug", number), _UNRELATED_DRUGS)
-        return F.struct(
-            draws.integer("other fill", F.col("first_day"), F.col("last_day"), number).alias("day"),
-            F.concat(F.lit("99998"), (100_000 + product).cast("string")).alias("code"),
-            draws.choice("other supply", ["10", "30", "30", "90"], number).cast("int").alias("supply"),
-        )
-
-    others = F.transform(_numbers(draws.integer("other fills", 0, unrelated_visits)), unrelated)
-    fills = people.select("*", F.inline(F.concat("fills", others)))
-    return fills.where(is_enrolled(F.col("day")) & F.col("drug_coverage")).select(
+    number = F.col("number")
+    product = _skewed(draws.uniform("other drug", number), _UNRELATED_DRUGS)
+    unrelated = F.struct(
+        draws.integer("other fill", F.col("first_day"), F.col("last_day"), number).alias("day"),
+        F.concat(F.lit("99998"), (100_000 + product).cast("string")).alias("code"),
+        F.when(draws.chance("long supply", 0.25, number), 90).otherwise(30).alias("supply"),
+    )
+    fills = _claims(people, F.col("fills"), unrelated, draws.integer("other fills", 0, unrelated_visits))
+    return fills.where(F.col("drug_coverage")).select(
         "site",
         "PatID",
         to_date("day").alias("RxDate"),
@@ -147,10 +147,6 @@ def _visits(people: DataFrame, scenario: Scenario, unrelated_visits: int, draws:
             day.alias("day"), setting.alias("EncType"), F.lit(dx).cast("string").alias("dx"), px.alias("px")
         )
 
-    def unrelated(number: Column) -> Column:
-        day = draws.integer("visit day", F.col("first_day"), F.col("last_day"), number)
-        return visit(day, draws.choice("setting", ["AV"] * 7 + ["OA", "ED", "IP"], number), None)
-
     office = F.lit("AV")
     # A condition is coded twice, further apart than a short gap in enrollment, so that a gap does not hide it.
     conditions = [
@@ -159,21 +155,25 @@ def _visits(people: DataFrame, scenario: Scenario, unrelated_visits: int, draws:
         for low, high in ((1, 60), (120, 180))
     ]
     outcome_setting = draws.choice("outcome setting", ["ED", "ED", "IP"])
-    everything = F.concat(
+    planned = F.concat(
         F.array(*conditions),
         F.transform("shots", lambda shot: visit(shot["day"], office, "Z23", shot["codes"])),
         F.transform("outcome_days", lambda day: visit(day, outcome_setting, scenario.outcome_code)),
-        F.transform(_numbers(draws.integer("visits", 0, 2 * unrelated_visits)), unrelated),
     )
-    visits = people.select("*", F.posexplode(everything).alias("number", "visit"))
-    return visits.where(is_enrolled(F.col("visit.day"))).select(
+    number = F.col("number")
+    unrelated = visit(
+        draws.integer("visit day", F.col("first_day"), F.col("last_day"), number),
+        draws.choice("setting", ["AV"] * 7 + ["OA", "ED", "IP"], number),
+        None,
+    )
+    return _claims(people, planned, unrelated, draws.integer("visits", 0, 2 * unrelated_visits)).select(
         "site",
         "PatID",
-        (F.col("PatID") * 10 * _MOST_VISITS + F.col("number")).alias("EncounterID"),
-        to_date("visit.day").alias("ADate"),
-        "visit.EncType",
-        "visit.dx",
-        "visit.px",
+        (F.col("PatID") * 10 * _MOST_VISITS + number).alias("EncounterID"),
+        to_date("day").alias("ADate"),
+        "EncType",
+        "dx",
+        "px",
     )
 
 
@@ -220,9 +220,17 @@ def _procedure(visits: DataFrame) -> DataFrame:
     )
 
 
-def _numbers(count: Column) -> Column:
-    """1 to count. Unlike `sequence`, which would count down, this is empty for 0."""
-    return F.slice(F.sequence(F.lit(0), count), 2, count)
+def _claims(people: DataFrame, planned: Column, unrelated: Column, count: Column) -> DataFrame:
+    """A row for each struct of `planned` and for `count` draws of `unrelated`, if its `day` is within enrollment.
+
+    `unrelated` may use the claim's `number`. It is drawn after the explode, because Spark compiles expressions on
+    rows but interprets those inside an array, and these are most of the claims.
+    """
+    # `sequence` cannot be empty. Nor is it asked to be: everyone has a planned claim, if only one with no day.
+    numbers = F.sequence(F.lit(0), F.array_size("planned") + count - 1)
+    rows = people.withColumn("planned", planned).withColumn("number", F.explode(numbers))
+    claims = rows.withColumn("claim", F.coalesce(F.get("planned", F.col("number")), unrelated))
+    return claims.select("*", "claim.*").where(is_enrolled(F.col("day")))
 
 
 def _skewed(uniform: Column, size: int) -> Column:

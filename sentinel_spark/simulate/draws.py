@@ -30,5 +30,5 @@ class Draws:
         return F.least(F.ceil(-F.log(self.uniform(name, *keys)) / rate), F.lit(1_000_000)).cast("int")
 
     def choice(self, name: str, values: Sequence[str], *keys: Column) -> Column:
-        """One of the values; repeat a value to make it likelier."""
-        return F.get(F.array(*map(F.lit, values)), self.integer(name, 0, len(values) - 1, *keys))
+        """One of the values, which hold no comma; repeat a value to make it likelier."""
+        return F.get(F.split(F.lit(",".join(values)), ","), self.integer(name, 0, len(values) - 1, *keys))

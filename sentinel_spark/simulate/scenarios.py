@@ -67,7 +67,7 @@ def _vaccinations(people: DataFrame, draws: Draws, effect: float) -> DataFrame:
     after = entry + 10 + draws.wait("seizure after", rate / 20)
     return people.withColumns(
         {
-            "fills": F.array().cast("array<struct<day:int,code:string,supply:int>>"),
+            "fills": F.array(F.expr("struct(int(null) as day, '' as code, 0 as supply)")),
             "shots": F.array(F.struct(entry.alias("day"), codes.alias("codes"))),
             "outcome_days": F.array(before, during, after),
         }
