@@ -1,0 +1,155 @@
+"""The tables about analyses."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from sentinel_spark.report.checks import CHECKS, ROWS_NOTED, Check, check_named
+from sentinel_spark.report.formats import BLANK, Formats, Row, figures, fixed, is_withheld, percent, probability
+from sentinel_spark.report.grid import Grid
+from sentinel_spark.report.masking import WITHHELD
+from sentinel_spark.report.record import UNADJUSTED
+from sentinel_spark.report.wording import Finding, capital, look_result, reasons, statistic_and_boundary
+from sentinel_spark.study.model import Study
+
+_ARMS = ("exposed", "comparator")
+_VERDICTS = {"pass": "Pass", "warn": "Warning", "note": "Not judged"}
+
+
+def summary(findings: list[Finding], formats: Formats) -> Grid:
+    rows = []
+    for finding in findings:
+        row, boundary = finding.latest, finding.options.boundary
+        spent = WITHHELD if is_withheld(row) else probability(row["alpha_spent"])
+        rows.append(
+            [
+                finding.name + (f" (where {finding.subgroup})" if finding.subgroup else ""),
+                finding.verdict,
+                capital(formats.measure(row["measure"])),
+                formats.estimate(row),
+                WITHHELD if is_withheld(row) else figures(formats.excess(row)),
+                f"{spent} of {boundary.alpha:g}" if boundary else BLANK,
+            ]
+        )
+    estimate = f"Estimate at look {findings[0].latest['look']} (95% interval)"
+    columns = ["Analysis", "Result", "Measure", estimate, f"Excess events {formats.unit}", "Error spent"]
+    marked = [place for place, finding in enumerate(findings) if finding.signal]
+    return Grid("summary", columns, rows, prose=["Result", "Measure"], marked=marked)
+
+
+def tests_by_look(finding: Finding, study: Study, formats: Formats) -> Grid:
+    held = {row["look"]: row for row in finding.rows}
+    planned = study.looks.model_copy(update={"skip": []}).cutoffs(study.start)
+    columns = ["Look", "Cutoff", "Planned sample", _estimate_heading(finding.latest, formats), "Statistic"]
+    columns += ["Boundary", "Error spent", "p-value"] * finding.tested
+    rows, marked = [], []
+    for look in range(1, max(held) + 1):
+        if (row := held.get(look)) is None:
+            cells, result = [""] * (len(columns) - 2), "Skipped" if look in study.looks.skip else "Not yet added"
+        else:
+            test = [*statistic_and_boundary(row), probability(row["alpha_spent"]), probability(row["p_value"])]
+            cells = [percent(row["information_fraction"], 0), formats.estimate(row), *test][: len(columns) - 2]
+            result = look_result(finding, row)
+            marked += [len(rows)] * bool(row["signal"])
+        rows.append([str(look), str(planned[look]), *cells, result])
+    return Grid("tests", [*columns, "Result"], rows, prose=["Result"], marked=marked)
+
+
+def counts_by_look(finding: Finding, study: Study, formats: Formats) -> Grid:
+    groups, columns = _count_headings(study, formats)
+    rows = [[str(row["look"]), *_counts(row, formats), formats.count(row["n_left_out"])] for row in finding.rows]
+    return Grid("counts", ["Look", *columns, "People left out"], rows, ["", *groups, ""])
+
+
+def counts_by_site(sites: list[Row], finding: Finding, study: Study, formats: Formats) -> Grid:
+    groups, columns = _count_headings(study, formats)
+    rows = []
+    for row in [*sites, {**finding.latest, "site": "Combined", "included": True}]:
+        remarks = [] if row["included"] else ["not in the combined estimate"]
+        remark = capital("; ".join(filter(None, [reasons(row), *remarks])))
+        rows.append([row["site"], *_counts(row, formats), formats.estimate(row), remark])
+    columns = ["Site", *columns, _estimate_heading(finding.latest, formats), "Remarks"]
+    width = len(columns) - (not any(row[-1] for row in rows))
+    cut = [row[:width] for row in rows]
+    return Grid("sites", columns[:width], cut, ["", *groups, "", ""][:width], prose=["Remarks"], starts=[len(sites)])
+
+
+def _estimate_heading(row: Row, formats: Formats) -> str:
+    return f"{capital(formats.measure(row['measure']))} (95% interval)"
+
+
+def _count_headings(study: Study, formats: Formats) -> tuple[list[str], list[str]]:
+    word = "rate" if formats.time_to_event else "risk"
+    columns = ["People", *["Person-years"] * formats.time_to_event, f"Events (crude {word})", f"Adjusted {word}"]
+    if formats.masked:
+        columns = ["People", "Events"]
+    # The space keeps the arms apart even if their labels are the same.
+    return [label for label in (study.labels.exposed, f"{study.labels.comparator} ") for _ in columns], columns * 2
+
+
+def _counts(row: Row, formats: Formats) -> list[str]:
+    cells = []
+    for arm in _ARMS:
+        people, events, days = (row[f"{column}_{arm}"] for column in ("n", "events", "person_days"))
+        cells.append(formats.count(people))
+        if formats.time_to_event and not formats.masked:
+            cells.append(formats.years(days))
+        cells.append(formats.events(events, people, days))
+        if not formats.masked:
+            cells.append(formats.risk(row[f"risk_{arm}"]))
+    return cells
+
+
+def adjustment_label(adjustment: str) -> str:
+    return "Before adjustment" if adjustment == UNADJUSTED else f"With {adjustment}"
+
+
+def differences(balance: pd.DataFrame, order: Sequence[tuple[str, str]]) -> pd.DataFrame:
+    """A row for each covariate and level, in `order`, and a column for each adjustment, the unadjusted first."""
+    wide = balance.pivot(index=["covariate", "level"], columns="adjustment", values="std_difference")
+    place = {key: index for index, key in enumerate(order)}
+    first = {covariate: index - 0.5 for (covariate, _), index in reversed(place.items())}
+    keys = sorted(wide.index, key=lambda key: place.get(key, first.get(key[0], len(place))))
+    wide = wide.loc[keys, sorted(wide, key=lambda name: name != UNADJUSTED)]
+    return wide.set_axis([f"{covariate}: {level}" if level else covariate for covariate, level in wide.index])
+
+
+def balance_table(wide: pd.DataFrame, formats: Formats) -> Grid:
+    decimals = 2 if formats.masked else 3
+    rows = [[label, *(fixed(value, decimals) for value in values)] for label, *values in wide.itertuples()]
+    return Grid("balance", ["Covariate", *map(adjustment_label, wide)], rows)
+
+
+def diagnostics_table(rows: pd.DataFrame, look: int, formats: Formats) -> Grid:
+    """The checks at `look`, and any others that warned at the look of a signal."""
+    rows = rows[(rows["diagnostic"] != ROWS_NOTED.name) & ((rows["look"] == look) | (rows["verdict"] == "warn"))]
+    cells = []
+    for row in in_reading_order(rows):
+        check = check_named(row["diagnostic"])
+        subject = adjustment_label(row["subject"]).lower() if row["subject"] == UNADJUSTED else row["subject"]
+        about = [subject, row["site"] and f"site {row['site']}", row["look"] != look and f"at look {row['look']}"]
+        threshold = BLANK if pd.isna(row["threshold"]) else f"{check.rule or ''} {_threshold(check, row['threshold'])}"
+        verdict = _VERDICTS.get(row["verdict"], row["verdict"])
+        cells.append([check.title, ", ".join(filter(None, about)), _value(check, row, formats), threshold, verdict])
+    marked = [place for place, row in enumerate(cells) if row[-1] == _VERDICTS["warn"]]
+    return Grid("diagnostics", ["Check", "Of", "Value", "Threshold", "Verdict"], cells, (), 2, ["Verdict"], marked)
+
+
+def in_reading_order(rows: pd.DataFrame) -> list[Row]:
+    place = {name: index for index, name in enumerate(CHECKS)}
+    return sorted(
+        rows.astype(object).fillna({"analysis": "", "site": "", "subject": ""}).to_dict("records"),
+        key=lambda row: (place.get(row["diagnostic"], len(place)), row["subject"] != UNADJUSTED, row["subject"]),
+    )
+
+
+def _threshold(check: Check, value: float) -> str:
+    return f"{100 * value:g}%" if check.unit == "share" else f"{value:g}"
+
+
+def _value(check: Check, row: Row, formats: Formats) -> str:
+    if pd.isna(value := row["value"]):
+        return WITHHELD if formats.masked else "infinite"
+    if check.unit == "count":
+        return formats.count(value)
+    return percent(value) if check.unit == "share" else f"{value:,.0f}" if value == round(value) else figures(value)

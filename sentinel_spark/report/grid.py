@@ -1,0 +1,41 @@
+"""A table of text, ready for the template."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The first `labels` columns name a row, and those in `prose` hold words. A column's `group` stands over it.
+
+    A row whose place is in `marked` stands out, and one in `starts` opens a group of rows.
+    """
+
+    name: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    groups: Sequence[str] = ()
+    labels: int = 1
+    prose: Sequence[str] = ()
+    marked: Sequence[int] = ()
+    starts: Sequence[int] = ()
+    caption: str = field(default="", kw_only=True)
+
+    @property
+    def spans(self) -> list[tuple[str, int]]:
+        return [(group, len(list(run))) for group, run in groupby(self.groups)]
+
+    @property
+    def classes(self) -> list[str]:
+        return ["words" if column in self.prose else "" for column in self.columns]
+
+
+def in_blocks(items: Sequence[T], most: int) -> list[Sequence[T]]:
+    """As few blocks as will fit a page's width, of even size."""
+    count = -(-len(items) // most)
+    size = -(-len(items) // count) if count else 1
+    return [items[start : start + size] for start in range(0, len(items), size)]

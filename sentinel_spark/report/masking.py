@@ -1,0 +1,118 @@
+"""Hide counts from 1 to 10: every count becomes a range of ten, and whatever would sharpen a range is withheld.
+
+Why the ranges are 0-10, 11-20, 21-30 and so on: a limit found by adding and subtracting them is a multiple of ten,
+moved by one for each range whose lower end was used. The upper and lower limits of a count from 1 to 10 can
+therefore meet only if ten lower ends are used, and every one of those counts lies exactly on its lower end.
+
+A column that is not named here is blanked, so one that is added to a table stays hidden until it is named.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from sentinel_spark.report import checks
+from sentinel_spark.report.facts import BOTH_ARMS, Facts
+from sentinel_spark.report.record import EVERYONE, UNADJUSTED
+from sentinel_spark.study.model import Study
+
+WIDTH = 10
+WITHHELD = "withheld"
+_COUNTS = ["n_exposed", "n_comparator", "events_exposed", "events_comparator"]
+_ESTIMATES = ["estimate", "ci_low", "ci_high"]
+_TESTS = ["statistic", "boundary", "boundary_lower", "alpha_spent", "p_value"]
+
+
+def range_top(counts: pd.Series) -> pd.Series:
+    return (np.ceil(counts.astype(float) / WIDTH) * WIDTH).clip(lower=WIDTH)
+
+
+def masked(facts: Facts, study: Study) -> Facts:
+    levels = _only(facts.levels, ["look", "variable", "level", "arm"], ["people", "events"])
+    results = _results(facts.results, levels[levels["variable"] == EVERYONE], study)
+    sites = _sites(facts.sites, results)
+    return Facts(
+        results=results,
+        sites=sites,
+        balance=_balance(facts.balance, facts.results),
+        diagnostics=_diagnostics(facts.diagnostics),
+        null=facts.null.iloc[:0],
+        levels=levels,
+        uptake=_only(facts.uptake, ["site", "month", "arm"], ["people"]),
+        scores=_only(facts.scores, ["site", "bin", "arm"], ["people"]),
+        attrition=_only(facts.attrition, ["site", "step", "rule"], ["people"]),
+        changes=_only(facts.changes, ["site", "change"], ["people"]),
+        curves=facts.curves.iloc[:0],
+        at_risk=_only(facts.at_risk, ["arm", "time"], ["people", "events"]),
+        masked=True,
+    )
+
+
+def _only(rows: pd.DataFrame, plain: Sequence[str], counts: Sequence[str] = ()) -> pd.DataFrame:
+    return rows[list(plain)].assign(**{name: range_top(rows[name]) for name in counts}).reindex(columns=rows.columns)
+
+
+def _large(rows: pd.DataFrame) -> pd.Series:
+    """Whether the ranges alone show that each arm has over ten people with an event, and over ten without."""
+    events, people = rows[_COUNTS[2:]].to_numpy(), rows[_COUNTS[:2]].to_numpy()
+    return pd.Series(((events > WIDTH) & (people - events >= 2 * WIDTH)).all(axis=1), rows.index)
+
+
+def _results(rows: pd.DataFrame, totals: pd.DataFrame, study: Study) -> pd.DataFrame:
+    """An estimate can be solved for its counts. So it stays only where they, and their growth, are over ten."""
+    plain = ["analysis", "look", "cutoff_date", "measure", "signal", "side", "last_look"]
+    safe = _only(rows, plain, [*_COUNTS, "n_left_out"])
+    large = _large(safe)
+    signals = safe["look"][safe["signal"]].sort_values().tolist()
+    looks = sorted(set(safe["look"]), reverse=True)
+    shown = pd.Series(False, safe.index)
+    for look in dict.fromkeys([looks[0], *signals, *looks]):
+        earlier = safe.loc[shown, _COUNTS].to_numpy()
+        for index in safe.index[large & (safe["look"] == look)]:
+            shown[index] = (np.abs(earlier - safe.loc[index, _COUNTS].to_numpy(float)) >= 2 * WIDTH).all()
+    for column in (*_ESTIMATES, *_TESTS):
+        safe[column] = rows[column].where(shown)
+    people = totals[totals["arm"] == BOTH_ARMS].set_index("look")["people"]
+    return safe.assign(
+        status=rows["status"].where(shown | (rows["status"] == "after_signal"), WITHHELD),
+        note=np.where(~shown & (rows["status"] == "after_signal"), WITHHELD, ""),
+        information_fraction=(safe["look"].map(people) / study.looks.max_sample_size).clip(upper=1),
+    )
+
+
+def _sites(rows: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
+    safe = _only(rows, ["analysis", "look", "site", "measure", "included"], _COUNTS)
+    absent = rows["status"] == "no_packet"
+    combined = results[~results["status"].eq(WITHHELD) & results["note"].ne(WITHHELD)]
+    shown = _large(safe) & safe["analysis"].isin(combined["analysis"][combined["look"] == results["look"].max()])
+    # The combined estimate less the sites that are shown describes those that are not, so they need a large one.
+    for _, own in safe[~absent].groupby("analysis"):
+        candidates = own[shown[own.index] & own["included"]]
+        if len(candidates) and not shown[own.index].all():
+            shown[candidates[_COUNTS[2:]].sum(axis=1).idxmin()] = False
+    for column in _ESTIMATES:
+        safe[column] = rows[column].where(shown)
+    return safe.assign(status=rows["status"].where(shown | absent, WITHHELD))
+
+
+def _balance(rows: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
+    """The difference in a rare level gives its count, and so do the differences in the covariate's other levels."""
+    sizes = results[results["look"] == results["look"].max()].set_index("analysis")
+    crude = rows[rows["adjustment"] == UNADJUSTED]
+    rare = pd.Series(False, crude.index)
+    for arm in ("exposed", "comparator"):
+        share, people = crude[f"mean_{arm}"], crude["analysis"].map(sizes[f"n_{arm}"])
+        fewest = np.minimum(share.abs(), (1 - share).abs()) * people
+        rare |= ~(fewest > WIDTH + 0.5) | (people <= WIDTH)
+    keys = ["analysis", "covariate"]
+    hidden = rows.set_index(keys).index.isin(crude[rare].set_index(keys).index)
+    kept = rows[~hidden]
+    return _only(kept, [*keys, "level", "adjustment"]).assign(std_difference=kept["std_difference"].round(2))
+
+
+def _diagnostics(rows: pd.DataFrame) -> pd.DataFrame:
+    safe = _only(rows, ["look", "analysis", "site", "diagnostic", "subject", "threshold", "verdict", "message"])
+    counts = rows["diagnostic"].isin([checks.CHANGES.name, checks.ROWS_NOTED.name])
+    value = rows["value"].where(rows["diagnostic"] == checks.SITES_OUT.name)
+    return safe.assign(value=value.mask(counts, range_top(rows["value"])))

@@ -1,0 +1,45 @@
+"""What each analysis's statistic would do if exposure had no effect, at the look that decided it."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from sentinel_spark.report.record import NULL_BIN, Record, deciding_looks
+from sentinel_spark.sequential.exact import accumulate, add_sets
+from sentinel_spark.stats.survival import SET_COLUMNS
+
+COLUMNS = ["analysis", "look", "source", "z", "chance"]
+"""`source` is draws, sets or normal. The values of `z` are a grid of equal steps, which may have gaps."""
+
+
+def null_distributions(record: Record) -> pd.DataFrame:
+    results = record.tables["look_results"].set_index(["analysis", "look"])
+    histogram, sets, rows = record.tables["null_histogram"], record.tables["exact_sets"], []
+    for name, look in deciding_looks(record.tables["look_results"]).items():
+        boundary, statistic = record.study.analyses[name].boundary, results.at[(name, look), "statistic"]
+        if boundary is None or pd.isna(statistic):
+            continue
+        draws = histogram[(histogram["analysis"] == name) & (histogram["look"] == look)]
+        own_sets = sets[(sets["analysis"] == name) & (sets["look"] <= look)]
+        if len(draws):
+            source, z, chance = "draws", draws["bin"] * NULL_BIN, draws["draws"] / draws["draws"].sum()
+        elif len(own_sets) and (exact := _of_sets(own_sets, statistic)):
+            source, (z, chance) = "sets", exact
+        elif boundary.kind == "lan_demets":
+            source, z = "normal", np.arange(-20, 21) * NULL_BIN
+            chance = ndtr(z + NULL_BIN / 2) - ndtr(z - NULL_BIN / 2)
+        else:
+            continue
+        rows += [(name, look, source, *point) for point in zip(z, chance, strict=True)]
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def _of_sets(sets: pd.DataFrame, statistic: float) -> tuple[np.ndarray, np.ndarray] | None:
+    """None unless the stored statistic is the one that these sets give."""
+    state, own = accumulate(sets, {})
+    if own is None or not math.isclose(own, statistic, abs_tol=1e-6):
+        return None
+    lowest, mass = add_sets(0, np.ones(1), sets[SET_COLUMNS].to_numpy(np.int64))
+    return (lowest + np.arange(len(mass)) - state["mean"]) / state["variance"] ** 0.5, mass

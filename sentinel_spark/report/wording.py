@@ -1,0 +1,176 @@
+"""Results in sentences."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from sentinel_spark.report.formats import Formats, Row, against, figures, in_words, is_ratio, is_withheld, listed
+from sentinel_spark.report.masking import WITHHELD
+from sentinel_spark.study.analyses import Analysis
+from sentinel_spark.study.model import Study
+
+_STATUSES = {
+    "no_people": "there was nobody to analyse",
+    "one_arm": "only one arm had people",
+    "no_events": "there were no events",
+    "no_events_exposed": "the exposed arm had no events",
+    "no_events_comparator": "the comparator arm had no events",
+    "no_overlap": "the arms had no comparable people",
+    "no_variation": "the outcome did not vary within the arms",
+    "no_information": "no event was in a stratum with both arms",
+    "no_error_to_spend": "no type I error was left to spend",
+    "no_packet": "the site sent no data",
+    "not_converged": "the model did not converge",
+    "separation": "the data put no finite value on the effect",
+}
+_SILENT = ("ok", "after_signal", WITHHELD, "")
+
+
+def reasons(row: Row) -> str:
+    """A row's status and note in plain language, or nothing if all is as it should be."""
+    note = row.get("note")
+    said = [row["status"], *(note.split("; ") if isinstance(note, str) else [])]
+    return "; ".join(_STATUSES.get(word) or in_words(word) for word in said if word not in _SILENT)
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One analysis, with its rows of results in order of look."""
+
+    name: str
+    options: Analysis
+    rows: list[Row]
+
+    @property
+    def latest(self) -> Row:
+        return self.rows[-1]
+
+    @property
+    def signal(self) -> Row | None:
+        return next((row for row in self.rows if row["signal"]), None)
+
+    @property
+    def tested(self) -> bool:
+        return self.options.boundary is not None
+
+    @property
+    def never_tested(self) -> bool:
+        """Whether it is known that no look so far could have signalled."""
+        return all(pd.isna(row["boundary"]) and not is_withheld(row) for row in self.rows)
+
+    @property
+    def verdict(self) -> str:
+        if self.signal:
+            return f"Signal at look {self.signal['look']}" + " (fewer events)" * (self.signal["side"] < 0)
+        if not self.tested:
+            return "Estimate only"
+        return "Could not be tested" if self.never_tested else "No signal"
+
+    @property
+    def subgroup(self) -> str:
+        return " and ".join(f"{name} is {' or '.join(levels)}" for name, levels in self.options.subgroup.items())
+
+
+def look_result(finding: Finding, row: Row) -> str:
+    if row["signal"]:
+        result = "Signal"
+    elif row["status"] == "after_signal":
+        result = "After the signal"
+    elif not finding.tested:
+        result = "Estimate only"
+    else:
+        result = "Not tested" if pd.isna(row["boundary"]) and not is_withheld(row) else "No signal"
+    return f"{result}: {why}" if (why := reasons(row)) else result
+
+
+def headline(findings: list[Finding]) -> str:
+    tested = [finding for finding in findings if finding.tested]
+    signals = [finding.signal for finding in tested if finding.signal]
+    if not tested:
+        return "Estimates only: no analysis is tested for a signal"
+    if signals:
+        word = "Signal of fewer events" if all(row["side"] < 0 for row in signals) else "Signal"
+        return word if len(signals) == len(tested) else f"{word} in {len(signals)} of {len(tested)} tested analyses"
+    when = "No signal by the final look" if tested[0].latest["last_look"] else "No signal so far"
+    return f"{when}: no test was possible" if all(finding.never_tested for finding in tested) else when
+
+
+def lead(findings: list[Finding]) -> Finding:
+    """The analysis to quote: the earliest signal, or else the first that could be tested. Whole cohorts come first."""
+    return min(
+        findings,
+        key=lambda one: (
+            not one.signal,
+            not one.tested,
+            bool(one.options.subgroup),
+            one.signal["look"] if one.signal else one.never_tested,
+        ),
+    )
+
+
+def others(findings: list[Finding], quoted: Finding) -> str:
+    """How the other tested analyses stand to a signal."""
+    rest = [finding for finding in findings if finding.tested and finding is not quoted]
+    if not quoted.signal:
+        return ""
+    agree, silent = ([one.name for one in rest if bool(one.signal) == signal] for signal in (True, False))
+    sentences = [f"Also signalled: {listed(agree)}."] if agree else []
+    if silent:
+        sentences.append(f"The analyses disagree: {listed(silent)} {'has' if len(silent) == 1 else 'have'} no signal.")
+    return " ".join(sentences)
+
+
+def statement(finding: Finding, study: Study, formats: Formats) -> str:
+    """What the analysis has found, in sentences that can be quoted alone."""
+    labels, row, boundary = study.labels, finding.signal or finding.latest, finding.options.boundary
+    when = f"look {row['look']} (data to {row['cutoff_date']})"
+    arms = f"with {labels.exposed} than with {labels.comparator}"
+    arms += f", among people whose {finding.subgroup}" if finding.subgroup else ""
+    who = f"analysis \N{LEFT DOUBLE QUOTATION MARK}{finding.name}\N{RIGHT DOUBLE QUOTATION MARK}"
+    if finding.signal:
+        first = (
+            f"At {when}, {who} signalled a {'higher' if row['side'] > 0 else 'lower'} risk of {labels.outcome} {arms}."
+        )
+    elif boundary is None:
+        first = (
+            f"As of {when}, {who} estimates, without testing, how much more or less {labels.outcome} there is {arms}."
+        )
+    else:
+        side = {"upper": "a higher", "lower": "a lower", "two_sided": "a higher or lower"}[boundary.direction]
+        verb = "could not be tested for" if finding.never_tested else "has not signalled"
+        first = f"As of {when}, {who} {verb} {side} risk of {labels.outcome} {arms}."
+    sentences = [first, _effect(row, formats)]
+    if row is not finding.latest:
+        sentences.append(f"By look {finding.latest['look']}, {_effect(finding.latest, formats, first=False)}")
+    if boundary and not finding.signal:
+        if not finding.never_tested and pd.isna(row["boundary"]) and not is_withheld(row):
+            sentences.append("This look could not be tested.")
+        sentences.append("The lack of a signal does not rule out an effect.")
+    return " ".join(sentences)
+
+
+def _effect(row: Row, formats: Formats, first: bool = True) -> str:
+    measure, interval, why = in_words(row["measure"]), formats.interval(row), reasons(row)
+    unit = "" if is_ratio(row["measure"]) else f" {formats.unit}"
+    if is_withheld(row):
+        text = f"the {measure} {'at that look ' * first}is withheld to protect small counts"
+    elif pd.isna(row["estimate"]):
+        text = f"the {measure} could not be estimated" + (f", because {why}" if why else "")
+        text += f"; its 95% interval is {interval}{unit}" if interval else ""
+    else:
+        text = f"the {measure} was {formats.effect(row['estimate'], row['measure'])}"
+        text += f" events{unit}" if unit else ""
+        text += f" (95% interval {interval})" if interval else ""
+        if not unit and not pd.isna(excess := formats.excess(row)):
+            text += f", or {figures(abs(excess))} {'fewer' if excess < 0 else 'extra'} events {formats.unit}"
+        text += f"; {why}" if why else ""
+    return f"{capital(text) if first else text}."
+
+
+def statistic_and_boundary(row: Row) -> tuple[str, str]:
+    statistic, upper, lower = against(row["statistic"], row["boundary"], row["boundary_lower"])
+    return statistic, upper if pd.isna(row["boundary_lower"]) else f"{lower} and {upper}"
