@@ -54,20 +54,19 @@ def read_record(spark: SparkSession, study: Study, warehouse: Location, look: in
     look = finished[-1] if look is None else look
     if look not in finished:
         raise InputError(f"Look {look} is not finished. The finished looks are {', '.join(map(str, finished))}.")
-    results = results[results["look"] <= look]
+    runs = store.fetch("runs")
+    require_readable(runs["format_version"].max(), "The warehouse")
+    amendments(json.loads(runs["protocol"].iloc[-1]), study.protocol(), int(runs["look"].iloc[-1]))
+    results, runs = results[results["look"] <= look], runs[runs["look"] <= look]
 
     now, so_far = F.col("look") == look, F.col("look") <= look
     wanted = dict.fromkeys(HISTORY, so_far) | dict.fromkeys(LATEST, now)
     wanted["descriptives"] = now | (so_far & ~F.col("variable").isin(UPTAKE, PREFERENCE))
-    wanted["runs"] = F.lit(True)
+    del wanted["runs"]
     with ThreadPoolExecutor(_READERS) as pool:
         histogram = pool.submit(_null_histogram, store, deciding_looks(results))
         tables = dict(zip(wanted, pool.map(store.fetch, wanted, wanted.values()), strict=True))
-
-    runs = tables["runs"]
-    require_readable(runs["format_version"].max(), "The warehouse")
-    amendments(json.loads(runs["protocol"].iloc[-1]), study.protocol(), int(runs["look"].iloc[-1]))
-    tables |= {"runs": runs[runs["look"] <= look], "look_results": results, "null_histogram": histogram.result()}
+    tables |= {"runs": runs, "look_results": results, "null_histogram": histogram.result()}
     return Record(study, look, tables)
 
 

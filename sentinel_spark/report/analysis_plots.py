@@ -101,8 +101,9 @@ def balance(wide: pd.DataFrame) -> Plot | None:
     right = 1.08 * np.nanmax([*finite.max(), 1.3 * BALANCE.threshold])
     for place, name in enumerate(shown):
         marker, symbol, colour = _MARKS[place % len(_MARKS)]
-        face, values = colour if place else "none", shown[name].clip(upper=right)
-        axes.plot(values, range(len(shown)), marker, color=colour, markerfacecolor=face, clip_on=False)
+        face, size = (colour, 5) if place else ("none", 8.5)
+        values = shown[name].clip(upper=right)
+        axes.plot(values, range(len(shown)), marker, color=colour, markerfacecolor=face, markersize=size, clip_on=False)
         keys.append(Key(symbol, colour, adjustment_label(name)))
     axes.axvline(BALANCE.threshold, color=BLACK, linestyle=":", linewidth=1)
     axes.set_xlim(-0.03 * right, right)
@@ -122,7 +123,7 @@ def null_distribution(null: pd.DataFrame, finding: Finding) -> Plot | None:
     z, chance = null["z"].to_numpy(float), null["chance"].to_numpy(float)
     step = np.diff(z).min() if len(z) > 1 else 0.2
     likely = chance >= chance.max() / 2000
-    axes = new_axes(HALF, _HEIGHT, xlabel="Statistic (z)", ylabel="Probability")
+    axes = new_axes(0.8 * HALF, _HEIGHT, xlabel="Statistic (z)", ylabel="Probability")
     # One outline for all the bars: a patch for each would take much longer.
     half = min(step, 0.5) * 0.45
     edges, heights = np.c_[z - half, z + half][likely].ravel(), np.c_[chance, 0 * chance][likely].ravel()[:-1]

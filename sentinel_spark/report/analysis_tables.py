@@ -5,9 +5,21 @@ from collections.abc import Sequence
 import pandas as pd
 
 from sentinel_spark.report.checks import CHECKS, ROWS_NOTED, Check, check_named
-from sentinel_spark.report.formats import BLANK, Formats, Row, figures, fixed, is_withheld, percent, probability
+from sentinel_spark.report.formats import (
+    BLANK,
+    PER,
+    Formats,
+    Row,
+    decimals_apart,
+    figures,
+    fixed,
+    is_withheld,
+    percent,
+    probability,
+)
 from sentinel_spark.report.grid import Grid
 from sentinel_spark.report.masking import WITHHELD
+from sentinel_spark.report.ordering import in_natural_order
 from sentinel_spark.report.record import UNADJUSTED
 from sentinel_spark.report.wording import Finding, capital, look_result, reasons, statistic_and_boundary
 from sentinel_spark.study.model import Study
@@ -20,7 +32,7 @@ def summary(findings: list[Finding], formats: Formats) -> Grid:
     rows = []
     for finding in findings:
         row, boundary = finding.latest, finding.options.boundary
-        spent = WITHHELD if is_withheld(row) else probability(row["alpha_spent"])
+        spent = f"{probability(row['alpha_spent'])} of {boundary.alpha:g}" if boundary else BLANK
         rows.append(
             [
                 finding.name + (f" (where {finding.subgroup})" if finding.subgroup else ""),
@@ -28,11 +40,11 @@ def summary(findings: list[Finding], formats: Formats) -> Grid:
                 capital(formats.measure(row["measure"])),
                 formats.estimate(row),
                 WITHHELD if is_withheld(row) else figures(formats.excess(row)),
-                f"{spent} of {boundary.alpha:g}" if boundary else BLANK,
+                WITHHELD if boundary and is_withheld(row) else spent,
             ]
         )
-    estimate = f"Estimate at look {findings[0].latest['look']} (95% interval)"
-    columns = ["Analysis", "Result", "Measure", estimate, f"Excess events {formats.unit}", "Error spent"]
+    estimate = f"Estimate at look {findings[0].latest['look']}\n(95% interval)"
+    columns = ["Analysis", "Result", "Measure", estimate, f"Excess events\n{formats.unit}", "Error spent"]
     marked = [place for place, finding in enumerate(findings) if finding.signal]
     return Grid("summary", columns, rows, prose=["Result", "Measure"], marked=marked)
 
@@ -40,9 +52,10 @@ def summary(findings: list[Finding], formats: Formats) -> Grid:
 def tests_by_look(finding: Finding, study: Study, formats: Formats) -> Grid:
     held = {row["look"]: row for row in finding.rows}
     planned = study.looks.model_copy(update={"skip": []}).cutoffs(study.start)
-    columns = ["Look", "Cutoff", "Planned sample", _estimate_heading(finding.latest, formats), "Statistic"]
-    columns += ["Boundary", "Error spent", "p-value"] * finding.tested
-    rows, marked = [], []
+    columns = ["Look", "Cutoff", "Share of\nplanned sample", _estimate_heading(finding.latest, formats), "Statistic"]
+    columns += ["Boundary", "Error spent", "Sequential p"] * finding.tested
+    rows: list[list[str]] = []
+    marked = []
     for look in range(1, max(held) + 1):
         if (row := held.get(look)) is None:
             cells, result = [""] * (len(columns) - 2), "Skipped" if look in study.looks.skip else "Not yet added"
@@ -75,12 +88,17 @@ def counts_by_site(sites: list[Row], finding: Finding, study: Study, formats: Fo
 
 
 def _estimate_heading(row: Row, formats: Formats) -> str:
-    return f"{capital(formats.measure(row['measure']))} (95% interval)"
+    return f"{capital(formats.measure(row['measure']))} (95% interval)".replace(" per ", "\nper ")
 
 
 def _count_headings(study: Study, formats: Formats) -> tuple[list[str], list[str]]:
     word = "rate" if formats.time_to_event else "risk"
-    columns = ["People", *["Person-years"] * formats.time_to_event, f"Events (crude {word})", f"Adjusted {word}"]
+    columns = [
+        "People",
+        *["Person-years"] * formats.time_to_event,
+        f"Events\n(per {PER:,})",
+        f"Adjusted {word}\nper {PER:,}",
+    ]
     if formats.masked:
         columns = ["People", "Events"]
     # The space keeps the arms apart even if their labels are the same.
@@ -127,7 +145,8 @@ def diagnostics_table(rows: pd.DataFrame, look: int, formats: Formats) -> Grid:
     for row in in_reading_order(rows):
         check = check_named(row["diagnostic"])
         subject = adjustment_label(row["subject"]).lower() if row["subject"] == UNADJUSTED else row["subject"]
-        about = [subject, row["site"] and f"site {row['site']}", row["look"] != look and f"at look {row['look']}"]
+        where = f"site {row['site']}" if row["site"] else "" if row["analysis"] else "all sites"
+        about = [subject, where, f"at look {row['look']}" if row["look"] != look else ""]
         threshold = BLANK if pd.isna(row["threshold"]) else f"{check.rule or ''} {_threshold(check, row['threshold'])}"
         verdict = _VERDICTS.get(row["verdict"], row["verdict"])
         cells.append([check.title, ", ".join(filter(None, about)), _value(check, row, formats), threshold, verdict])
@@ -137,9 +156,15 @@ def diagnostics_table(rows: pd.DataFrame, look: int, formats: Formats) -> Grid:
 
 def in_reading_order(rows: pd.DataFrame) -> list[Row]:
     place = {name: index for index, name in enumerate(CHECKS)}
+    sites = {site: index for index, site in enumerate(["", *in_natural_order(rows["site"].dropna())])}
     return sorted(
-        rows.astype(object).fillna({"analysis": "", "site": "", "subject": ""}).to_dict("records"),
-        key=lambda row: (place.get(row["diagnostic"], len(place)), row["subject"] != UNADJUSTED, row["subject"]),
+        rows.fillna({"analysis": "", "site": "", "subject": ""}).to_dict("records"),
+        key=lambda row: (
+            place.get(row["diagnostic"], len(place)),
+            row["subject"] != UNADJUSTED,
+            row["subject"],
+            sites[row["site"]],
+        ),
     )
 
 
@@ -152,4 +177,9 @@ def _value(check: Check, row: Row, formats: Formats) -> str:
         return WITHHELD if formats.masked else "infinite"
     if check.unit == "count":
         return formats.count(value)
-    return percent(value) if check.unit == "share" else f"{value:,.0f}" if value == round(value) else figures(value)
+    if check.unit == "share":
+        return percent(value, decimals_apart(100 * value, 100 * row["threshold"], least=1))
+    if value == round(value):
+        return fixed(value, 0)
+    decimals = decimals_apart(value, row["threshold"], least=3 if value < 1 else 2 if value < 10 else 1)
+    return "<0.001" if value < 0.001 else figures(value) if value >= 100 else fixed(value, decimals)

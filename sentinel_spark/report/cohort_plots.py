@@ -1,5 +1,7 @@
 """The plots of the cohort."""
 
+from calendar import monthrange
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -28,18 +30,20 @@ def _heights(people: pd.Series, formats: Formats) -> np.ndarray:
     return people.to_numpy(float) - WIDTH * formats.masked
 
 
-def uptake(facts: Facts, study: Study, formats: Formats) -> list[Plot]:
+def uptake(facts: Facts, study: Study, look: int, formats: Formats) -> list[Plot]:
     """All sites together, and then each site if there are several."""
-    plots = []
+    plots, cutoff = [], study.cutoffs[look]
+    months = np.arange(facts.uptake["month"].max() + 1, dtype=float)
+    months[-1] -= 1 - cutoff.day / monthrange(cutoff.year, cutoff.month)[1]
     for site, rows in facts.uptake.groupby("site", sort=False):
         overall = site == ALL_SITES
         axes = new_axes(FULL, 2.4, 0.9, 0.35, ylabel="People") if overall else new_axes(SMALL, 1.5, 0.68, 0.25)
         said = []
         for arm, colour, line in _ARMS:
             people = rows["people"][rows["arm"] == arm]
-            axes.plot(np.r_[0, _heights(people, formats)], line, color=colour)
+            axes.plot(months, np.r_[0, _heights(people, formats)], line, color=colour)
             said.append(f"{_label(study, arm)} {formats.count(people.iloc[-1])}")
-        _month_ticks(axes, study, rows["month"].max(), 9 if overall else 2)
+        _month_ticks(axes, study, months[-1], 9 if overall else 2)
         axes.set_ylim(0, max(axes.get_ylim()[1], 1))
         axes.yaxis.set_major_locator(MaxNLocator(5 if overall else 3, integer=True, steps=[1, 2, 5, 10]))
         axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
@@ -48,11 +52,11 @@ def uptake(facts: Facts, study: Study, formats: Formats) -> list[Plot]:
     return plots[:1] if len(plots) == 2 else plots
 
 
-def _month_ticks(axes: Axes, study: Study, months: int, most: int) -> None:
+def _month_ticks(axes: Axes, study: Study, months: float, most: int) -> None:
     """Place k is the first day of the study's month k + 1."""
     step = next(step for step in (1, 2, 3, 6, 12, 24, 36, 60, 120, 240, 1200, 6000) if months / step <= most)
     first = 12 * study.start.year + study.start.month - 1
-    ticks = [place for place in range(months + 1) if (first + place) % step == 0]
+    ticks = [place for place in range(int(months) + 1) if (first + place) % step == 0]
     dates = [divmod(first + place, 12) for place in ticks]
     axes.set_xticks(ticks, [f"{year}-{month + 1:02}" if step < 12 else str(year) for year, month in dates])
     axes.set_xlim(0, months * (1.02 if most > 2 else 1.08))

@@ -48,9 +48,10 @@ class LevelTables:
         cell: Callable[[Any], str],
         caption: str = "",
     ) -> Grid:
-        rows, starts, previous = [], [], None
+        rows: list[list[str]] = []
+        starts, previous = [], None
         for variable, level in self.order:
-            found = (self.cells.get((*column, variable, level)) for column in columns)
+            found = [self.cells.get((*column, variable, level)) for column in columns]
             title = {EVERYONE: "Total", SITE: "Site"}.get(variable, variable) * (variable != previous)
             if level == "" and variable != EVERYONE:
                 level = "mean (SD)" if cell == self._people and not self.formats.masked else "any known value"

@@ -168,9 +168,10 @@ def _at_risk(curves: pd.DataFrame) -> pd.DataFrame:
     if len(curves):
         # Where time is binned, the counts are known only at the ends of bins.
         width, end = int(np.gcd.reduce(curves["time"])), int(curves["time"].max())
-        ticks = width * MaxNLocator(7, integer=True, steps=[1, 2, 3, 5, 10]).tick_values(0, end / width)
+        ticks = MaxNLocator(7, integer=True, steps=[1, 2, 3, 5, 10]).tick_values(0, end / width)
+        days = sorted({width * int(tick) for tick in ticks if 0 <= width * tick <= end})
         for arm, own in curves.groupby("exposed"):
-            for day in sorted({int(tick) for tick in ticks if 0 <= tick <= end}):
+            for day in days:
                 people = (own["events"] + own["censored"])[own["time"] >= day].sum()
                 rows.append((arm, day, people, own["events"][own["time"] <= day].sum()))
     return pd.DataFrame(rows, columns=["arm", "time", "people", "events"])

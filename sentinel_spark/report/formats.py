@@ -49,11 +49,10 @@ def probability(value: float) -> str:
     return "<0.0001" if 0 < value < 0.0001 else fixed(value, 4)
 
 
-def against(statistic: float, *boundaries: float) -> list[str]:
-    """The statistic and its boundaries, with enough decimals that unequal ones never look equal."""
-    gap = min((abs(statistic - one) for one in boundaries if abs(statistic - one) > 1e-7), default=1)
-    decimals = max(2, math.ceil(-math.log10(gap)))
-    return [fixed(value, decimals) for value in (statistic, *boundaries)]
+def decimals_apart(value: float, *limits: float, least: int) -> int:
+    """Enough decimals that a value which is not at its limit never looks as if it were."""
+    gap = min((abs(value - limit) for limit in limits if 1e-7 < abs(value - limit) < 1), default=1)
+    return max(least, math.ceil(-math.log10(gap)))
 
 
 def in_words(name: str) -> str:

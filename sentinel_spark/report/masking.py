@@ -22,6 +22,14 @@ WITHHELD = "withheld"
 _COUNTS = ["n_exposed", "n_comparator", "events_exposed", "events_comparator"]
 _ESTIMATES = ["estimate", "ci_low", "ci_high"]
 _TESTS = ["statistic", "boundary", "boundary_lower", "alpha_spent", "p_value"]
+_OF_EVENTS = [checks.DETECTABLE.name, checks.PER_PARAMETER.name, checks.HETEROGENEITY.name]
+_FEW_EVENTS = {
+    "diagnostic": "few_events",
+    "site": "",
+    "subject": "",
+    "verdict": "warn",
+    "message": "An arm has ten events or fewer, so the result is uncertain, and the checks on events are withheld.",
+}
 
 
 def range_top(counts: pd.Series) -> pd.Series:
@@ -36,7 +44,7 @@ def masked(facts: Facts, study: Study) -> Facts:
         results=results,
         sites=sites,
         balance=_balance(facts.balance, facts.results),
-        diagnostics=_diagnostics(facts.diagnostics),
+        diagnostics=_diagnostics(facts.diagnostics, results),
         null=facts.null.iloc[:0],
         levels=levels,
         uptake=_only(facts.uptake, ["site", "month", "arm"], ["people"]),
@@ -111,8 +119,14 @@ def _balance(rows: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
     return _only(kept, [*keys, "level", "adjustment"]).assign(std_difference=kept["std_difference"].round(2))
 
 
-def _diagnostics(rows: pd.DataFrame) -> pd.DataFrame:
-    safe = _only(rows, ["look", "analysis", "site", "diagnostic", "subject", "threshold", "verdict", "message"])
+def _diagnostics(rows: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
+    """Where an arm has few events, a verdict on them would narrow their range. One warning stands for those."""
+    few = results[(results[_COUNTS[2:]] <= WIDTH).any(axis=1)].set_index(["analysis", "look"]).index
     counts = rows["diagnostic"].isin([checks.CHANGES.name, checks.ROWS_NOTED.name])
-    value = rows["value"].where(rows["diagnostic"] == checks.SITES_OUT.name)
-    return safe.assign(value=value.mask(counts, range_top(rows["value"])))
+    telling = rows["diagnostic"].isin(_OF_EVENTS) & rows.set_index(["analysis", "look"]).index.isin(few)
+    value = rows["value"].where(rows["diagnostic"] == checks.SITES_OUT.name).mask(counts, range_top(rows["value"]))
+    safe = _only(rows, ["look", "analysis", "site", "diagnostic", "subject", "threshold", "verdict", "message"])
+    kept = safe.assign(value=value)[~telling & (counts | (rows["verdict"] != "note"))].to_dict("records")
+    looked_at = set(zip(rows["analysis"], rows["look"], strict=True))
+    warnings = [_FEW_EVENTS | {"analysis": name, "look": look} for name, look in few if (name, look) in looked_at]
+    return pd.DataFrame([*kept, *warnings], columns=rows.columns)

@@ -87,13 +87,19 @@ def _first_screen(
 
 def _warnings(diagnostics: pd.DataFrame, look: int) -> list[tuple[str, str, str]]:
     """Each check that warns, once: its title, its message, and where."""
-    found: dict[tuple[str, str], list[str]] = {}
+    found: dict[tuple[str, str], dict[int, list[str]]] = {}
     warned = diagnostics[diagnostics["verdict"] == "warn"].sort_values("look", ascending=False, kind="stable")
     for row in analysis_tables.in_reading_order(warned.drop_duplicates(["diagnostic", "analysis", "site"])):
         where = row["analysis"] or (f"site {row['site']}" if row["site"] else "the whole cohort")
-        where += f" (at look {row['look']}, when it signalled)" * (row["look"] != look)
-        found.setdefault((checks.check_named(row["diagnostic"]).title, row["message"]), []).append(where)
-    return [(title, message, listed(places)) for (title, message), places in found.items()]
+        title = checks.check_named(row["diagnostic"]).title
+        found.setdefault((title, row["message"]), {}).setdefault(row["look"], []).append(where)
+    return [
+        (
+            *check,
+            "; ".join(listed(places) + f" at the signal, look {at}" * (at != look) for at, places in by_look.items()),
+        )
+        for check, by_look in found.items()
+    ]
 
 
 def _analysis(
@@ -110,10 +116,10 @@ def _analysis(
         "details": [
             analysis_plots.forest(sites, finding, formats, _heterogeneity(diagnostics, record.look, formats)),
             analysis_plots.balance(wide),
-            analysis_plots.null_distribution(_own(facts.null, finding.name), finding),
         ],
     }
     return {name: [plot for plot in drawn if plot] for name, drawn in plots.items()} | {
+        "null": analysis_plots.null_distribution(_own(facts.null, finding.name), finding),
         "finding": finding,
         "statement": wording.statement(finding, study, formats),
         "plan": plan.analysis_plan(study, finding.name),
@@ -142,7 +148,7 @@ def _cohort(record: Record, facts: Facts, levels: cohort_tables.LevelTables, for
         "attrition": cohort_tables.attrition(facts, formats),
         "demographics": levels.by_arm(),
         "keys": cohort_plots.arm_keys(study),
-        "uptake": cohort_plots.uptake(facts, study, formats),
+        "uptake": cohort_plots.uptake(facts, study, record.look, formats),
         "overlap": cohort_plots.overlap(facts, study, formats),
         "curves": cohort_plots.kaplan_meier(facts, study),
         "at_risk": cohort_tables.numbers_at_risk(facts, study, formats),

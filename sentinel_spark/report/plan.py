@@ -162,7 +162,7 @@ def _covariate(study: Study, name: str, covariate: Covariate) -> str:
 def _sites(record: Record) -> Iterator[str]:
     protocol, runs = record.protocol, record.tables["runs"].sort_values("look")
     missed: dict[str, list[str]] = {}
-    first = {}
+    first: dict[str, int] = {}
     for run in runs.itertuples():
         for site in json.loads(run.sites_left_out):
             missed.setdefault(site, []).append(str(run.look))

@@ -4,7 +4,17 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from sentinel_spark.report.formats import Formats, Row, against, figures, in_words, is_ratio, is_withheld, listed
+from sentinel_spark.report.formats import (
+    Formats,
+    Row,
+    decimals_apart,
+    figures,
+    fixed,
+    in_words,
+    is_ratio,
+    is_withheld,
+    listed,
+)
 from sentinel_spark.report.masking import WITHHELD
 from sentinel_spark.study.analyses import Analysis
 from sentinel_spark.study.model import Study
@@ -30,11 +40,16 @@ def reasons(row: Row) -> str:
     """A row's status and note in plain language, or nothing if all is as it should be."""
     note = row.get("note")
     said = [row["status"], *(note.split("; ") if isinstance(note, str) else [])]
+    said = [word for word in said if word != "no_information" or "no_events" not in said]
     return "; ".join(_STATUSES.get(word) or in_words(word) for word in said if word not in _SILENT)
 
 
 def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
+
+
+def _quoted(name: str) -> str:
+    return f"\N{LEFT DOUBLE QUOTATION MARK}{name}\N{RIGHT DOUBLE QUOTATION MARK}"
 
 
 @dataclass(frozen=True)
@@ -84,7 +99,7 @@ def look_result(finding: Finding, row: Row) -> str:
         result = "Estimate only"
     else:
         result = "Not tested" if pd.isna(row["boundary"]) and not is_withheld(row) else "No signal"
-    return f"{result}: {why}" if (why := reasons(row)) else result
+    return f"{result} ({why})" if (why := reasons(row)) else result
 
 
 def headline(findings: list[Finding]) -> str:
@@ -117,8 +132,8 @@ def others(findings: list[Finding], quoted: Finding) -> str:
     rest = [finding for finding in findings if finding.tested and finding is not quoted]
     if not quoted.signal:
         return ""
-    agree, silent = ([one.name for one in rest if bool(one.signal) == signal] for signal in (True, False))
-    sentences = [f"Also signalled: {listed(agree)}."] if agree else []
+    agree, silent = ([_quoted(one.name) for one in rest if bool(one.signal) == signal] for signal in (True, False))
+    sentences = [f"{'Analysis' if len(agree) == 1 else 'Analyses'} {listed(agree)} also signalled."] if agree else []
     if silent:
         sentences.append(f"The analyses disagree: {listed(silent)} {'has' if len(silent) == 1 else 'have'} no signal.")
     return " ".join(sentences)
@@ -130,7 +145,7 @@ def statement(finding: Finding, study: Study, formats: Formats) -> str:
     when = f"look {row['look']} (data to {row['cutoff_date']})"
     arms = f"with {labels.exposed} than with {labels.comparator}"
     arms += f", among people whose {finding.subgroup}" if finding.subgroup else ""
-    who = f"analysis \N{LEFT DOUBLE QUOTATION MARK}{finding.name}\N{RIGHT DOUBLE QUOTATION MARK}"
+    who = f"analysis {_quoted(finding.name)}"
     if finding.signal:
         first = (
             f"At {when}, {who} signalled a {'higher' if row['side'] > 0 else 'lower'} risk of {labels.outcome} {arms}."
@@ -144,7 +159,7 @@ def statement(finding: Finding, study: Study, formats: Formats) -> str:
         verb = "could not be tested for" if finding.never_tested else "has not signalled"
         first = f"As of {when}, {who} {verb} {side} risk of {labels.outcome} {arms}."
     sentences = [first, _effect(row, formats)]
-    if row is not finding.latest:
+    if row is not finding.latest and not is_withheld(finding.latest):
         sentences.append(f"By look {finding.latest['look']}, {_effect(finding.latest, formats, first=False)}")
     if boundary and not finding.signal:
         if not finding.never_tested and pd.isna(row["boundary"]) and not is_withheld(row):
@@ -157,7 +172,7 @@ def _effect(row: Row, formats: Formats, first: bool = True) -> str:
     measure, interval, why = in_words(row["measure"]), formats.interval(row), reasons(row)
     unit = "" if is_ratio(row["measure"]) else f" {formats.unit}"
     if is_withheld(row):
-        text = f"the {measure} {'at that look ' * first}is withheld to protect small counts"
+        text = f"the {measure} at that look is withheld to protect small counts"
     elif pd.isna(row["estimate"]):
         text = f"the {measure} could not be estimated" + (f", because {why}" if why else "")
         text += f"; its 95% interval is {interval}{unit}" if interval else ""
@@ -172,5 +187,6 @@ def _effect(row: Row, formats: Formats, first: bool = True) -> str:
 
 
 def statistic_and_boundary(row: Row) -> tuple[str, str]:
-    statistic, upper, lower = against(row["statistic"], row["boundary"], row["boundary_lower"])
+    values = row["statistic"], row["boundary"], row["boundary_lower"]
+    statistic, upper, lower = (fixed(value, decimals_apart(*values, least=2)) for value in values)
     return statistic, upper if pd.isna(row["boundary_lower"]) else f"{lower} and {upper}"

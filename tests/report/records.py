@@ -13,6 +13,9 @@ from sentinel_spark.pipeline.look_tables import look_tables
 from sentinel_spark.report.record import HISTORY, LATEST, NULL_BIN, Record, deciding_looks
 from sentinel_spark.store.schemas import table
 from sentinel_spark.study.record import protocol_hash
+from tests.invented import COVARIATES, make_cohort, make_study
+
+_GROWING = ("look_results", "descriptives", "runs")
 
 
 def stored_tables(study, cohort, looks=None):
@@ -46,3 +49,31 @@ def record_of(study, tables, look=None):
 
 def make_record(study, cohort):
     return record_of(study, stored_tables(study, cohort))
+
+
+def large_record():
+    """20 sites, 40 looks and 200 covariates. Only the layout is at stake, so one real look is copied and scaled."""
+    cohort = make_cohort(12_000, effect=1.2)
+    cohort["site"] = [f"Regional health plan {1 + row % 20}" for row in range(len(cohort))]
+    analyses = {"primary": {"method": "iptw", "boundary": {"kind": "lan_demets", "alpha": 0.001}}}
+    names = [f"history_of_a_long_named_condition_{number}" for number in range(197)]
+    days = range(10, 401, 10)
+    study = make_study(analyses, days=days, size=12_000, covariates=COVARIATES | {name: {} for name in names})
+    tables = stored_tables(make_study(analyses, size=12_000), cohort)
+    for name, column in (("descriptives", "variable"), ("balance", "covariate")):
+        flag = tables[name][tables[name][column] == "ill"]
+        tables[name] = pd.concat([tables[name], *(flag.assign(**{column: copy}) for copy in names)])
+    tables["runs"]["protocol"] = json.dumps(study.protocol())
+
+    def at(look, rows):
+        counts = [column for column in rows if rows[column].dtype == "int64"]
+        rows = rows.assign(look=look, **{column: rows[column] * look // 40 + (look < 40) for column in counts})
+        if "statistic" not in rows:
+            return rows
+        growing = {"statistic": rows["statistic"] * (look / 40) ** 0.5, "information_fraction": look / 40}
+        return rows.assign(**growing, cutoff_date=study.cutoffs[look], last_look=look == 40, signal=False)
+
+    copied = {
+        name: pd.concat([at(look, tables[name]) for look in study.cutoffs], ignore_index=True) for name in _GROWING
+    }
+    return record_of(study, {name: rows.assign(look=40) for name, rows in tables.items()} | copied)
