@@ -33,6 +33,8 @@ class Source:
     parts: list[DataFrame]
     """Together they hold every row. Each has those of the wanted columns that it was found to have."""
     version: str
+    size: int | None = None
+    """Bytes of files, where they were listed."""
 
 
 def open_table(spark: SparkSession, location: str, name: str, wanted: dict[str, str]) -> Source | None:
@@ -79,7 +81,9 @@ def _from_files(spark: SparkSession, entries: list[Entry], wanted: dict[str, str
     if len(by_format) != 1:
         raise InputError("its files are in several formats; keep one" if by_format else "its folder has no data files")
     ((extension, files),) = by_format.items()
-    return Source(_READERS[extension](spark, entries[0], files, wanted), digest(files))
+    return Source(
+        _READERS[extension](spark, entries[0], files, wanted), digest(files), sum(file.size for file in files)
+    )
 
 
 def _format(spark: SparkSession, file: Entry) -> str:

@@ -46,6 +46,7 @@ class Table:
     headers: dict[str, str]
     parts: list[DataFrame]
     version: str
+    size: int | None
     date_order: str | None
     mixed_order: bool = False
 
@@ -113,6 +114,10 @@ class Claims:
             for (stored_as, types, order, numeric), parts in alike.items()
         ]
         return union(frames) if frames else None
+
+    def describe(self, faults: dict[tuple[str, str, str], int]) -> list[str]:
+        """Messages, from the number of rows that each (site, table, fault) was found in."""
+        return [self.tables[site, kind].describe(fault, rows) for (site, kind, fault), rows in sorted(faults.items())]
 
     def settle_date_order(self, faults: Iterable[tuple[str, str, str]]) -> bool:
         """From (site, table, fault) found in a pass: work out whether days or months come first, where the data
@@ -185,7 +190,8 @@ def _open(spark: SparkSession, study: Study, site: str, kind: str, need: Needs) 
             _check_columns(part, headers, optional)
     except InputError as error:
         raise InputError(f"table {name}: {error}") from None
-    return Table(site, kind, model, name, {n: n for n in constants} | headers, parts, opened.version, source.date_order)
+    headers |= {ours: ours for ours in constants}
+    return Table(site, kind, model, name, headers, parts, opened.version, opened.size, source.date_order)
 
 
 def _check_columns(part: DataFrame, headers: dict[str, str], optional: set[str]) -> None:

@@ -1,53 +1,49 @@
-"""Each covariate's raw value at entry."""
+"""The claims around a person's entry: their first outcome, and each covariate's raw value."""
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from sentinel_spark.cohort.arrays import age, each, with_values
-from sentinel_spark.cohort.facts import NO_LIMIT
+from sentinel_spark.cohort.facts import PERSON, attach
+from sentinel_spark.cohort.history import age
 from sentinel_spark.cohort.slots import Slots
+from sentinel_spark.cohort.windows import any_claim, has_slot, in_window
 from sentinel_spark.study.covariates import SEXES, Covariate
 from sentinel_spark.study.scores import Score
 
 
-def _numbers(values: list[int]) -> Column:
-    """An array literal in one call to the JVM, where `lit` would make one for each element."""
-    return F.split(F.lit(",".join(map(str, values))), ",").cast("array<int>")
-
-
-def with_found(people: DataFrame, slots: Slots) -> DataFrame:
-    """Adds `found`: the slots that have a claim in their window, and an encounter slot once for each encounter."""
-    firsts = _numbers([-NO_LIMIT if slot.first_day is None else slot.first_day for slot in slots.all])
-    lasts = _numbers([slot.last_day for slot in slots.all])
-    is_count = _numbers([int(slot.codes is None) for slot in slots.all])
-
-    def in_window(fact: Column) -> Column:
-        slot, day = fact["slot"], fact["day"] - F.col("entry")
-        return (slot >= slots.first_covariate) & day.between(F.get(firsts, slot), F.get(lasts, slot))
-
-    def identity(fact: Column, place: Column) -> Column:
-        """Equal for the claims of one code set, and for repeated rows of one encounter."""
-        which = F.when(F.get(is_count, fact["slot"]) == 1, F.coalesce(fact["value"], place))
-        return F.struct(fact["slot"].alias("slot"), which.alias("which"))
-
-    found = each(F.array_distinct(F.transform(F.filter("facts", in_window), identity)), "slot")
-    return with_values(people, found=F.when(F.col("entry").isNotNull(), found))
+def with_claims(people: DataFrame, facts: DataFrame, slots: Slots) -> DataFrame:
+    """Adds `outcome`, the day of the first in its window, and what `covariate_value` reads."""
+    slot, numbers = F.col("slot"), range(slots.outcome + 1, len(slots.all))
+    counted = [number for number in numbers if slots.all[number].codes is None]
+    claims = facts.where(slot >= slots.outcome).select(*PERSON, "slot", "day", "value")
+    if counted:
+        # Repeated rows of one encounter count once. Rows without an id each count.
+        known = F.col("value").isNotNull()
+        same = claims.groupBy(*PERSON, "slot", "value", F.when(~known, F.col("day")).alias("undistinguished"))
+        claims = same.agg(F.min("day").alias("day"), F.when(known, 1).otherwise(F.count("*")).alias("times"))
+    return (
+        attach(people, claims, in_window(slots))
+        .groupBy(people.columns)
+        .agg(
+            F.min(F.when(slot == slots.outcome, F.col("day"))).alias("outcome"),
+            *any_claim(numbers, "found"),
+            *(F.sum(F.when(slot == n, F.col("times")).otherwise(0)).alias(f"encounters_{n}") for n in counted),
+        )
+    )
 
 
 def covariate_value(name: str, covariate: Covariate, slots: Slots) -> Column:
-    """From the columns entry, birth, sex and found."""
     kind, entry = covariate.kind(name), F.col("entry")
     if kind == "sex":
         return F.get(F.array(*map(F.lit, SEXES)), F.col("sex").cast("int") - 1)
     if kind == "age":
-        unit = covariate.unit or (slots.rules.age.unit if slots.rules.age else "years")
-        value = age(F.col("birth"), entry, unit)
+        value = age(F.col("birth"), entry, covariate.unit or (slots.rules.age.unit if slots.rules.age else "years"))
     elif kind == "year":
         value = F.year(F.date_from_unix_date(entry))
     elif kind == "codes":
-        value = F.array_contains("found", slots.covariates[name]).cast("int")
+        value = has_slot(slots.covariates[name], "found")
     elif kind == "encounters":
-        value = F.size("found") - F.size(F.array_remove("found", slots.covariates[name]))
+        value = F.col(f"encounters_{slots.covariates[name]}")
     else:
         assert covariate.score is not None
         value = _score(covariate.score, slots.conditions[name])
@@ -56,14 +52,15 @@ def covariate_value(name: str, covariate: Covariate, slots: Slots) -> Column:
 
 
 def _score(score: Score, numbers: dict[str, int]) -> Column:
-    found = F.array_intersect("found", _numbers(list(numbers.values())))
-    counted = found
-    for name, condition in score.conditions.items():
-        if milder := [numbers[other] for other in condition.replaces]:
-            present = F.array_contains("found", numbers[name])
-            counted = F.array_except(counted, F.when(present, _numbers(milder)).otherwise(F.array()))
-    weights = F.split(F.lit(",".join(repr(own.weight) for own in score.conditions.values())), ",").cast("array<double>")
-    base = min(numbers.values())
-    total = F.aggregate(F.sort_array(counted), F.lit(0.0), lambda so_far, slot: so_far + F.get(weights, slot - base))
-    # So that weights of 0.1 and 0.2 make the same score as one of 0.3.
-    return F.round(total, 9)
+    terms = {name: has_slot(numbers[name], "found") * own.weight for name, own in score.conditions.items()}
+    for name, own in score.conditions.items():
+        for milder in own.replaces:
+            terms[milder] *= 1 - has_slot(numbers[name], "found")
+    # Rounded, so that weights of 0.1 and 0.2 make the same score as one of 0.3.
+    return F.round(_total(list(terms.values())), 9)
+
+
+def _total(terms: list[Column]) -> Column:
+    """In halves, because a chain of hundreds of additions overflows the analyser's stack."""
+    half = len(terms) // 2
+    return _total(terms[:half]) + _total(terms[half:]) if half else terms[0]

@@ -1,4 +1,4 @@
-"""One pass over the claims keeps the few facts that a study uses, and gathers them by person."""
+"""One pass over the claims keeps the few facts that a study uses."""
 
 from datetime import date
 
@@ -16,6 +16,8 @@ from sentinel_spark.study.patterns import OMOP
 
 NO_LIMIT = 10_000_000
 """More days than lie between any two dates."""
+PERSON = ("person_id", "site")
+_BYTES_PER_PARTITION = 4_000_000
 _FULL_LENGTH = {"ND": 11, "C4": 5}
 
 
@@ -30,35 +32,43 @@ def site_cutoff(cutoffs: dict[str, date]) -> Column:
 
 
 def gather(spark: SparkSession, claims: Claims, slots: Slots, cutoffs: dict[str, date]) -> DataFrame:
-    """Rows of site, person_id, facts, kind, note, fault and rows.
+    """Rows of site, person_id, slot, day, value, kind, note and fault, partitioned by person.
 
-    A person's row has `facts`: a sorted array of (day, slot, value), with days counted from 1970. The value is a
-    span's last day, a sex, a supply or an encounter's id. The other rows count the `rows` of a table (`kind`) that
-    have one `note` or `fault`. Counting them in the same pass is what lets each table be read once.
+    Days count from 1970. The value is a span's last day, a sex, a supply or an encounter's id. A row with no slot is
+    there only so that its `note` or `fault` can be counted, which is what lets each table (`kind`) be read once.
     """
     cutoff = site_cutoff(cutoffs)
     frames = [_claim_facts(spark, claims, slots, cutoff)]
     for kind, read in (("enrollment", _spans), ("demographic", _births), ("death", _deaths)):
         if (frame := claims.frame(kind)) is not None:
             frames.append(read(_numbered(frame.withColumn("kind", F.lit(kind))), cutoff))
-    fault, note, used = F.col("fault"), F.col("note"), F.col("used") & F.col("fault").isNull()
-    nobody = used & F.col("person_id").isNull()
-    note = F.when(nobody, "Rows with no person id (set aside)").otherwise(note)
-    tallied, used = fault.isNotNull() | note.isNotNull(), used & ~nobody
-    roles = F.when(used & tallied, F.array(F.lit(True), F.lit(False))).when(used, F.array(F.lit(True)))
-    rows = union(frames).withColumn("is_fact", F.explode_outer(roles.when(tallied, F.array(F.lit(False)))))
-    fact = F.col("is_fact")
-    keyed = rows.where(fact.isNotNull()).select(
-        "site",
-        F.when(fact, F.col("person_id")).alias("person_id"),
-        F.when(~fact, F.col("kind")).alias("kind"),
-        F.when(~fact & fault.isNull(), note).alias("note"),
+    used, nobody = F.col("used"), F.col("person_id").isNull()
+    facts = union(frames).select(
+        *PERSON,
+        F.when(used & ~nobody, F.col("slot")).alias("slot"),
+        "day",
+        "value",
+        "kind",
+        F.when(used & nobody, "Rows with no person id (set aside)").otherwise(F.col("note")).alias("note"),
         "fault",
-        F.when(fact, F.struct("day", "slot", "value")).alias("fact"),
     )
-    return keyed.groupBy("site", "person_id", "kind", "note", "fault").agg(
-        F.sort_array(F.collect_list("fact")).alias("facts"), F.count("*").alias("rows")
-    )
+    return facts.repartition(_partitions(spark, claims), *PERSON)
+
+
+def _partitions(spark: SparkSession, claims: Claims) -> int:
+    """A stated number, because Spark would shuffle again for each join of partitions that it had merged itself."""
+    setting = str(spark.conf.get("spark.sql.shuffle.partitions"))
+    most = int(setting) if setting.isdigit() else 200
+    sizes = [table.size for table in claims.tables.values() if table.size is not None]
+    return min(most, 1 + sum(sizes) // _BYTES_PER_PARTITION) if len(sizes) == len(claims.tables) else most
+
+
+def attach(people: DataFrame, other: DataFrame, condition: Column | None = None) -> DataFrame:
+    """A left join by person. Both sides come from the same partitions, so a merge needs no shuffle or broadcast."""
+    other = other.withColumnsRenamed({key: f"other_{key}" for key in PERSON}).hint("merge")
+    same = [F.col(key) == F.col(f"other_{key}") for key in PERSON]
+    joined = people.join(other, same if condition is None else [*same, condition], "left")
+    return joined.drop(*(f"other_{key}" for key in PERSON))
 
 
 def _numbered(frame: DataFrame) -> DataFrame:
@@ -69,7 +79,8 @@ def _numbered(frame: DataFrame) -> DataFrame:
 def _facts(
     frame: DataFrame, slot: Column, value: Column, used: Column, note: Column, fault: Column | None = None
 ) -> DataFrame:
-    return frame.select(
+    fault = F.col("fault") if fault is None else F.coalesce("fault", fault)
+    return frame.where(used | note.isNotNull() | fault.isNotNull()).select(
         "site",
         "kind",
         "person_id",
@@ -78,7 +89,7 @@ def _facts(
         value.cast("long").alias("value"),
         F.coalesce(used, F.lit(False)).alias("used"),
         note.cast("string").alias("note"),
-        (F.col("fault") if fault is None else F.coalesce("fault", fault)).alias("fault"),
+        fault.alias("fault"),
     )
 
 
@@ -151,8 +162,8 @@ def _claim_facts(spark: SparkSession, claims: Claims, slots: Slots, cutoff: Colu
     note = F.when(no_supply, "Records of either arm without a positive supply (set aside)").when(
         limited & F.col("setting").isNull(), "Claims that match a code set with `settings` but have none (set aside)"
     )
-    value = F.when(product, F.ceil(F.least("supply", F.lit(limits.DAYS)).try_cast("decimal(12,4)"))).when(
-        (F.col("kind") == ENCOUNTER) & F.col("visit_id").isNotNull(), F.xxhash64("visit_id")
-    )
+    supply = F.ceil(F.greatest(F.least("supply", F.lit(limits.DAYS)), F.lit(0)))
+    visit = F.when(F.col("visit_id").isNotNull(), F.xxhash64("visit_id"))
+    value = F.when(product, supply).when(F.col("kind") == ENCOUNTER, visit)
     fault = F.when(short.isNotNull(), fault_label("zeros", "code")).when(in_setting, _undated())
     return _facts(hits, F.col("slot"), value, in_time & in_setting & ~no_supply, F.when(in_time, note), fault)

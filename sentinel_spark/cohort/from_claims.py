@@ -1,8 +1,8 @@
-"""The new-user cohort from claims: one pass over the tables, one shuffle by person, one action."""
+"""The new-user cohort from claims. One action reads the tables and shuffles their facts; a second applies the rules."""
 
 import uuid
-from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import ExitStack
 from datetime import date
 
 from pyspark.sql import Column, DataFrame, Row, SparkSession
@@ -10,110 +10,98 @@ from pyspark.sql import functions as F
 
 from sentinel_spark.claims.canonical import ANCESTORS
 from sentinel_spark.claims.tables import Claims, readable_files
-from sentinel_spark.cohort.covariates import covariate_value, with_found
-from sentinel_spark.cohort.entry import with_entry, with_history
+from sentinel_spark.cohort.covariates import covariate_value, with_claims
+from sentinel_spark.cohort.entry import with_entry
 from sentinel_spark.cohort.facts import gather, site_cutoff
-from sentinel_spark.cohort.follow_up import with_follow_up
+from sentinel_spark.cohort.follow_up import with_follow_up, with_treatment_end
+from sentinel_spark.cohort.history import records
+from sentinel_spark.cohort.lineage import computed_once
 from sentinel_spark.cohort.slots import Slots
 from sentinel_spark.cohort.tables import Cohort, attrition_table, missing_note, notes_table
 from sentinel_spark.errors import InputError
 from sentinel_spark.study.patterns import OMOP
 
-_HAS_OUTCOME = "has outcome"
-
-
-@dataclass
-class _Pass:
-    everyone: DataFrame
-    rules: list[str]
-    counts: list[Row]
-
 
 def cohort_from_claims(spark: SparkSession, claims: Claims, slots: Slots, cutoffs: dict[str, date]) -> Cohort:
     if claims.problems:
         raise InputError("\n".join(claims.problems))
-    with readable_files():
-        done = _run(spark, claims, slots, cutoffs)
-        if faults := _faults(done):
-            done.everyone.unpersist()
+    with readable_files(), computed_once(gather(spark, claims, slots, cutoffs)) as facts, ExitStack() as on_failure:
+        is_outcome = (F.col("slot") == slots.outcome).alias("is_outcome")
+        tallies = facts.groupBy("site", "kind", "note", "fault", is_outcome).agg(F.count("*").alias("rows")).collect()
+        if faults := _faults(tallies):
             if claims.settle_date_order(faults):
                 return cohort_from_claims(spark, claims, slots, cutoffs)
-            raise InputError("\n".join(claims.tables[key[:2]].describe(key[2], faults[key]) for key in sorted(faults)))
-    people = done.everyone.where(F.col("passed") == len(done.rules)).select(
+            raise InputError("\n".join(claims.describe(faults)))
+        everyone, rules = _apply_rules(facts, slots, cutoffs)
+        on_failure.callback(everyone.persist().unpersist)
+        counts = everyone.groupBy("site", "passed", "notes").agg(F.count("*").alias("people")).collect()
+        on_failure.pop_all()
+    people = everyone.where(F.col("passed") == len(rules)).select(
         "site",
         "person_id",
         F.date_from_unix_date("entry").alias("entry_date"),
         *(F.col(name).cast("int").alias(name) for name in ("exposed", "event", "follow_up_days")),
-        *(covariate_value(name, covariate, slots).alias(name) for name, covariate in slots.study.covariates.items()),
+        *(F.col(f"covariate_{number}").alias(name) for number, name in enumerate(slots.study.covariates)),
     )
-    left = {site: [0] * len(done.rules) for site in cutoffs}
-    for row in done.counts:
+    left = {site: [0] * len(rules) for site in cutoffs}
+    for row in counts:
         for step in range(row.passed):
-            left[row.site][step] += row.total
-    notes = notes_table(_notes(done, claims, sorted(cutoffs)))
-    return Cohort(people, attrition_table(done.rules, left), notes, claims.versions(), done.everyone)
+            left[row.site][step] += row.people
+    notes = [(row.site, note, row.people) for row in counts for note in row.notes.splitlines()]
+    notes += _table_notes(tallies, claims, sorted(cutoffs))
+    return Cohort(people, attrition_table(rules, left), notes_table(notes), claims.versions(), everyone)
 
 
-def _run(spark: SparkSession, claims: Claims, slots: Slots, cutoffs: dict[str, date]) -> _Pass:
-    people, entry_rules = with_entry(with_history(gather(spark, claims, slots, cutoffs), slots), slots)
-    people, follow_up_rules = with_follow_up(people, slots, site_cutoff(cutoffs))
+def _apply_rules(facts: DataFrame, slots: Slots, cutoffs: dict[str, date]) -> tuple[DataFrame, list[str]]:
+    """A row for everyone in the data, with the number of rules passed, and the cohort's columns if that is all."""
+    study, arms = slots.study, records(facts, slots)
+    people, entry_rules = with_entry(facts, arms, slots)
+    if study.follow_up.on_treatment:
+        people = with_treatment_end(people, arms, study.follow_up.on_treatment)
+    people, follow_up_rules = with_follow_up(with_claims(people, facts, slots), study, site_cutoff(cutoffs))
     rules = entry_rules + follow_up_rules
-    passed = F.col("passed") + F.col("followed")
-    member = passed == len(rules)
-    kept = ("person_id", "entry", "exposed", "event", "follow_up_days", "birth", "sex", "found")
-    everyone = with_found(people, slots).select(
+    people = people.withColumn("passed", F.col("passed") + F.col("followed"))
+    member = F.col("passed") == len(rules)
+    values = {name: covariate_value(name, covariate, slots) for name, covariate in study.covariates.items()}
+    kept = {name: F.col(name) for name in ("person_id", "entry", "exposed", "event", "follow_up_days")}
+    kept |= {f"covariate_{number}": value for number, value in enumerate(values.values())}
+    may_be_missing = {name: values[name] for name, own in study.covariates.items() if own.kind(name) in ("age", "sex")}
+    return people.select(
         "site",
-        "kind",
-        "fault",
-        passed.alias("passed"),
-        F.when(F.col("kind").isNull(), 1).otherwise(F.col("rows")).alias("rows"),
-        F.concat_ws("\n", "note", *_person_notes(slots, member)).alias("notes"),
-        *(F.when(member, F.col(name)).alias(name) for name in kept),
-        # Spark shares the cache of equal plans, and would answer for refreshed files from an earlier cohort's.
+        "passed",
+        _person_notes(member, may_be_missing).alias("notes"),
+        *(F.when(member, column).alias(name) for name, column in kept.items()),
+        # Spark shares the cache of equal plans, and could answer for refreshed files from an earlier cohort's.
         F.lit(uuid.uuid4().hex).alias("build"),
-    )
-    everyone.persist()
-    try:
-        groups = everyone.groupBy("site", "kind", "fault", "passed", "notes")
-        return _Pass(everyone, rules, groups.agg(F.sum("rows").alias("total")).collect())
-    except BaseException:
-        everyone.unpersist()
-        raise
+    ), rules
 
 
-def _person_notes(slots: Slots, member: Column) -> list[Column]:
-    def differ(values: str) -> Column:
-        return F.size(F.array_distinct(F.array_compact(values))) > 1
-
-    has_claims = F.exists("facts", lambda fact: fact["slot"] >= 0)
+def _person_notes(member: Column, values: dict[str, Column]) -> Column:
+    unenrolled = F.col("has_claim") & ~F.col("has_span")
     notes = {
-        _HAS_OUTCOME: F.exists("facts", lambda fact: fact["slot"] == slots.outcome),
-        "People with claims that match the study's codes but no covered enrollment": has_claims
-        & (F.size("spans") == 0),
-        "People whose demographic rows disagree (that value is taken as missing)": member
-        & (differ("births") | differ("sexes")),
-        "People with several dates of death (the first is used)": member & differ("deaths"),
-    }
-    for name, covariate in slots.study.covariates.items():
-        if covariate.kind(name) in ("age", "sex"):
-            notes[missing_note(name)] = member & covariate_value(name, covariate, slots).isNull()
-    return [F.when(applies, note) for note, applies in notes.items()]
+        "People with claims that match the study's codes but no covered enrollment": unenrolled,
+        "People whose demographic rows disagree (that value is taken as missing)": F.col("rows_disagree"),
+        "People with several dates of death (the first is used)": member & F.col("deaths_disagree"),
+    } | {missing_note(name): member & value.isNull() for name, value in values.items()}
+    return F.concat_ws("\n", *(F.when(applies, note) for note, applies in notes.items()))
 
 
-def _faults(done: _Pass) -> dict[tuple[str, str, str], int]:
-    return {(row.site, row.kind, row.fault): row.total for row in done.counts if row.fault}
+def _faults(tallies: list[Row]) -> dict[tuple[str, str, str], int]:
+    faults: dict[tuple[str, str, str], int] = {}
+    for row in tallies:
+        if row.fault:
+            key = (row.site, row.kind, row.fault)
+            faults[key] = faults.get(key, 0) + row.rows
+    return faults
 
 
-def _notes(done: _Pass, claims: Claims, sites: list[str]) -> list[tuple[str, str, int]]:
-    totals: Counter[tuple[str, str]] = Counter()
-    for row in done.counts:
-        for note in row.notes.splitlines():
-            totals[row.site, note] += row.total
+def _table_notes(tallies: list[Row], claims: Claims, sites: list[str]) -> Iterator[tuple[str, str, int]]:
+    yield from ((row.site, row.note, row.rows) for row in tallies if row.note)
+    with_outcomes = {row.site for row in tallies if row.is_outcome}
     for site in sites:
-        totals[site, "No claim since the study start matches the outcome"] = int(
-            not totals.pop((site, _HAS_OUTCOME), 0)
-        )
-        totals[site, "No death table, so follow-up does not end at death"] = int((site, "death") not in claims.tables)
+        if site not in with_outcomes:
+            yield site, "No claim since the study start matches the outcome", 1
+        if (site, "death") not in claims.tables:
+            yield site, "No death table, so follow-up does not end at death", 1
         if claims.tables[site, "enrollment"].model == OMOP and (site, ANCESTORS) not in claims.tables:
-            totals[site, "No concept_ancestor table, so concepts match without their descendants"] = 1
-    return [(site, note, count) for (site, note), count in totals.items()]
+            yield site, "No concept_ancestor table, so concepts match without their descendants", 1

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from sentinel_spark.claims.canonical import ANCESTORS
 from sentinel_spark.claims.tables import Needs
+from sentinel_spark.study import limits
 from sentinel_spark.study.codes import Codes
 from sentinel_spark.study.cohort_rules import CohortRules
 from sentinel_spark.study.model import Study
@@ -26,7 +27,7 @@ class Slot:
 
 
 class Slots:
-    """A slot's number is its place in `all`: the arms' products, the outcome, the rules, then the covariates."""
+    """A slot's number is its place in `all`: the arms' products, the rules, the outcome, then the covariates."""
 
     def __init__(self, study: Study) -> None:
         assert study.cohort is not None
@@ -35,10 +36,9 @@ class Slots:
         self.all: list[Slot] = []
         arms = sorted({*self.rules.exposed.all, *self.rules.comparator.all})
         self.products = {name: self._add_set(name, (-self.rules.washout_days, 0)) for name in arms}
-        self.outcome = self._add_set(self.rules.outcome, (0, 0))
         self.exclude = [self._add_set(rule.codes, rule.window) for rule in self.rules.exclude]
         self.require = [self._add_set(rule.codes, rule.window) for rule in self.rules.require]
-        self.first_covariate = len(self.all)
+        self.outcome = self._add_set(self.rules.outcome, study.follow_up.window or (1, limits.DAYS))
         self.covariates: dict[str, int] = {}
         self.conditions: dict[str, dict[str, int]] = {}
         for name, covariate in study.covariates.items():

@@ -1,0 +1,71 @@
+"""What the facts say of each person: who they are, when they were enrolled, and their records of either arm."""
+
+from pyspark.sql import Column, DataFrame, Window
+from pyspark.sql import functions as F
+
+from sentinel_spark.cohort.facts import PERSON
+from sentinel_spark.cohort.slots import BIRTH, DEATH, SPAN, Slots
+from sentinel_spark.study.cohort_rules import Arm
+
+
+def _of(slot: int, column: str) -> Column:
+    return F.when(F.col("slot") == slot, F.col(column))
+
+
+def persons(facts: DataFrame, slots: Slots) -> DataFrame:
+    """One row for everyone with a fact. A birth date or sex on which a person's rows disagree is missing."""
+    slot, birth, sex, death = F.col("slot"), _of(BIRTH, "day"), _of(BIRTH, "value"), _of(DEATH, "day")
+
+    def differ(values: Column) -> Column:
+        return F.coalesce(F.min(values) != F.max(values), F.lit(False))
+
+    return (
+        facts.where(slot.isNotNull())
+        .groupBy(*PERSON)
+        .agg(
+            F.when(~differ(birth), F.min(birth)).alias("birth"),
+            F.when(~differ(sex), F.min(sex)).alias("sex"),
+            F.min(death).alias("death"),
+            (differ(birth) | differ(sex)).alias("rows_disagree"),
+            differ(death).alias("deaths_disagree"),
+            F.max(slot == SPAN).alias("has_span"),
+            F.max(slot >= 0).alias("has_claim"),
+            F.max(slot.between(0, len(slots.products) - 1)).alias("has_product"),
+        )
+    )
+
+
+def enrollment(facts: DataFrame, max_gap_days: int) -> DataFrame:
+    """enrolled_from and enrolled_until of each span, once those that overlap or nearly touch are joined."""
+    in_order = Window.partitionBy(*PERSON).orderBy("day", "value")
+    # The furthest that any earlier span reaches, not the end of the last one, which may be nested in a longer one.
+    reach = F.max("value").over(in_order.rowsBetween(Window.unboundedPreceding, -1))
+    opens = F.coalesce(F.col("day") - reach - 1 > max_gap_days, F.lit(True))
+    spans = facts.where(F.col("slot") == SPAN).select(
+        *PERSON, "day", "value", F.when(opens, F.col("day")).alias("opened")
+    )
+    first_day = F.max("opened").over(in_order.rowsBetween(Window.unboundedPreceding, 0))
+    joined = spans.select(*PERSON, first_day.alias("enrolled_from"), "value").groupBy(*PERSON, "enrolled_from")
+    return joined.agg(F.max("value").alias("enrolled_until"))
+
+
+def records(facts: DataFrame, slots: Slots) -> DataFrame:
+    """day, exposed_supply and comparator_supply for each day with a record. An arm without one has no supply."""
+
+    def supply(arm: Arm) -> Column:
+        """Products that must come together last as long as the shortest of their supplies."""
+        totals = [F.coalesce(F.sum(_of(slots.products[name], "value")), F.lit(0)) for name in arm.all]
+        return F.least(*totals) if len(totals) > 1 else totals[0]
+
+    days = facts.where(F.col("slot").between(0, len(slots.products) - 1)).groupBy(*PERSON, "day")
+    supplies = days.agg(
+        supply(slots.rules.exposed).alias("exposed_supply"), supply(slots.rules.comparator).alias("comparator_supply")
+    )
+    return supplies.where(F.col("exposed_supply") + F.col("comparator_supply") > 0)
+
+
+def age(birth: Column, day: Column, unit: str) -> Column:
+    """Completed years or months, and null before birth. In a month without the birthday, it falls on the next 1st."""
+    born, on = F.date_from_unix_date(birth), F.date_from_unix_date(day)
+    months = (F.year(on) - F.year(born)) * 12 + F.month(on) - F.month(born) - (F.day(on) < F.day(born)).cast("int")
+    return F.when(birth <= day, months if unit == "months" else F.floor(months / 12))

@@ -1,0 +1,134 @@
+"""The state of each site's claims tables, over all their rows and whatever the cutoff."""
+
+from collections.abc import Iterator
+
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame, Row, SparkSession, Window
+from pyspark.sql import functions as F
+
+from sentinel_spark.claims.tables import Claims, union
+from sentinel_spark.cohort.matching import Vocabulary, coded_claims, match
+from sentinel_spark.cohort.slots import Slots
+from sentinel_spark.study.code_files import DOMAINS
+from sentinel_spark.study.codes import CodeSet
+
+Finding = tuple[str, str, str, object]
+ALL_SITES = "(all sites)"
+LONGEST_SUPPLY = 366
+_SHOWN_CODES = 20
+_KINDS = ("enrollment", "demographic", "death", *DOMAINS, "encounter")
+_COLUMNS = {
+    "last_day": "date",
+    "covered": "boolean",
+    "sex": "string",
+    "code_type": "string",
+    "code": "string",
+    "setting": "string",
+    "visit_id": "string",
+    "supply": "double",
+}
+
+
+def _checks() -> dict[str, tuple[tuple[str, ...], Column]]:
+    """Each check, the tables that it applies to, and the rows that it counts."""
+    clean, code = F.col("fault").isNull(), F.col("code")
+    supply_ok = F.coalesce((F.col("supply") > 0) & (F.col("supply") <= LONGEST_SUPPLY), F.lit(False))
+    others = tuple(kind for kind in _KINDS if kind != "demographic")
+    return {
+        "rows with an unreadable value": (_KINDS, ~clean),
+        "rows with no date": (_KINDS, clean & F.col("day").isNull()),
+        "rows with no person id": (_KINDS, F.col("person_id").isNull()),
+        "rows of no known person": (others, F.col("person_id").isNotNull() & ~F.col("known")),
+        "spans that end before they start": (("enrollment",), F.col("last_day") < F.col("day")),
+        f"supplies missing, not positive or over {LONGEST_SUPPLY} days": (("rx",), clean & ~supply_ok),
+        "rows with no code or code type": (DOMAINS, (F.coalesce(code, F.lit("")) == "") | F.col("code_type").isNull()),
+        "NDCs that do not have 11 digits": (("rx",), (F.col("code_type") == "ND") & (F.length(code) != 11)),
+    }
+
+
+def _stacked(claims: Claims) -> DataFrame | None:
+    frames = []
+    for kind in _KINDS:
+        if (frame := claims.frame(kind)) is not None:
+            rest = (F.col(n) if n in frame.columns else F.lit(None).cast(to).alias(n) for n, to in _COLUMNS.items())
+            frames.append(frame.select("site", "person_id", F.lit(kind).alias("kind"), "day", "fault", *rest))
+    return union(frames) if frames else None
+
+
+def table_quality(claims: Claims) -> tuple[list[Finding], list[str]]:
+    """The summary of every table that could be opened, and the faults in their cells."""
+    if (rows := _stacked(claims)) is None:
+        return [], []
+    person = ("person_id", "site")
+    distinct = rows.repartition(*person).groupBy(rows.columns).agg(F.count("*").alias("copies"))
+    with_people = [site for site, kind in claims.tables if kind == "demographic"]
+    roster = F.when(F.col("site").isin(with_people), "demographic").otherwise("enrollment")
+    known = F.max(F.col("kind") == roster).over(Window.partitionBy(*person))
+    checks, copies = _checks(), F.col("copies")
+    summary = (
+        distinct.withColumn("known", known)
+        .groupBy("site", "kind", "fault")
+        .agg(
+            F.sum(copies).alias("rows"),
+            F.sum(copies - 1).alias("repeats"),
+            # As text, which Python can hold for any year.
+            F.min("day").cast("string").alias("first"),
+            F.max(F.greatest("day", "last_day")).cast("string").alias("last"),
+            F.array(*(F.sum(F.when(applies, copies).otherwise(0)) for _, applies in checks.values())).alias("counts"),
+        )
+        .collect()
+    )
+    faults = {(row.site, row.kind, row.fault): row.rows for row in summary if row.fault}
+    if claims.settle_date_order(faults):
+        return table_quality(claims)
+    findings = []
+    for (site, kind), table in claims.tables.items():
+        if kind in _KINDS:
+            own = [row for row in summary if (row.site, row.kind) == (site, kind)]
+            applies = {place: name for place, (name, (kinds, _)) in enumerate(checks.items()) if kind in kinds}
+            findings += [(site, table.name, check, value) for check, value in _summary(own, applies)]
+    return findings, claims.describe(faults)
+
+
+def _summary(parts: list[Row], checks: dict[int, str]) -> Iterator[tuple[str, object]]:
+    yield "rows", sum(part.rows for part in parts)
+    if dated := [part for part in parts if part.first]:
+        yield "dates", f"{min(part.first for part in dated)} to {max(part.last for part in dated)}"
+    yield "duplicate rows", sum(part.repeats for part in parts)
+    yield from ((name, sum(part.counts[place] for part in parts)) for place, name in checks.items())
+
+
+def unmatched_codes(spark: SparkSession, claims: Claims, slots: Slots) -> list[Finding]:
+    """The code sets that match no claim at a site, and the codes that match none at any site."""
+    used = {slot.label: slot.codes for slot in slots.all if isinstance(slot.codes, CodeSet)}
+    vocabulary = Vocabulary(spark, claims, used.values())
+    typed = [
+        (name, domain, kind, code)
+        for name, own in used.items()
+        for domain, kind, codes in own.lists()
+        for code in codes
+    ]
+    keys = [
+        (key, number)
+        for number, (_, domain, code_type, code) in enumerate(typed)
+        for key in vocabulary.keys(domain, code_type, [code])
+    ]
+    distinct = coded_claims(claims).select("site", "kind", "code_type", "code").distinct()
+    hits = match(spark, distinct, [key for key, _ in keys], {"typed": pa.array([n for _, n in keys], pa.int32())})
+    matched = hits.select("site", "typed").distinct().toArrow().to_pylist()
+    findings: list[Finding] = []
+    sets_at = {(hit["site"], typed[hit["typed"]][0]) for hit in matched}
+    for site in sorted({site for site, _ in claims.tables}):
+        if silent := [name for name in used if (site, name) not in sets_at]:
+            findings.append((site, "codes", "code sets that match no claim here", ", ".join(silent)))
+    anywhere = {hit["typed"] for hit in matched}
+    unmatched: dict[str, list[str]] = {}
+    for number, (name, domain, code_type, code) in enumerate(typed):
+        if number not in anywhere:
+            unmatched.setdefault(name, []).append(f"{domain} {code_type} {code}")
+    for name, codes in unmatched.items():
+        more = f" and {len(codes) - _SHOWN_CODES:,} more" if len(codes) > _SHOWN_CODES else ""
+        findings.append(
+            (ALL_SITES, "codes", f"codes of {name} that match no claim", ", ".join(codes[:_SHOWN_CODES]) + more)
+        )
+    return findings

@@ -1,0 +1,143 @@
+"""Look at a study's data before a run: what is in them, and what would make the run refuse."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import date
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from sentinel_spark.claims.cohort_file import read_cohort
+from sentinel_spark.cohort.from_file import cohort_at_cutoff, cohort_notes
+from sentinel_spark.errors import InputError
+from sentinel_spark.study.model import Study
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+Finding = tuple[str, str, str, object]
+_COHORT = "cohort at the last look"
+_COUNTS = ("exposed", "comparator", "events, exposed", "events, comparator")
+
+
+@dataclass
+class DataCheck:
+    quality: pd.DataFrame
+    """site, table, check, value (text)."""
+    problems: list[str]
+    """Faults that would make a run refuse."""
+    continuous: list[str]
+    """Covariates that enter as linear numbers with values other than 0 and 1."""
+
+
+@dataclass
+class _LastLook:
+    """The cohort as it would be at the last look."""
+
+    arms: pd.DataFrame
+    """site, exposed, people, events."""
+    attrition: pd.DataFrame
+    notes: pd.DataFrame
+    continuous: list[str]
+
+
+def check_data(study: Study, get_spark: Callable[[], "SparkSession"], sites: list[str] | None = None) -> DataCheck:
+    """Reads the data of these sites (default: all) and writes nothing. Cohort files need no Spark."""
+    study.require_sites(sites or [])
+    findings: list[Finding] = []
+    problems: list[str] = []
+    continuous: list[str] = []
+    spark = None if study.data.model == "cohort" else get_spark()
+    try:
+        if spark is None:
+            look = _check_files(study, sites, findings)
+        else:
+            look = _check_claims(study, spark, sites or study.site_names, findings)
+    except InputError as error:
+        problems = str(error).splitlines()
+    else:
+        findings += _cohort_findings(look)
+        continuous = look.continuous
+        # One site alone may well have one arm: only the whole network must have both.
+        if sites is None or set(sites) == set(study.site_names):
+            problems = list(_empty_arms(study, look.arms))
+    rows = [(*finding[:3], str(finding[3])) for finding in findings]
+    quality = pd.DataFrame(rows, columns=["site", "table", "check", "value"])
+    return DataCheck(quality.sort_values("site", kind="stable", ignore_index=True), problems, continuous)
+
+
+def _last_cutoffs(study: Study, sites: list[str]) -> dict[str, date]:
+    return {site: study.site_cutoff(site, max(study.cutoffs)) for site in sites}
+
+
+def _linear(study: Study) -> list[str]:
+    return [name for name, covariate in study.covariates.items() if not covariate.cuts and not covariate.categorical]
+
+
+def _check_files(study: Study, sites: list[str] | None, findings: list[Finding]) -> _LastLook:
+    frame = read_cohort(study, sites)
+    present = sorted(frame["site"].unique())
+    if not study.site_names and (unknown := sorted(set(sites or ()) - set(present))):
+        raise InputError(f"the cohort file has no rows for the site `{unknown[0]}`")
+    cutoffs = _last_cutoffs(study, sites or study.site_names or present)
+    by_site = dict(list(frame.groupby("site")))
+    for site in cutoffs:
+        rows = by_site.get(site, frame[:0])
+        findings.append((site, "cohort file", "rows", len(rows)))
+        if len(rows):
+            dates = rows["entry_date"]
+            findings.append((site, "cohort file", "dates", f"{dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}"))
+    people, attrition = cohort_at_cutoff(study, frame, cutoffs)
+    arms = people.groupby(["site", "exposed"], as_index=False).agg(people=("event", "size"), events=("event", "sum"))
+    numbers = [name for name in _linear(study) if people[name].dtype != object]
+    continuous = [name for name in numbers if not people[name].dropna().isin([0, 1]).all()]
+    return _LastLook(arms, attrition, cohort_notes(study, people), continuous)
+
+
+def _check_claims(study: Study, spark: "SparkSession", sites: list[str], findings: list[Finding]) -> _LastLook:
+    # Imported here, so that checking a cohort file does not wait for pyspark.
+    from pyspark.sql import functions as F
+
+    from sentinel_spark.claims.tables import Claims, readable_files
+    from sentinel_spark.cohort.from_claims import cohort_from_claims
+    from sentinel_spark.cohort.quality import table_quality, unmatched_codes
+    from sentinel_spark.cohort.slots import Slots
+
+    slots = Slots(study)
+    claims = Claims(spark, study, {site: slots.needs(site) for site in sites})
+    with readable_files():
+        found, faults = table_quality(claims)
+        findings += found
+        if claims.problems:
+            raise InputError("\n".join(claims.problems + faults))
+        findings += unmatched_codes(spark, claims, slots)
+    cohort = cohort_from_claims(spark, claims, slots, _last_cutoffs(study, sites))
+    numbers = [name for name in _linear(study) if study.covariates[name].kind(name) not in ("sex", "codes")]
+    try:
+        other_values = (F.max(~F.col(name).isin(0, 1)) for name in numbers)
+        rows = cohort.people.groupBy("site", "exposed").agg(F.count("*"), F.sum("event"), *other_values).collect()
+    finally:
+        cohort.release()
+    arms = pd.DataFrame([row[:4] for row in rows], columns=["site", "exposed", "people", "events"])
+    continuous = [name for place, name in enumerate(numbers, 4) if any(row[place] for row in rows)]
+    return _LastLook(arms, cohort.attrition, cohort.notes, continuous)
+
+
+def _cohort_findings(look: _LastLook) -> Iterator[Finding]:
+    for site, _, rule, people in look.attrition.itertuples(index=False):
+        yield site, "attrition at the last look", rule, people
+    for site in look.attrition["site"].unique():
+        own = look.arms[look.arms["site"] == site]
+        counts = (own[column][own["exposed"] == arm].sum() for column in ("people", "events") for arm in (1, 0))
+        yield from ((site, _COHORT, check, count) for check, count in zip(_COUNTS, counts, strict=True))
+    for site, note, count in look.notes.itertuples(index=False):
+        yield site, _COHORT, note, count
+
+
+def _empty_arms(study: Study, arms: pd.DataFrame) -> Iterator[str]:
+    for arm, name in ((1, "exposed"), (0, "comparator")):
+        if not (arms["exposed"] == arm).any():
+            yield (
+                f"the {name} arm is empty at the last look ({max(study.cutoffs.values())}); "
+                "the attrition shows which rule leaves no one"
+            )
