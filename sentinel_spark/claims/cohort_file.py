@@ -200,9 +200,19 @@ def _row_faults(study: Study, clean: dict[str, np.ndarray]) -> list[str]:
     return [str(fault) for fault in faults]
 
 
+def _hashed(column: np.ndarray) -> np.ndarray:
+    """Blind to what a refresh can change without changing the person: letter case, or the type of an empty column."""
+    places, distinct = pd.factorize(column)
+    if column.dtype == object:
+        distinct = np.array([text.casefold() for text in distinct], dtype=object)
+    return np.append(pd.util.hash_array(distinct), np.uint64(0))[places]
+
+
 def _made_ids(clean: dict[str, np.ndarray], covariates: list[str]) -> np.ndarray:
     """Ids from what is known at entry, so that they depend on neither row order nor later follow-up."""
-    at_entry = pd.DataFrame({name: clean[name] for name in ("site", "entry_date", "exposed", *covariates)}, copy=False)
+    at_entry = pd.DataFrame(
+        {name: _hashed(clean[name]) for name in ("site", "entry_date", "exposed", *covariates)}, copy=False
+    )
     hashes = pd.util.hash_pandas_object(at_entry, index=False).to_numpy()
     order = np.lexsort((clean["follow_up_days"], -clean["event"], hashes))
     distinct, first, group = np.unique(hashes[order], return_index=True, return_inverse=True)

@@ -88,6 +88,8 @@ def _blank(cell: Any) -> bool:
 def _sas(data: bytes, encoding: str | None) -> pd.DataFrame:
     import pyreadstat
 
+    if data.startswith(_XPORT) and len(data) % 80:  # ReadStat would return the rows that are left without a word.
+        raise InputError("the transport file is cut short; copy or export it again")
     read = pyreadstat.read_xport if data.startswith(_XPORT) else pyreadstat.read_sas7bdat
     try:
         return read(io.BytesIO(data), encoding=encoding)[0]

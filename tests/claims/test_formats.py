@@ -1,0 +1,128 @@
+"""The same dispensings, stored in every way that is read, give the same canonical rows."""
+
+import bz2
+import gzip
+from datetime import date
+
+import pandas as pd
+import pyreadstat
+import pytest
+
+from sentinel_spark.claims import sas_tables
+from sentinel_spark.claims.tables import Claims, Needs, readable_files
+from sentinel_spark.errors import InputError
+from sentinel_spark.study.load import study_from_dict
+from tests.study.examples import claims_values
+
+DAYS = [date(2012, 1, 31), date(2012, 2, 1), date(1959, 3, 4)]
+CODES = ["00093051301", "68180051301", "68180051301"]
+EXPECTED = [(str(n + 1), DAYS[n], "ND", CODES[n], 30.0, None) for n in range(3)]
+FRAME = pd.DataFrame({"PatID": [1, 2, 3], "RxDate": DAYS, "Rx": CODES, "Rx_CodeType": "ND", "RxSup": 30, "Note": "é"})
+TEXT = FRAME.to_csv(index=False)
+SAS_DAYS = [float((day - date(1960, 1, 1)).days) for day in DAYS]
+ONLY_RX = Needs(frozenset({"rx"}), frozenset(), frozenset())
+
+
+def with_dates(*spellings):
+    return FRAME.assign(RxDate=spellings).to_csv(index=False)
+
+
+def open_sites(spark, folder, files, **more_sites):
+    """`files` maps site/file to its text, its bytes, or a function that writes it."""
+    for name, content in files.items():
+        path = folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if callable(content):
+            content(str(path))
+        else:
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+    sites = {name.split("/")[0]: "./" + name.split("/")[0] for name in files} | more_sites
+    study = study_from_dict(claims_values(data={"model": "scdm", "sites": sites}), folder)
+    return Claims(spark, study, dict.fromkeys(sites, ONLY_RX))
+
+
+def assert_all_read_alike(claims):
+    assert claims.problems == []
+    rows = claims.frame("rx").select("site", "person_id", "day", "code_type", "code", "supply", "fault").collect()
+    read = {site: sorted((tuple(row)[1:] for row in rows if row.site == site), key=str) for site, _ in claims.tables}
+    assert read == dict.fromkeys(read, EXPECTED)
+
+
+def test_text_files(spark, tmp_path):
+    header, *lines = TEXT.splitlines(keepends=True)
+    files = {
+        "bom/Dispensing.CSV": TEXT.upper().encode("utf-8-sig"),
+        "utf16/dispensing.txt": ("A title\n" + TEXT).replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+        "cp1252/dispensing.csv": TEXT.replace(",", ";").replace(";30;", ";30,0;").encode("cp1252"),
+        "title/dispensing.csv": "Fills, 2012\n\n" + TEXT.replace(",", " | ").replace("\n", "\n|||||\n\n"),
+        "line breaks/dispensing.csv": FRAME.assign(Note='one, "two"\nthree').to_csv(index=False),
+        "gz [a*b] {c} 100%/dispensing.csv.gz": gzip.compress(TEXT.encode()),
+        "parts/dispensing_1.csv.bz2": bz2.compress((header + lines[0]).encode()),
+        "parts/dispensing_2.csv": FRAME[1:].iloc[:, ::-1].to_csv(index=False),
+        "parts/dispensing_notes.csv": "not a part",
+        "dates/dispensing.csv": with_dates("31jan2012", "20120201", "-303"),
+        "more dates/dispensing.csv": with_dates("2012/1/31 23:59:59", "Feb 1, 2012", "04-Mar-1959"),
+        "hyphens/dispensing.csv": TEXT.replace(CODES[0], "0093-0513-01").replace(CODES[1], "68180-513-01"),
+    }
+    assert_all_read_alike(open_sites(spark, tmp_path, files))
+
+
+def test_binary_files_and_catalogs(spark, tmp_path, monkeypatch):
+    monkeypatch.setattr(sas_tables, "CHUNK_ROWS", 2)
+    version_7 = FRAME.drop(columns="Rx_CodeType").rename(columns={"Rx": "NDC"}).assign(RxDate=SAS_DAYS)
+    in_seconds = FRAME.assign(RxDate=[day * 86_400 + 3600 for day in SAS_DAYS])
+    table = spark.createDataFrame(FRAME)
+    files = {
+        "pandas [1]/dispensing.parquet": FRAME.assign(RxDate=pd.to_datetime(DAYS), PatID=[1.0, 2.0, 3.0]).to_parquet,
+        "folder/dispensing/a.parquet": FRAME[:1].assign(Rx=int(CODES[0]), RxDate=20120131).to_parquet,
+        "folder/dispensing/later/b": FRAME[1:].to_parquet,
+        "hive/dispensing": lambda path: FRAME.to_parquet(path, partition_cols=["Rx_CodeType"]),
+        "sas/dispensing.sas7bdat": lambda p: pyreadstat.write_sas7bdat(
+            in_seconds, p, variable_format={"RxDate": "DATETIME20"}
+        ),
+        "xpt/dispensing.xpt": lambda path: pyreadstat.write_xport(version_7, path, file_format_version=5),
+        "delta/dispensing": lambda path: table.coalesce(1).write.format("delta").save(path),
+    }
+    spark.sql(f"CREATE DATABASE formats LOCATION '{tmp_path / 'catalog'}'")
+    try:
+        table.coalesce(1).write.format("parquet").saveAsTable("formats.dispensing")
+        claims = open_sites(spark, tmp_path, files, catalog="spark_catalog.formats", uri=(tmp_path / "sas").as_uri())
+        assert_all_read_alike(claims)
+    finally:
+        spark.sql("DROP DATABASE formats CASCADE")
+    versions = {site: tables["dispensing"] for site, tables in claims.versions().items()}
+    assert versions["delta"] == "delta:0"
+    assert versions["sas"] == versions["uri"] != versions["xpt"]
+    assert claims.tables["xpt", "rx"].parts[0].rdd.getNumPartitions() == 2
+
+
+def test_tables_that_cannot_be_opened(spark, tmp_path):
+    files = {
+        "absent/fills.csv": TEXT,
+        "column/dispensing.csv": TEXT.replace("RxSup", "Supply"),
+        "twice/dispensing.csv": TEXT,
+        "twice/dispensing.parquet": FRAME.to_parquet,
+        "zipped/dispensing.zip": b"PK",
+        "cut/dispensing.parquet": b"PAR1 and no more",
+        "cut sas/dispensing.sas7bdat": b"",
+    }
+    problems = open_sites(spark, tmp_path, files, nowhere="./nowhere", schema="spark_catalog.none").problems
+    expected = [
+        "site absent, table dispensing: not found in",
+        "site column, table dispensing: there is no column `RxSup`",
+        "site twice, table dispensing: it may be there more than once",
+        "site zipped, table dispensing: dispensing.zip is not in a format that is read",
+        "site cut, table dispensing: dispensing.parquet is not a readable Parquet file",
+        "site cut sas, table dispensing: dispensing.sas7bdat is not a readable SAS file",
+        f"site nowhere, table dispensing: {tmp_path / 'nowhere'} cannot be read",
+        "site schema, table dispensing: there is no catalog schema spark_catalog.none",
+    ]
+    assert [problem[: len(start)] for problem, start in zip(problems, expected, strict=True)] == expected
+
+
+def test_a_file_that_breaks_off_is_never_skipped(spark, tmp_path):
+    session = spark.newSession()
+    session.conf.set("spark.sql.files.ignoreCorruptFiles", "true")
+    claims = open_sites(session, tmp_path, {"a/dispensing.csv.gz": gzip.compress((TEXT * 50).encode())[:-12]})
+    with pytest.raises(InputError, match=r"dispensing\.csv\.gz cannot be read"), readable_files():
+        claims.frame("rx").collect()
