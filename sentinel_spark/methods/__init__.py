@@ -1,15 +1,33 @@
 """One module for each method. No Spark."""
 
+from collections.abc import Callable
 from typing import Any
 
+from sentinel_spark.methods.aiptw import Aiptw
 from sentinel_spark.methods.base import Method
 from sentinel_spark.methods.cox import Cox
 from sentinel_spark.methods.gee import Gee
 from sentinel_spark.methods.iptw import Iptw
+from sentinel_spark.methods.linear import Linear
+from sentinel_spark.methods.matched import Matched
+from sentinel_spark.methods.maxsprt import maxsprt_method
 from sentinel_spark.methods.site_meta import SiteMeta
+from sentinel_spark.methods.standardized import Standardized
+from sentinel_spark.methods.stratified import Stratified
 from sentinel_spark.study.model import Study
 
-_METHODS: dict[str, type[Method[Any]]] = {"iptw": Iptw, "gee": Gee, "cox": Cox, "site_meta": SiteMeta}
+_METHODS: dict[str, Callable[[Any, Study], Method[Any]]] = {
+    "iptw": Iptw,
+    "gee": Gee,
+    "cox": Cox,
+    "site_meta": SiteMeta,
+    "matched": Matched,
+    "stratified": Stratified,
+    "standardized": Standardized,
+    "aiptw": Aiptw,
+    "linear": Linear,
+    "maxsprt": maxsprt_method,
+}
 
 
 def methods_of(study: Study) -> dict[str, Method[Any]]:

@@ -96,6 +96,11 @@ class Method(ABC, Generic[Options]):
         return False
 
     @property
+    def needs_comparator(self) -> bool:
+        """Whether a look without any comparators is of no use to the analysis."""
+        return True
+
+    @property
     def historical_period(self) -> Period | None:
         """The start and cutoff of an earlier cohort, built by the study's own rules, that each site also needs."""
         return None

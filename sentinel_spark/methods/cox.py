@@ -14,6 +14,8 @@ from sentinel_spark.study.model import Sharing
 
 
 class Cox(Method[CoxOptions]):
+    """One Cox regression across the sites, which compares the arms' event rates on each day of follow-up."""
+
     measure = "hazard_ratio"
 
     @property

@@ -61,6 +61,8 @@ def robust_score(terms: list[str], family: Family, cells: pd.DataFrame) -> Stati
 
 
 class Gee(Method[GeeOptions]):
+    """One logistic or Poisson regression of the outcome on exposure, the covariates and site, with robust errors."""
+
     @property
     def measure(self) -> str:
         return "rate_ratio" if self.study.time_to_event else "odds_ratio"

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from sentinel_spark.methods.base import Method, Parts, SiteLook, cell_level, totals
+from sentinel_spark.methods.bootstrap import by_site, with_bootstrap
 from sentinel_spark.methods.estimate import DAYS, Counts, Estimate
+from sentinel_spark.sequential.look import Look
 from sentinel_spark.sequential.null_draws import EXPOSED, NullModel, Statistic, without_arms
 from sentinel_spark.stats.cells import collapse, group_ids
 from sentinel_spark.stats.intervals import newcombe
-from sentinel_spark.stats.propensity import fit_propensity
+from sentinel_spark.stats.propensity import Propensity, fit_propensity
 from sentinel_spark.stats.weighting import inverse_weights, weighted_risks
 from sentinel_spark.study.analyses import IptwOptions
 from sentinel_spark.study.model import Sharing
@@ -20,19 +22,24 @@ _RISKS = ["risk_exposed", "risk_comparator", "variance", "effective_exposed", "e
 
 
 class Iptw(Method[IptwOptions]):
+    """The difference in risk between the arms, after weighting each person by the inverse of their chance of
+    getting the treatment that they got, so that both arms resemble the whole cohort.
+    """
+
     measure = "risk_difference"
 
     def shares(self, continuous: bool) -> Sharing:
-        return cell_level(continuous) if self.options.pooled else "summaries"
+        return cell_level(continuous) if self.options.pooled or self.options.bootstrap else "summaries"
 
     @property
     def _terms(self) -> list[str]:
         return [*self.covariates, "entry_look"]
 
     def site(self, cells: pd.DataFrame, look: SiteLook) -> Parts:
-        if self.options.pooled:
-            return {"cells": collapse(cells, [*self._terms, "exposed", "event"], ["n", DAYS])}
-        return self._weigh(cells, self._terms)
+        parts = {} if self.options.pooled else self._weigh(cells, self._terms)
+        if self.options.pooled or self.options.bootstrap:
+            parts["cells"] = collapse(cells, [*self._terms, "exposed", "event"], ["n", DAYS])
+        return parts
 
     def weights(self, cells: pd.DataFrame) -> tuple[str, np.ndarray] | None:
         if self.options.pooled:
@@ -42,12 +49,7 @@ class Iptw(Method[IptwOptions]):
     def _weigh(self, cells: pd.DataFrame, terms: list[str]) -> Parts:
         """The weighted risks, and the counts of the people who have a valid weight."""
         propensity = fit_propensity(cells, terms)
-        if cells["exposed"].nunique() == 1:
-            status = "one_arm"
-        elif not propensity.fit.converged:
-            status = "not_converged"
-        else:
-            status = "ok" if propensity.overlap.any() else "no_overlap"
+        status = score_status(cells, propensity)
         risks = weighted_risks(cells, propensity, self.options.trim) if status == "ok" else [np.nan] * len(_RISKS)
         kept = cells[propensity.overlap & (status == "ok")]
         blocks = [column for column in ("site", "entry_look") if column in terms]
@@ -95,9 +97,25 @@ class Iptw(Method[IptwOptions]):
         low, high = newcombe(exposed, 1 / (share**2 @ (1 / size1)), comparator, 1 / (share**2 @ (1 / size0)))
         return replace(result, status=counts.eventless_arm, ci_low=float(low), ci_high=float(high))
 
+    def refine(self, parts: Parts, estimate: Estimate, look: Look) -> Estimate:
+        def refit(cells: pd.DataFrame) -> Estimate:
+            weigh = partial(self._weigh, terms=self._terms)
+            return self.combine({"cells": cells} if self.options.pooled else by_site(cells, weigh))
+
+        return with_bootstrap(estimate, self.measure, parts, refit, self.options.bootstrap, look)
+
     def null(self, parts: Parts) -> NullModel:
         cells = without_arms(self._summaries(parts)["counts"].drop(columns=DAYS))
         return NullModel(cells, partial(permuted_difference, self.options.pooled, self.options.site_weights))
+
+
+def score_status(cells: pd.DataFrame, propensity: Propensity) -> str:
+    """`ok`, or why the propensity score gives nobody a valid weight."""
+    if cells["exposed"].nunique() == 1:
+        return "one_arm"
+    if not propensity.fit.converged:
+        return "not_converged"
+    return "ok" if propensity.overlap.any() else "no_overlap"
 
 
 def permuted_difference(pooled: bool, site_weights: str, cells: pd.DataFrame) -> Statistic:

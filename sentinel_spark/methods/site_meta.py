@@ -44,6 +44,8 @@ def combined_statistic(
 
 
 class SiteMeta(Method[SiteMetaOptions]):
+    """A Cox regression at each site, with the sites' hazard ratios combined as in a fixed-effect meta-analysis."""
+
     measure = "hazard_ratio"
 
     @property

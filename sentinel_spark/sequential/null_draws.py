@@ -1,18 +1,19 @@
 """Draws of a statistic's whole path under the null, made by drawing counts instead of shuffling people."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from sentinel_spark.stats.cells import collapse, group_ids
+from sentinel_spark.stats.cells import collapse, group_ids, runs
 
 Statistic = Callable[[np.ndarray], np.ndarray]
 """Exposed counts (a row for each cell, a column for each draw) -> z for each draw, NaN where there is none."""
 
 EXPOSED = "n exposed"
 EVENT_LOOK = "event look"
+SET = "stratum"
 _NUMBERS_AT_ONCE = 4_000_000
 
 
@@ -53,18 +54,58 @@ class NullModel:
         return pool.iloc[cell].assign(**joined, **{EXPOSED: rng.binomial(joined["n"], exposed[cell] / n[cell])})
 
 
+@dataclass(frozen=True)
+class SetsNullModel(NullModel):
+    """Exposure is permuted within matched sets, which the column SET numbers within each site.
+
+    A set without events adds nothing to any draw, so `cells` leaves those out. `sets` counts them all, by site.
+    """
+
+    within: Sequence[str] = ("site", "entry_look", SET)
+    sets: Mapping[str, int] = field(default_factory=dict)
+
+    def entrants(self, growth: dict[int, float], rng: np.random.Generator) -> pd.DataFrame:
+        """The sets of looks still to come, resampled whole within each site from those so far."""
+        ids, first = group_ids(self.cells, ["site", SET])
+        site = self.cells["site"].to_numpy()[first]
+        drawn = np.zeros((len(growth), len(first)), dtype=np.int64)
+        for name, total in sorted(self.sets.items()):
+            own = np.flatnonzero(site == name)
+            sizes = np.rint(total * np.array([1.0, *growth.values()])).astype(np.int64)
+            chances = np.r_[np.ones(len(own)), total - len(own)] / total
+            drawn[:, own] = rng.multinomial(np.diff(sizes), chances)[:, :-1]
+        step, source = np.divmod(np.repeat(np.arange(drawn.size), drawn.ravel()), len(first))
+        lengths = np.bincount(ids)
+        copy = np.repeat(np.arange(len(source)), lengths[source])
+        rows = np.argsort(ids, kind="stable")[runs((np.cumsum(lengths) - lengths)[source], lengths[source])]
+        return self.cells.iloc[rows].assign(entry_look=np.array(list(growth))[step[copy]], **{SET: copy})
+
+
 class Shuffler:
-    """Draws how many of each cell's people are exposed, keeping each block's total."""
+    """Draws how many of each cell's people are exposed, keeping each block's total.
+
+    Blocks with one exposed person, as matched sets are, are drawn all at once, by picking that person's place.
+    """
 
     def __init__(self, cells: pd.DataFrame, within: Sequence[str]) -> None:
         block = group_ids(cells, within)[0]
         self._n = cells["n"].to_numpy(np.int64)
-        self._exposed = np.bincount(block, cells[EXPOSED].to_numpy()).astype(np.int64)
-        self._blocks = np.split(np.argsort(block, kind="stable"), np.cumsum(np.bincount(block))[:-1])
+        exposed = np.bincount(block, cells[EXPOSED].to_numpy()).astype(np.int64)
+        order, lengths = np.argsort(block, kind="stable"), np.bincount(block)
+        ends = np.cumsum(lengths)
+        self._blocks = [(order[ends[i] - lengths[i] : ends[i]], exposed[i]) for i in np.flatnonzero(exposed != 1)]
+        self._single = order[exposed[block[order]] == 1]
+        _, first, self._single_block = np.unique(block[self._single], return_index=True, return_inverse=True)
+        n = self._n[self._single]
+        before, size = np.cumsum(n) - n, np.bincount(self._single_block, n)[self._single_block]
+        before -= before[first][self._single_block]
+        self._singles, self._from, self._to = len(first), (before / size)[:, None], ((before + n) / size)[:, None]
 
     def draw(self, rng: np.random.Generator, draws: int) -> np.ndarray:
         counts = np.empty((len(self._n), draws))
-        for rows, exposed in zip(self._blocks, self._exposed, strict=True):
+        place = rng.random((self._singles, draws))[self._single_block]
+        counts[self._single] = (self._from <= place) & (place < self._to)
+        for rows, exposed in self._blocks:
             n = self._n[rows]
             # Both are exact. One hypergeometric draw costs about as much as picking ten people one by one.
             if min(exposed, n.sum() - exposed) < 10 * (len(n) - 1):

@@ -54,6 +54,11 @@ def collapse(frame: pd.DataFrame, keys: Sequence[str], sums: Sequence[str] = ("n
     return pd.DataFrame(columns, copy=False)
 
 
+def runs(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """The ranges of these starts and lengths, one after another."""
+    return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
+
+
 def quantiles(values: np.ndarray, n: np.ndarray, probabilities: Sequence[float] | np.ndarray) -> np.ndarray:
     """R's default (type 7) quantiles of `values`, each repeated `n` times."""
     order = np.argsort(values, kind="stable")

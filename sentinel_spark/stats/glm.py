@@ -10,9 +10,14 @@ from typing import Literal
 import numpy as np
 from scipy.special import expit
 
-from sentinel_spark.stats.newton import Maximum, gram, independent_columns, maximize
+from sentinel_spark.stats.newton import Maximum, gram, independent_columns, inverse, maximize
 
 Family = Literal["binomial", "poisson"]
+
+RIDGE = 1 / 2.5**2
+"""The penalty of a fit that has no finite maximum: a normal prior with standard deviation 2.5 on a coefficient."""
+FAINT = 1e-7
+"""A penalty that only stops a diverging coefficient, once its cells' means are all but at their limit."""
 
 
 @dataclass(frozen=True)
@@ -48,9 +53,8 @@ def fit_glm(
         weight = size * regular
         columns = independent_columns(gram(matrix, weight))
         used = matrix if len(columns) == matrix.shape[1] else matrix[:, columns]
-        share = events[regular].sum() / weight.sum()
-        start = np.zeros(len(columns))
-        start[0] = np.log(share / (1 - share) if family == "binomial" else share) - np.mean(offset)
+        start = _start(len(columns), events[regular].sum() / weight.sum(), family)
+        start[0] -= np.mean(offset)
         rough = _climb(used, events * regular, weight, family, offset, start, 1e-4)
         # Near a true maximum Newton's steps vanish. A separated cell keeps moving by 1 or more a step.
         drift = used @ rough.next_step
@@ -67,6 +71,25 @@ def fit_glm(
     return GlmFit(every.astype(float), nothing, np.array([], dtype=int), np.zeros(matrix.shape[1]), 0.0, True)
 
 
+def fit_ridge(
+    matrix: np.ndarray, events: np.ndarray, size: np.ndarray, family: Family, penalty: np.ndarray | float
+) -> Maximum:
+    """Maximise the log likelihood less sum(penalty * beta^2) / 2, leaving the intercept free. The outcome must vary."""
+    penalty = penalty * (np.arange(matrix.shape[1]) > 0)
+    start = _start(matrix.shape[1], events.sum() / size.sum(), family)
+    return _climb(matrix, events, size, family, 0.0, start, 1e-11, penalty)
+
+
+def predictable(matrix: np.ndarray, size: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Which of `rows` a fit to `matrix` can predict: not one with a level that nobody in the fit had."""
+    information = gram(matrix, (size > 0).astype(float))
+    return np.abs(rows @ (inverse(information) @ information) - rows).max(axis=1) < 1e-6
+
+
+def _start(columns: int, share: float, family: Family) -> np.ndarray:
+    return np.r_[np.log(share / (1 - share) if family == "binomial" else share), np.zeros(columns - 1)]
+
+
 def _climb(
     matrix: np.ndarray,
     events: np.ndarray,
@@ -75,11 +98,15 @@ def _climb(
     offset: np.ndarray | float,
     start: np.ndarray,
     tolerance: float,
+    penalty: np.ndarray | float = 0.0,
 ) -> Maximum:
+    ridge = np.eye(len(start)) * penalty
+
     def evaluate(beta: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         eta = matrix @ beta + offset
         mean = mean_of(eta, family)
         loglik = events @ eta - size @ (np.logaddexp(0, eta) if family == "binomial" else mean)
-        return float(loglik), (events - size * mean) @ matrix, gram(matrix, size * variance_of(mean, family))
+        score, information = (events - size * mean) @ matrix, gram(matrix, size * variance_of(mean, family))
+        return float(loglik - beta @ ridge @ beta / 2), score - ridge @ beta, information + ridge
 
     return maximize(evaluate, start, tolerance)

@@ -16,6 +16,9 @@ from sentinel_spark.pipeline.look_tables import look_tables
 from tests.invented import SURVIVAL, WINDOW, from_counts, make_cohort, make_study
 
 METHODS = [("iptw", WINDOW), ("gee", WINDOW), ("gee", SURVIVAL), ("cox", SURVIVAL), ("site_meta", SURVIVAL)]
+DIFFERENCES = ["iptw", "standardized", "aiptw", "linear"]
+METHODS += [(method, WINDOW) for method in DIFFERENCES[1:]]
+METHODS += [(method, follow_up) for method in ("matched", "stratified") for follow_up in (WINDOW, SURVIVAL)]
 BOUNDARIES = [{"kind": "permutation", "permutations": 200}, {"kind": "lan_demets"}, {"kind": "exact"}]
 
 
@@ -42,7 +45,7 @@ def test_no_events_in_one_arm(method, follow_up, arm):
     assert (results["status"] == f"no_events_{arm}").all()
     assert (results["signal"] == (arm == "comparator")).all()
     assert (np.sign(results["statistic"]) == (1 if arm == "comparator" else -1)).all()
-    if method != "iptw":
+    if method not in DIFFERENCES:
         assert results[["estimate", "std_error"]].isna().all().all()
         if arm == "comparator":
             assert results["ci_high"].isna().all() and (results["ci_low"] > 1).all()
@@ -97,8 +100,11 @@ def test_a_site_with_one_arm_says_so(method, follow_up):
     tables = look_tables(*next(looks_in_memory(study, prepare_cohort(study, cohort), describe=True)))
     east, row = tables["site_estimates"].set_index("site").loc["east"], tables["look_results"].iloc[0]
     assert (east["status"], row["status"]) == ("one_arm", "ok")
-    assert east["included"] == (method in ("gee", "cox"))
-    assert row["n_left_out"] == (0 if east["included"] else (cohort["site"] == "east").sum())
+    assert east["included"] == (method in ("gee", "cox", "linear"))
+    if method in ("matched", "stratified"):
+        assert row["n_left_out"] >= (cohort["site"] == "east").sum()
+    else:
+        assert row["n_left_out"] == (0 if east["included"] else (cohort["site"] == "east").sum())
 
 
 def test_separation_within_sites_gives_no_estimate():

@@ -1,0 +1,119 @@
+"""Pooled least squares risk differences with robust errors."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from sentinel_spark.methods.base import Method, Parts, SiteLook, cell_level
+from sentinel_spark.methods.estimate import DAYS, Counts, Estimate
+from sentinel_spark.methods.iptw import permuted_difference, score_status
+from sentinel_spark.sequential.null_draws import NullModel, Statistic, without_arms
+from sentinel_spark.stats.cells import collapse
+from sentinel_spark.stats.design import design
+from sentinel_spark.stats.intervals import newcombe
+from sentinel_spark.stats.newton import gram, inverse
+from sentinel_spark.stats.propensity import fit_propensity
+from sentinel_spark.stats.weighting import inverse_weights
+from sentinel_spark.study.analyses import LinearOptions
+from sentinel_spark.study.model import Sharing
+
+
+class _LeastSquares:
+    """The outcome on exposure and `terms`, for any number of assignments of exposure at once.
+
+    With r and x~ the residuals of the outcome and of exposure on the terms, the coefficient of exposure is
+    b = sum(w x~ r) / sum(w x~^2), and its HC0 variance is sum((w x~ (r - b x~))^2) / sum(w x~^2)^2.
+    """
+
+    def __init__(self, terms: list[str], cells: pd.DataFrame, weight: np.ndarray | float = 1.0) -> None:
+        self._n, self._z = cells["n"].to_numpy(float), design(cells, terms)
+        self._w = weight * np.ones(len(cells))
+        self._project = inverse(gram(self._z, self._n * self._w)) @ self._z.T * self._w
+        event = cells["event"].to_numpy(float)
+        self._r = event - self._z @ (self._project @ (self._n * event))
+        self.parameters = self._z.shape[1]
+
+    def fit(self, exposed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """b and its variance for each column of exposed counts; NaN where the terms give away the arm."""
+        fitted = self._z @ (self._project @ exposed)
+        arms = (exposed, 1 - fitted), (self._n[:, None] - exposed, -fitted)
+        spread = np.sum([self._w @ (count * x**2) for count, x in arms], axis=0)
+        spread = np.where(spread > 1e-7, spread, np.nan)
+        b = (self._w * self._r) @ exposed / spread
+        meat = np.sum([self._w**2 @ (count * (x * (self._r[:, None] - b * x)) ** 2) for count, x in arms], axis=0)
+        return b, np.where(meat > 1e-12, meat, 0) / spread**2
+
+    def __call__(self, exposed: np.ndarray) -> np.ndarray:
+        b, variance = self.fit(exposed)
+        return b / np.sqrt(np.where(variance > 0, variance, np.nan))
+
+
+class Linear(Method[LinearOptions]):
+    """The difference in risk from one least squares regression across the sites, with robust errors. It adjusts for
+    the covariates, site and entry look either as terms or by inverse probability weights.
+    """
+
+    measure = "risk_difference"
+
+    @property
+    def _terms(self) -> list[str]:
+        return [*self.covariates, "entry_look", "site"]
+
+    def shares(self, continuous: bool) -> Sharing:
+        return cell_level(continuous)
+
+    def site(self, cells: pd.DataFrame, look: SiteLook) -> Parts:
+        return {"cells": collapse(cells, [*self.covariates, "entry_look", "exposed", "event"], ["n", DAYS])}
+
+    def _weighted(self, cells: pd.DataFrame) -> tuple[str, np.ndarray]:
+        if not self.options.weighted:
+            return "ok", np.ones(len(cells))
+        propensity = fit_propensity(cells, self._terms)
+        return score_status(cells, propensity), inverse_weights(cells, propensity, 0)[0]
+
+    def combine(self, parts: Parts) -> Estimate:
+        status, weight = self._weighted(parts["cells"])
+        if status != "ok":
+            return Estimate(Counts.of(parts["cells"]), status)
+        cells, weight = parts["cells"][weight > 0], weight[weight > 0]
+        counts = Counts.of(cells)
+        result = Estimate(
+            counts, sites_left_out=dict.fromkeys({*parts["cells"]["site"]} - {*cells["site"]}, "no_overlap")
+        )
+        if counts.obstacle:
+            return replace(result, status=counts.obstacle)
+        n, exposed, event = (cells[column].to_numpy(float) for column in ("n", "exposed", "event"))
+        model = _LeastSquares([] if self.options.weighted else self._terms, cells, weight)
+        (difference,), (variance,) = model.fit((n * exposed)[:, None])
+        if not variance > 0:
+            return replace(result, status="no_variation" if variance == 0 else "no_overlap")
+        result = replace(result, statistic=difference / variance**0.5, parameters=model.parameters)
+        result = result.with_difference(difference, variance)
+        risk0 = np.average(event - difference * exposed, weights=n * weight)
+        risks = np.round([risk0 + difference, risk0], 14)
+        # A straight line can predict an average risk below 0, which is no risk at all.
+        if risks.min() >= 0 and risks.max() <= 1:
+            result = replace(result, risk_exposed=abs(risks[0]), risk_comparator=abs(risks[1]))
+        return _widened(result, np.array([exposed, 1 - exposed]) * weight, n, event) if counts.eventless_arm else result
+
+    def null(self, parts: Parts) -> NullModel:
+        cells = parts["cells"].drop(columns=DAYS)
+        if not self.options.weighted:
+            return NullModel(without_arms(cells), partial(_permuted, self._terms))
+        kept = collapse(cells[self._weighted(cells)[1] > 0], ["site", "entry_look", "exposed", "event"])
+        return NullModel(without_arms(kept), partial(permuted_difference, True, "size"))
+
+
+def _permuted(terms: list[str], cells: pd.DataFrame) -> Statistic:
+    return _LeastSquares(terms, cells)
+
+
+def _widened(result: Estimate, weight: np.ndarray, n: np.ndarray, event: np.ndarray) -> Estimate:
+    """Robust errors give an arm without events almost no variance, so reach at least as far as Newcombe's interval."""
+    assert result.estimate is not None and result.ci_low is not None and result.ci_high is not None
+    risks, sizes = weight @ (n * event) / (weight @ n), (weight @ n) ** 2 / (weight**2 @ n)
+    low, high = np.array(newcombe(risks[0], sizes[0], risks[1], sizes[1])) + result.estimate - (risks[0] - risks[1])
+    status = result.counts.eventless_arm or result.status
+    return replace(result, status=status, ci_low=min(low, result.ci_low), ci_high=max(high, result.ci_high))

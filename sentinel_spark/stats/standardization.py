@@ -1,0 +1,72 @@
+"""Each person's predicted risk in either arm, and the contrasts of two average risks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, logit
+
+from sentinel_spark.stats.glm import FAINT, RIDGE, fit_glm, fit_ridge
+from sentinel_spark.stats.newton import gram, independent_columns, inverse
+
+_WILD = 20
+"""A coefficient beyond this is the model closing in on a few events, as a spline can on a continuous score."""
+
+
+def contrast(risk1: float, risk0: float, measure: str) -> float:
+    """The risk difference, or the log of the risk ratio or odds ratio."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        one, other = {"risk_difference": np.asarray, "risk_ratio": np.log, "odds_ratio": logit}[measure]([risk1, risk0])
+        return float(one - other)
+
+
+def contrast_slopes(risks: np.ndarray, measure: str) -> np.ndarray:
+    """The derivatives of `contrast` by the exposed and the comparator risk."""
+    scale = {"risk_difference": 1, "risk_ratio": risks, "odds_ratio": risks * (1 - risks)}[measure]
+    return np.array([1.0, -1.0]) / scale
+
+
+@dataclass(frozen=True)
+class Predictions:
+    """Both arrays have a row for each arm, exposed first, and a column for each cell.
+
+    `model_influence` is what one of a cell's people adds, through the coefficients, to the sum of the risks.
+    """
+
+    risks: np.ndarray
+    model_influence: np.ndarray
+    parameters: int = 1
+    penalised: bool = False
+    status: str = "ok"
+
+
+def predict_arms(matrix: np.ndarray, exposed: np.ndarray, event: np.ndarray, n: np.ndarray) -> Predictions:
+    """From one logistic regression on `matrix`, whose first column is the intercept, and exposure.
+
+    A level or an arm without events is predicted at its limit of 0. A model that singles out some events
+    has only memorised them, and understates their variance, so then the terms other than exposure are penalised.
+    """
+    nothing = np.zeros((2, len(n)))
+    if event.min() == event.max():
+        return Predictions(nothing + event[0], nothing)
+    columns = independent_columns(gram(full := np.c_[matrix, exposed], n))
+    if columns[-1] != matrix.shape[1]:
+        return Predictions(nothing, nothing, status="no_overlap")
+    full = full[:, columns]
+    fit = fit_glm(full, n * event, n, "binomial")
+    penalised = not fit.converged or bool(event[~fit.regular].any() or np.abs(fit.beta).max() > _WILD)
+    beta, penalty = fit.beta, np.zeros(len(columns))
+    if penalised or not fit.regular.all():
+        penalty[1:-1], penalty[-1] = RIDGE if penalised else FAINT, FAINT
+        best = fit_ridge(full, n * event, n, "binomial", penalty)
+        if not best.converged:
+            return Predictions(nothing, nothing, status="not_converged")
+        beta = best.beta
+    arms = np.array([1.0, 0.0])
+    risks = expit(full[:, :-1] @ beta[:-1] + beta[-1] * arms[:, None])
+    for row, arm in enumerate(arms):
+        if np.ptp(own := event[exposed == arm]) == 0:
+            risks[row] = own[0]
+    fitted, spread = np.where(exposed == 1, *risks), n * risks * (1 - risks)
+    slopes = np.c_[spread @ full[:, :-1], spread.sum(axis=1) * arms]
+    information = gram(full, n * fitted * (1 - fitted)) + np.diag(penalty)
+    return Predictions(risks, slopes @ inverse(information) @ full.T * (event - fitted), len(columns) - 1, penalised)
