@@ -39,11 +39,11 @@ def _study(path: Path, look: int | None = None) -> "Study":
     return study
 
 
-def _spark() -> "SparkSession":
+def _spark(conf: dict[str, str] | None = None) -> "SparkSession":
     from sentinel_spark.session import start_spark
 
     log.info("Starting Spark")
-    return start_spark()
+    return start_spark(conf=conf)
 
 
 def _version(wanted: bool) -> None:
@@ -65,8 +65,9 @@ def demo(
 ) -> None:
     """Simulate claims for a vaccine and a drug study, run every look, and print the results."""
     from sentinel_spark.demo import run_demo
+    from sentinel_spark.session import SMALL_DATA
 
-    run_demo(_spark(), folder)
+    run_demo(_spark(SMALL_DATA), folder)
 
 
 @app.command()

@@ -9,16 +9,14 @@ from pyspark.sql import SparkSession
 
 from sentinel_spark.errors import InputError
 from sentinel_spark.pipeline.center_step import decide, finish, is_decided
-from sentinel_spark.pipeline.run import Location, open_center, results_of, sites_in_file
+from sentinel_spark.pipeline.run import Location, open_center, open_warehouse, results_of, sites_in_file
 from sentinel_spark.pipeline.schedule import require_due
 from sentinel_spark.pipeline.sharing import continuous_covariates, require_within_ceiling
 from sentinel_spark.pipeline.site_step import SiteStep
-from sentinel_spark.session import require_delta
 from sentinel_spark.store.center_record import CenterRecord
 from sentinel_spark.store.files import require_writable, write_whole
 from sentinel_spark.store.packets import Summary, read_packet, unpack
 from sentinel_spark.store.site_record import SiteRecord
-from sentinel_spark.store.warehouse import Warehouse
 from sentinel_spark.study.model import Study
 from sentinel_spark.study.record import amendments, differences, listed
 
@@ -27,7 +25,6 @@ def run_site(
     spark: SparkSession, study: Study, warehouse: Location, site: str, look: int, out: Path, replace: bool = False
 ) -> Summary:
     """Write the site's packet for a look. Once made, the same packet is written again unless it is to be replaced."""
-    require_delta(spark)
     require_due(study, look)
     require_writable(out)
     require_within_ceiling(study, [], packets=True)
@@ -36,7 +33,7 @@ def run_site(
         raise InputError(f"The study has no site {site!r}. Its sites are {', '.join(known)}.")
     if not study.takes_part(site, look):
         raise InputError(f"Site {site} joins at look {study.data.first_look[site]} (`data.first_look`).")
-    record = SiteRecord(Warehouse(spark, warehouse, study.name))
+    record = SiteRecord(open_warehouse(spark, study, warehouse))
     if replace and any(run.look == look and site in run.inputs for run in CenterRecord(record.warehouse).runs):
         raise InputError(f"Look {look} is finished, so its packet cannot be replaced.")
     entries = SiteStep(study, record, look, roster, packets=True).run([site], [site] if replace else [])

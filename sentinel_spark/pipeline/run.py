@@ -12,6 +12,7 @@ from sentinel_spark.errors import InputError
 from sentinel_spark.pipeline.center_step import amended, decide, finish, has_ended, is_decided
 from sentinel_spark.pipeline.center_work import require_analysable
 from sentinel_spark.pipeline.schedule import due_looks
+from sentinel_spark.pipeline.shipping import ship_package
 from sentinel_spark.pipeline.site_step import SiteStep
 from sentinel_spark.session import require_delta
 from sentinel_spark.store.center_record import CenterRecord
@@ -43,9 +44,14 @@ def run_remaining(spark: SparkSession, study: Study, warehouse: Location) -> pd.
     return record.warehouse.fetch("look_results")
 
 
-def open_center(spark: SparkSession, study: Study, warehouse: Location) -> CenterRecord:
+def open_warehouse(spark: SparkSession, study: Study, warehouse: Location) -> Warehouse:
     require_delta(spark)
-    return CenterRecord(Warehouse(spark, warehouse, study.name))
+    ship_package(spark)
+    return Warehouse(spark, warehouse, study.name)
+
+
+def open_center(spark: SparkSession, study: Study, warehouse: Location) -> CenterRecord:
+    return CenterRecord(open_warehouse(spark, study, warehouse))
 
 
 def results_of(record: CenterRecord, look: int) -> pd.DataFrame:

@@ -1,0 +1,55 @@
+import json
+from pathlib import Path
+
+import pandas as pd
+import yaml
+from deltalake import DeltaTable
+
+from sentinel_spark import load_study
+from sentinel_spark.cli import main
+from sentinel_spark.store.schemas import table, tables
+
+PACKET_TABLES = ("cohort", "site_summaries")
+
+
+def write_study(folder, spec, cohort=None, name="study.yaml"):
+    """A study file, with a cohort file beside it if one is given. Returns the file and the loaded study."""
+    folder.mkdir(parents=True, exist_ok=True)
+    if cohort is not None:
+        cohort.to_csv(folder / "cohort.csv", index=False)
+    file = folder / name
+    file.write_text(yaml.safe_dump(spec | {"data": {"model": "cohort", "path": "cohort.csv"} | spec["data"]}))
+    return file, load_study(file)
+
+
+def stored(warehouse, name, study=None):
+    """A table as the `deltalake` package reads it, which owes nothing to Spark."""
+    rows = DeltaTable(Path(warehouse) / name).to_pyarrow_table().to_pandas(integer_object_nulls=True)
+    rows = rows if study is None else rows[rows["study"] == study]
+    return rows.sort_values(table(name).key, ignore_index=True)
+
+
+def commits(warehouse):
+    return sorted(str(file.relative_to(warehouse)) for file in Path(warehouse).glob("*/_delta_log/*.json"))
+
+
+def assert_same_rows(warehouse, other, names=None):
+    for name in names or tables():
+        pd.testing.assert_frame_equal(stored(warehouse, name), stored(other, name), check_exact=True, obj=name)
+
+
+def command(capsys, *arguments):
+    """Run the command line in this process, on the shared session: exit status, standard output and error."""
+    capsys.readouterr()
+    try:
+        main([str(argument) for argument in arguments])
+        status = 0
+    except SystemExit as stop:
+        status = stop.code
+    return status, *capsys.readouterr()
+
+
+def as_json(capsys, *arguments):
+    status, out, err = command(capsys, *arguments, "--format", "json")
+    assert status == 0, err
+    return json.loads(out)
