@@ -28,7 +28,7 @@ def diagnose(
     rows = list(_of_cohort(tables, notes))
     for name, analysed in analyses.items():
         sites = tables["site_estimates"][tables["site_estimates"]["analysis"] == name]
-        gaps = _largest_differences(tables["balance"], name)
+        gaps = _largest_differences(tables["balance"], name) if analysed.method.needs_comparator else {}
         found = (
             *_of_adjustment(analysed, gaps),
             *_of_weights(analysed),
@@ -100,15 +100,25 @@ def _of_sites(sites: pd.DataFrame) -> Iterator[Row]:
 
 def _of_power(analysed: Analysed) -> Iterator[Row]:
     counts, boundary = analysed.estimate.counts, analysed.method.options.boundary
-    share = _exposed_share(analysed)
     alpha = boundary.alpha / len(sides(boundary)) if boundary else _UNTESTED_ALPHA
-    information = counts.events * share * (1 - share)
-    # Schoenfeld's approximation.
-    log_ratio = (ndtri(1 - alpha) + ndtri(_POWER)) / information**0.5 if information else math.inf
     signalled = analysed.row["signal"] or analysed.row["status"] == "after_signal"
-    yield checks.DETECTABLE(math.exp(log_ratio) if log_ratio < 700 else math.inf, judged=not signalled)
+    yield checks.DETECTABLE(_detectable(analysed, ndtri(1 - alpha) + ndtri(_POWER)), judged=not signalled)
     if analysed.estimate.parameters > 1:
         yield checks.PER_PARAMETER(counts.events / analysed.estimate.parameters)
+
+
+def _detectable(analysed: Analysed, distance: float) -> float:
+    """The relative risk that would move the statistic by `distance` standard deviations."""
+    counts = analysed.estimate.counts
+    if not analysed.method.needs_comparator:
+        size = counts.person_days_exposed if analysed.method.study.time_to_event else counts.n_exposed
+        expected = size * (analysed.estimate.risk_comparator or 0)
+        # Twice the square root of a Poisson count has a variance near 1.
+        return (1 + distance / (2 * expected**0.5)) ** 2 if expected else math.inf
+    # Schoenfeld's approximation.
+    share = _exposed_share(analysed)
+    information = counts.events * share * (1 - share)
+    return math.exp(distance / information**0.5) if information > (distance / 700) ** 2 else math.inf
 
 
 def _of_boundary(analysed: Analysed, sites: pd.DataFrame, gaps: dict[str, float]) -> Iterator[Row]:

@@ -32,6 +32,7 @@ def summary(findings: list[Finding], formats: Formats) -> Grid:
     rows = []
     for finding in findings:
         row, boundary = finding.latest, finding.options.boundary
+        excess = formats.excess(row)
         spent = f"{probability(row['alpha_spent'])} of {boundary.alpha:g}" if boundary else BLANK
         rows.append(
             [
@@ -39,7 +40,7 @@ def summary(findings: list[Finding], formats: Formats) -> Grid:
                 finding.verdict,
                 capital(formats.measure(row["measure"])),
                 formats.estimate(row),
-                WITHHELD if is_withheld(row) else figures(formats.excess(row)),
+                WITHHELD if formats.masked and pd.isna(excess) else figures(excess),
                 WITHHELD if boundary and is_withheld(row) else spent,
             ]
         )
@@ -92,13 +93,9 @@ def _estimate_heading(row: Row, formats: Formats) -> str:
 
 
 def _count_headings(study: Study, formats: Formats) -> tuple[list[str], list[str]]:
-    word = "rate" if formats.time_to_event else "risk"
-    columns = [
-        "People",
-        *["Person-years"] * formats.time_to_event,
-        f"Events\n(per {PER:,})",
-        f"Adjusted {word}\nper {PER:,}",
-    ]
+    columns = ["People", f"Events\n(per {PER:,})", f"Adjusted risk\nper {PER:,}"]
+    if formats.time_to_event:
+        columns = ["People", "Person-years", "Events (rate)", "Adjusted rate"]
     if formats.masked:
         columns = ["People", "Events"]
     # The space keeps the arms apart even if their labels are the same.
@@ -139,8 +136,9 @@ def balance_table(wide: pd.DataFrame, formats: Formats) -> Grid:
 
 
 def diagnostics_table(rows: pd.DataFrame, look: int, formats: Formats) -> Grid:
-    """The checks at `look`, and any others that warned at the look of a signal."""
-    rows = rows[(rows["diagnostic"] != ROWS_NOTED.name) & ((rows["look"] == look) | (rows["verdict"] == "warn"))]
+    """The checks at `look`, and from the look of a signal its warnings and the checks of its boundary."""
+    wanted = (rows["look"] == look) | (rows["verdict"] == "warn") | rows["diagnostic"].str.startswith("boundary")
+    rows = rows[wanted & (rows["diagnostic"] != ROWS_NOTED.name)]
     cells = []
     for row in in_reading_order(rows):
         check = check_named(row["diagnostic"])
@@ -148,7 +146,7 @@ def diagnostics_table(rows: pd.DataFrame, look: int, formats: Formats) -> Grid:
         where = f"site {row['site']}" if row["site"] else "" if row["analysis"] else "all sites"
         about = [subject, where, f"at look {row['look']}" if row["look"] != look else ""]
         threshold = BLANK if pd.isna(row["threshold"]) else f"{check.rule or ''} {_threshold(check, row['threshold'])}"
-        verdict = _VERDICTS.get(row["verdict"], row["verdict"])
+        verdict = _VERDICTS.get(row["verdict"]) or str(row["verdict"])
         cells.append([check.title, ", ".join(filter(None, about)), _value(check, row, formats), threshold, verdict])
     marked = [place for place, row in enumerate(cells) if row[-1] == _VERDICTS["warn"]]
     return Grid("diagnostics", ["Check", "Of", "Value", "Threshold", "Verdict"], cells, (), 2, ["Verdict"], marked)

@@ -70,7 +70,7 @@ def is_ratio(measure: str) -> bool:
 
 
 def is_withheld(row: Row) -> bool:
-    return WITHHELD in (row["status"], row.get("note"))
+    return bool(row.get(WITHHELD))
 
 
 @dataclass(frozen=True)
@@ -117,7 +117,10 @@ class Formats:
     def effect(self, value: float, measure: str) -> str:
         if not is_ratio(measure):
             return self.risk(value)
-        return fixed(value, 2) if 0.1 <= value < 10 else figures(value, 2 if value < 10 else 3)
+        if not 0.1 <= value < 10:
+            return figures(value, 2 if value < 10 else 3)
+        # A limit of 1.00 would not say on which side of no effect it lies.
+        return fixed(value, min(decimals_apart(value, 1, least=2), 4) if round(value, 2) == 1 else 2)
 
     def interval(self, row: Row) -> str:
         """Empty without either limit."""

@@ -7,6 +7,7 @@ therefore meet only if ten lower ends are used, and every one of those counts li
 A column that is not named here is blanked, so one that is added to a table stays hidden until it is named.
 """
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,15 +15,14 @@ import pandas as pd
 
 from sentinel_spark.report import checks
 from sentinel_spark.report.facts import BOTH_ARMS, Facts
-from sentinel_spark.report.record import EVERYONE, UNADJUSTED
-from sentinel_spark.study.model import Study
+from sentinel_spark.report.record import EVERYONE, UNADJUSTED, Record
 
 WIDTH = 10
 WITHHELD = "withheld"
 _COUNTS = ["n_exposed", "n_comparator", "events_exposed", "events_comparator"]
 _ESTIMATES = ["estimate", "ci_low", "ci_high"]
 _TESTS = ["statistic", "boundary", "boundary_lower", "alpha_spent", "p_value"]
-_OF_EVENTS = [checks.DETECTABLE.name, checks.PER_PARAMETER.name, checks.HETEROGENEITY.name]
+_OF_EVENTS = [checks.DETECTABLE.name, checks.PER_PARAMETER.name, checks.HETEROGENEITY.name, checks.MONTE_CARLO.name]
 _FEW_EVENTS = {
     "diagnostic": "few_events",
     "site": "",
@@ -36,15 +36,15 @@ def range_top(counts: pd.Series) -> pd.Series:
     return (np.ceil(counts.astype(float) / WIDTH) * WIDTH).clip(lower=WIDTH)
 
 
-def masked(facts: Facts, study: Study) -> Facts:
+def masked(facts: Facts, record: Record) -> Facts:
     levels = _only(facts.levels, ["look", "variable", "level", "arm"], ["people", "events"])
-    results = _results(facts.results, levels[levels["variable"] == EVERYONE], study)
-    sites = _sites(facts.sites, results)
+    results = _results(facts.results, levels[levels["variable"] == EVERYONE], record)
+    sites = _sites(facts.sites, results, record)
     return Facts(
         results=results,
         sites=sites,
         balance=_balance(facts.balance, facts.results),
-        diagnostics=_diagnostics(facts.diagnostics, results),
+        diagnostics=_diagnostics(facts.diagnostics, results, record),
         null=facts.null.iloc[:0],
         levels=levels,
         uptake=_only(facts.uptake, ["site", "month", "arm"], ["people"]),
@@ -61,39 +61,50 @@ def _only(rows: pd.DataFrame, plain: Sequence[str], counts: Sequence[str] = ()) 
     return rows[list(plain)].assign(**{name: range_top(rows[name]) for name in counts}).reindex(columns=rows.columns)
 
 
-def _large(rows: pd.DataFrame) -> pd.Series:
+def _compared(rows: pd.DataFrame, record: Record) -> pd.DataFrame:
+    """The counts behind each estimate. Where a method uses no comparators, the exposed stand for both arms."""
+    alone = rows["analysis"].isin([name for name, method in record.methods.items() if not method.needs_comparator])
+    return rows[_COUNTS].mask(alone, rows[["n_exposed"] * 2 + ["events_exposed"] * 2].set_axis(_COUNTS, axis=1))
+
+
+def _large(counts: pd.DataFrame) -> pd.Series:
     """Whether the ranges alone show that each arm has over ten people with an event, and over ten without."""
-    events, people = rows[_COUNTS[2:]].to_numpy(), rows[_COUNTS[:2]].to_numpy()
-    return pd.Series(((events > WIDTH) & (people - events >= 2 * WIDTH)).all(axis=1), rows.index)
+    events, people = counts[_COUNTS[2:]].to_numpy(), counts[_COUNTS[:2]].to_numpy()
+    return pd.Series(((events > WIDTH) & (people - events >= 2 * WIDTH)).all(axis=1), counts.index)
 
 
-def _results(rows: pd.DataFrame, totals: pd.DataFrame, study: Study) -> pd.DataFrame:
+def _results(rows: pd.DataFrame, totals: pd.DataFrame, record: Record) -> pd.DataFrame:
     """An estimate can be solved for its counts. So it stays only where they, and their growth, are over ten."""
     plain = ["analysis", "look", "cutoff_date", "measure", "signal", "side", "last_look"]
     safe = _only(rows, plain, [*_COUNTS, "n_left_out"])
-    large = _large(safe)
-    signals = safe["look"][safe["signal"]].sort_values().tolist()
-    looks = sorted(set(safe["look"]), reverse=True)
-    shown = pd.Series(False, safe.index)
-    for look in dict.fromkeys([looks[0], *signals, *looks]):
-        earlier = safe.loc[shown, _COUNTS].to_numpy()
-        for index in safe.index[large & (safe["look"] == look)]:
-            shown[index] = (np.abs(earlier - safe.loc[index, _COUNTS].to_numpy(float)) >= 2 * WIDTH).all()
+    counts, shown = _compared(safe, record), pd.Series(False, safe.index)
+    signals, looks = sorted(safe["look"][safe["signal"]]), sorted(set(safe["look"]), reverse=True)
+    for look in dict.fromkeys([record.look, *signals, *looks]):
+        others = counts[shown].to_numpy()
+        for index in safe.index[_large(counts) & (safe["look"] == look)]:
+            shown[index] = (np.abs(others - counts.loc[index].to_numpy()) >= 2 * WIDTH).all()
     for column in (*_ESTIMATES, *_TESTS):
         safe[column] = rows[column].where(shown)
     people = totals[totals["arm"] == BOTH_ARMS].set_index("look")["people"]
     return safe.assign(
-        status=rows["status"].where(shown | (rows["status"] == "after_signal"), WITHHELD),
-        note=np.where(~shown & (rows["status"] == "after_signal"), WITHHELD, ""),
-        information_fraction=(safe["look"].map(people) / study.looks.max_sample_size).clip(upper=1),
+        status=rows["status"].where(shown | (rows["status"] == "after_signal"), ""),
+        note=[_without_counts(note, kept) for note, kept in zip(rows["note"], shown, strict=True)],
+        information_fraction=(safe["look"].map(people) / record.study.looks.max_sample_size).clip(upper=1),
+        withheld=~shown,
     )
 
 
-def _sites(rows: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
+def _without_counts(note: str | None, statuses: bool) -> str:
+    """A note is statuses, which are single words and can say that a count is 0, and remarks, which may hold one."""
+    parts = note.split("; ") if isinstance(note, str) else []
+    return "; ".join(part for part in parts if (statuses or " " in part) and not re.search(r"\d", part))
+
+
+def _sites(rows: pd.DataFrame, results: pd.DataFrame, record: Record) -> pd.DataFrame:
     safe = _only(rows, ["analysis", "look", "site", "measure", "included"], _COUNTS)
     absent = rows["status"] == "no_packet"
-    combined = results[~results["status"].eq(WITHHELD) & results["note"].ne(WITHHELD)]
-    shown = _large(safe) & safe["analysis"].isin(combined["analysis"][combined["look"] == results["look"].max()])
+    combined = results["analysis"][~results[WITHHELD] & (results["look"] == record.look)]
+    shown = _large(_compared(safe, record)) & safe["analysis"].isin(combined)
     # The combined estimate less the sites that are shown describes those that are not, so they need a large one.
     for _, own in safe[~absent].groupby("analysis"):
         candidates = own[shown[own.index] & own["included"]]
@@ -101,7 +112,7 @@ def _sites(rows: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
             shown[candidates[_COUNTS[2:]].sum(axis=1).idxmin()] = False
     for column in _ESTIMATES:
         safe[column] = rows[column].where(shown)
-    return safe.assign(status=rows["status"].where(shown | absent, WITHHELD))
+    return safe.assign(status=rows["status"].where(shown | absent, ""), withheld=~(shown | absent))
 
 
 def _balance(rows: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
@@ -119,9 +130,9 @@ def _balance(rows: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
     return _only(kept, [*keys, "level", "adjustment"]).assign(std_difference=kept["std_difference"].round(2))
 
 
-def _diagnostics(rows: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
+def _diagnostics(rows: pd.DataFrame, results: pd.DataFrame, record: Record) -> pd.DataFrame:
     """Where an arm has few events, a verdict on them would narrow their range. One warning stands for those."""
-    few = results[(results[_COUNTS[2:]] <= WIDTH).any(axis=1)].set_index(["analysis", "look"]).index
+    few = results[(_compared(results, record)[_COUNTS[2:]] <= WIDTH).any(axis=1)].set_index(["analysis", "look"]).index
     counts = rows["diagnostic"].isin([checks.CHANGES.name, checks.ROWS_NOTED.name])
     telling = rows["diagnostic"].isin(_OF_EVENTS) & rows.set_index(["analysis", "look"]).index.isin(few)
     value = rows["value"].where(rows["diagnostic"] == checks.SITES_OUT.name).mask(counts, range_top(rows["value"]))

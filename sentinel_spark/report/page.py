@@ -18,10 +18,10 @@ from sentinel_spark.report.wording import Finding
 
 def render(record: Record, mask: bool = False) -> str:
     study, facts = record.study, gather(record)
-    facts = masked(facts, study) if mask else facts
+    facts = masked(facts, record) if mask else facts
     formats = Formats(study.time_to_event, mask)
     findings = [
-        Finding(name, options, _own(facts.results, name).to_dict("records")) for name, options in study.analyses.items()
+        Finding(name, record.methods[name], _own(facts.results, name).to_dict("records")) for name in study.analyses
     ]
     levels = cohort_tables.LevelTables(facts, study, record.look, formats)
     with drawing():
@@ -80,7 +80,7 @@ def _first_screen(
             ),
         ],
         "summary": analysis_tables.summary(findings, formats),
-        "warnings": _warnings(facts.diagnostics, record.look),
+        "warnings": [*_warnings(facts.diagnostics, record.look), *_remarks(findings)],
         "amended": record.tables["amendments"]["look"].drop_duplicates().astype(str).tolist(),
     }
 
@@ -102,6 +102,15 @@ def _warnings(diagnostics: pd.DataFrame, look: int) -> list[tuple[str, str, str]
     ]
 
 
+def _remarks(findings: list[Finding]) -> list[tuple[str, str, str]]:
+    """What the analyses themselves report about this look, in the form of warnings."""
+    found: dict[str, list[str]] = {}
+    for finding in findings:
+        if why := wording.reasons(finding.latest):
+            found.setdefault(why, []).append(finding.name)
+    return [("At this look", f"{wording.capital(why)}.", listed(names)) for why, names in found.items()]
+
+
 def _analysis(
     record: Record, facts: Facts, finding: Finding, order: list[tuple[str, str]], formats: Formats
 ) -> dict[str, Any]:
@@ -115,14 +124,14 @@ def _analysis(
         ],
         "details": [
             analysis_plots.forest(sites, finding, formats, _heterogeneity(diagnostics, record.look, formats)),
-            analysis_plots.balance(wide),
+            analysis_plots.balance(wide) if finding.method.needs_comparator else None,
         ],
     }
     return {name: [plot for plot in drawn if plot] for name, drawn in plots.items()} | {
         "null": analysis_plots.null_distribution(_own(facts.null, finding.name), finding),
         "finding": finding,
         "statement": wording.statement(finding, study, formats),
-        "plan": plan.analysis_plan(study, finding.name),
+        "plan": plan.analysis_plan(record.methods[finding.name]),
         "tests": analysis_tables.tests_by_look(finding, study, formats),
         "counts": analysis_tables.counts_by_look(finding, study, formats),
         "sites": analysis_tables.counts_by_site(sites, finding, study, formats),
@@ -152,6 +161,7 @@ def _cohort(record: Record, facts: Facts, levels: cohort_tables.LevelTables, for
         "overlap": cohort_plots.overlap(facts, study, formats),
         "curves": cohort_plots.kaplan_meier(facts, study),
         "at_risk": cohort_tables.numbers_at_risk(facts, study, formats),
+        "time_bin": max(getattr(options, "time_bin_days", 1) for options in study.analyses.values()),
         "first_look": record.look == levels.looks[0],
         "changes": cohort_tables.changes(facts, formats),
         "notes": cohort_tables.notes(facts, formats),

@@ -5,12 +5,11 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from sentinel_spark.methods import methods_of
 from sentinel_spark.methods.base import Method
 from sentinel_spark.report.formats import in_words, listed
 from sentinel_spark.report.ordering import in_natural_order
 from sentinel_spark.report.record import Record
-from sentinel_spark.study.analyses import Analysis, Boundary, PowerShape
+from sentinel_spark.study.analyses import Analysis, PowerShape
 from sentinel_spark.study.cohort_rules import CohortRules, FollowUp
 from sentinel_spark.study.covariates import Covariate, number_text
 from sentinel_spark.study.model import EVERY_SITE, Study
@@ -31,10 +30,16 @@ _DIRECTIONS = {
 _OPTIONS = {
     "adjust": "adjusted for",
     "adjust_for_look": "adjusted for entry look",
+    "bootstrap": "bootstrap resamples for the interval",
     "combine": "what the test combines across sites",
+    "estimation": "fitting of the score",
+    "exact": "matched exactly on",
+    "fixed_ratio": "only full sets",
+    "historical": "historical period",
     "permute_within": "any permutation is within",
     "pooled": "one propensity model for all sites",
     "ps": "any propensity model is fitted by",
+    "ratio": "comparators for each exposed person",
     "site_weights": "sites weighted by",
     "strata": "number of score strata, if used",
     "stratify": "stratified by",
@@ -43,39 +48,43 @@ _OPTIONS = {
 }
 
 
-def analysis_plan(study: Study, name: str) -> list[Entry]:
-    options, method = study.analyses[name], type(methods_of(study)[name])
-    summary = inspect.cleandoc(method.__doc__ or getattr(inspect.getmodule(method), "__doc__", None) or "")
+def analysis_plan(method: Method[Any]) -> list[Entry]:
+    options, kind = method.options, type(method)
+    summary = inspect.cleandoc(kind.__doc__ or getattr(inspect.getmodule(kind), "__doc__", None) or "")
     summary = summary.partition("\n\n")[0]
     entries = [("Method", f"{' '.join(summary.split())} (`{options.method}`)")]
     own = options.model_dump(mode="json", exclude=set(Analysis.model_fields))
-    if own:
+    chosen = options.model_dump(exclude_defaults=True)
+    if own := {key: value for key, value in own.items() if value not in (None, []) or key in chosen}:
         said = "; ".join(f"{_OPTIONS.get(key) or in_words(key)}: {_value(value)}" for key, value in own.items())
         entries.append(("Options", f"{said[0].upper()}{said[1:]}."))
-    return [*entries, ("Boundary", _boundary(options.boundary, own_strata=method.assign is not Method.assign))]
+    return [*entries, ("Boundary", _boundary(method))]
 
 
 def _value(value: Any) -> str:
     if isinstance(value, dict):
-        return ", ".join(f"{in_words(key)} {_value(inner)}" for key, inner in value.items())
+        return " ".join(f"{key} {_value(inner)}" for key, inner in value.items() if inner != {})
     if isinstance(value, list):
-        return ", ".join(map(_value, value)) or "none"
+        return listed([item if isinstance(item, str) else _value(item) for item in value], most=20) or "none"
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, int | float):
         return number_text(value)
     if value is None:
-        return "not set"
+        return "none"
     return " ".join("propensity score" if word == "ps" else word for word in str(value).split("_"))
 
 
-def _boundary(boundary: Boundary | None, own_strata: bool) -> str:
+def _boundary(method: Method[Any]) -> str:
+    boundary, own_strata = method.options.boundary, type(method).assign is not Method.assign
     if boundary is None:
         return "None. The analysis is estimated and cannot signal."
     kind = _KINDS.get(boundary.kind) or in_words(boundary.kind).capitalize()
     if boundary.kind == "permutation":
         kind += f" from {boundary.permutations:,} draws at each look"
-    if boundary.kind == "exact":
+    if boundary.kind == "exact" and not method.keeps_strata:
+        kind = "Exact critical values"
+    elif boundary.kind == "exact":
         strata = f"up to {boundary.strata} propensity score strata of " if boundary.strata > 1 else ""
         kind += " within the method's own sets" if own_strata else f" within {strata}each site and entry look"
     if boundary.kind not in _KINDS:

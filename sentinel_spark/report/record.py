@@ -7,6 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from sentinel_spark.methods import methods_of
+from sentinel_spark.methods.base import Method
 from sentinel_spark.study.looks import Looks
 from sentinel_spark.study.model import Study
 from sentinel_spark.study.record import Protocol
@@ -48,6 +50,10 @@ class Record:
         """The study with the analyses and looks that it had at this look. For its sites, see `protocol`."""
         analyses = {name: one for name, one in self.study_file.analyses.items() if name in self.protocol["analyses"]}
         return self.study_file.model_copy(update={"analyses": analyses, "looks": Looks(**self.protocol["looks"])})
+
+    @cached_property
+    def methods(self) -> dict[str, Method[Any]]:
+        return methods_of(self.study)
 
 
 def deciding_looks(results: pd.DataFrame) -> dict[str, int]:

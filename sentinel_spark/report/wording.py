@@ -1,9 +1,11 @@
 """Results in sentences."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
+from sentinel_spark.methods.base import Method
 from sentinel_spark.report.formats import (
     Formats,
     Row,
@@ -15,7 +17,6 @@ from sentinel_spark.report.formats import (
     is_withheld,
     listed,
 )
-from sentinel_spark.report.masking import WITHHELD
 from sentinel_spark.study.analyses import Analysis
 from sentinel_spark.study.model import Study
 
@@ -27,13 +28,14 @@ _STATUSES = {
     "no_events_comparator": "the comparator arm had no events",
     "no_overlap": "the arms had no comparable people",
     "no_variation": "the outcome did not vary within the arms",
-    "no_information": "no event was in a stratum with both arms",
+    "no_information": "no event was in a stratum or set with both arms",
     "no_error_to_spend": "no type I error was left to spend",
+    "no_historical_events": "the historical period had no events",
     "no_packet": "the site sent no data",
     "not_converged": "the model did not converge",
     "separation": "the data put no finite value on the effect",
 }
-_SILENT = ("ok", "after_signal", WITHHELD, "")
+_SILENT = ("ok", "after_signal", "")
 
 
 def reasons(row: Row) -> str:
@@ -57,8 +59,12 @@ class Finding:
     """One analysis, with its rows of results in order of look."""
 
     name: str
-    options: Analysis
+    method: Method[Any]
     rows: list[Row]
+
+    @property
+    def options(self) -> Analysis:
+        return self.method.options
 
     @property
     def latest(self) -> Row:
@@ -115,16 +121,8 @@ def headline(findings: list[Finding]) -> str:
 
 
 def lead(findings: list[Finding]) -> Finding:
-    """The analysis to quote: the earliest signal, or else the first that could be tested. Whole cohorts come first."""
-    return min(
-        findings,
-        key=lambda one: (
-            not one.signal,
-            not one.tested,
-            bool(one.options.subgroup),
-            one.signal["look"] if one.signal else one.never_tested,
-        ),
-    )
+    """The analysis to quote: the first in the study file with a signal, or else that could be tested."""
+    return min(findings, key=lambda one: (not one.signal, not one.tested, bool(one.options.subgroup), one.never_tested))
 
 
 def others(findings: list[Finding], quoted: Finding) -> str:
@@ -143,7 +141,8 @@ def statement(finding: Finding, study: Study, formats: Formats) -> str:
     """What the analysis has found, in sentences that can be quoted alone."""
     labels, row, boundary = study.labels, finding.signal or finding.latest, finding.options.boundary
     when = f"look {row['look']} (data to {row['cutoff_date']})"
-    arms = f"with {labels.exposed} than with {labels.comparator}"
+    against = f"with {labels.comparator}" if finding.method.needs_comparator else "expected"
+    arms = f"with {labels.exposed} than {against}"
     arms += f", among people whose {finding.subgroup}" if finding.subgroup else ""
     who = f"analysis {_quoted(finding.name)}"
     if finding.signal:
@@ -159,6 +158,8 @@ def statement(finding: Finding, study: Study, formats: Formats) -> str:
         verb = "could not be tested for" if finding.never_tested else "has not signalled"
         first = f"As of {when}, {who} {verb} {side} risk of {labels.outcome} {arms}."
     sentences = [first, _effect(row, formats)]
+    if finding.signal and row["ci_low"] < int(is_ratio(row["measure"])) < row["ci_high"]:
+        sentences.append("That interval is compatible with no effect, but the boundary decides a signal.")
     if row is not finding.latest and not is_withheld(finding.latest):
         sentences.append(f"By look {finding.latest['look']}, {_effect(finding.latest, formats, first=False)}")
     if boundary and not finding.signal:
@@ -181,8 +182,10 @@ def _effect(row: Row, formats: Formats, first: bool = True) -> str:
         text += f" events{unit}" if unit else ""
         text += f" (95% interval {interval})" if interval else ""
         if not unit and not pd.isna(excess := formats.excess(row)):
-            text += f", or {figures(abs(excess))} {'fewer' if excess < 0 else 'extra'} events {formats.unit}"
-        text += f"; {why}" if why else ""
+            text += (
+                f", with an estimated {figures(abs(excess))} {'fewer' if excess < 0 else 'extra'} events {formats.unit}"
+            )
+        text += f". {capital(why)}" if why else ""
     return f"{capital(text) if first else text}."
 
 

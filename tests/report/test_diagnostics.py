@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from scipy.stats import chi2, norm
+from scipy.stats import chi2, norm, poisson
 from statsmodels.stats.meta_analysis import combine_effects
 
 from sentinel_spark.claims.cohort_file import prepare_cohort
@@ -189,3 +189,10 @@ def test_a_value_on_its_threshold_passes():
         "warn"
     ]
     assert [checks.EQUIPOISE(share)["verdict"] for share in (0.2, 0.1999)] == ["pass", "warn"]
+
+
+def test_the_detectable_ratio_against_expected_rates_has_about_80_percent_power():
+    tables = of_sites({"x": (20_000, 390, 10, 0)}, {"a": {"method": "maxsprt", "rates": 0.02}})
+    ratio = find(tables, "minimum_detectable_ratio")["value"]
+    # A count is discrete: one event more or less at the critical value moves the power by about 0.013.
+    assert poisson.sf(poisson.isf(0.05, 400), 400 * ratio) == pytest.approx(0.8, abs=0.02)

@@ -3,6 +3,7 @@
 import json
 import re
 from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from sentinel_spark.report.facts import gather
 from sentinel_spark.report.formats import decimals_apart, figures, percent
 from sentinel_spark.report.ordering import in_natural_order
 from sentinel_spark.report.page import render
+from sentinel_spark.study.analyses import AnyAnalysis
 from sentinel_spark.study.record import amendments
 from tests.invented import SURVIVAL, from_counts, make_cohort, make_study
 from tests.report.reading import Page, assert_shows, with_variables
@@ -58,7 +60,10 @@ def test_fewer_events(direction, headline, words):
     page = page_of({"a": {"method": "gee", "boundary": NORMAL, "direction": direction}}, two_arms(10, 40))
     first = page.text("first")
     assert headline in first and words in first
-    assert "The odds ratio was 0.24 (95% interval 0.12 to 0.49), or 300 fewer events per 10,000 people." in first
+    assert (
+        "The odds ratio was 0.24 (95% interval 0.12 to 0.49), with an estimated 300 fewer events per 10,000 people."
+        in first
+    )
     boundaries = {"upper": [1.645], "lower": [-1.645], "two_sided": [-1.96, 1.96]}[direction]
     assert_shows(page.tables["analysis-1", "tests"][1][5], *boundaries)
     assert not re.search(r"\bsafe", page.html, re.IGNORECASE)
@@ -123,8 +128,9 @@ def test_what_other_releases_and_the_center_may_store(mask):
     tables["data_changes"] = pd.DataFrame([stamp | {"site": "x", "change": "events_added", "people": 7}])
     page = Page(render(replace(record, tables=tables), mask))
 
-    assert "too few pairs" in page.text("first")
-    assert ("the arms had no comparable people; 7 sets dropped" in page.html) != mask
+    assert "Too few pairs" in page.text("first")
+    assert "the arms had no comparable people" in page.text("first")
+    assert ("7 sets dropped" in page.html) != mask
     assert "New check. Take care. Applies to the whole cohort." in page.text("first")
     assert page.tables["analysis-1", "sites"][2][-1] == "The site sent no data; not in the combined estimate"
     assert "y (left out of look 1)" in page.text("parameters")
@@ -169,3 +175,38 @@ def test_rounding_never_changes_the_meaning():
     assert [figures(value) for value in (0.99996, 1234.5, -0.012345)] == ["1.00", "1,234", "\N{MINUS SIGN}0.0123"]
     assert [percent(share, 0) for share in (0, 0.001, 0.999, 1)] == ["0%", "<1%", ">99%", "100%"]
     assert [decimals_apart(value, 2.0, np.nan, least=2) for value in (2.0, 2.0004, 3.5)] == [2, 4, 2]
+
+
+@pytest.mark.parametrize("mask", [False, True])
+def test_a_method_without_comparators_is_not_said_to_have_used_them(mask):
+    analyses = {"a": {"method": "maxsprt", "rates": 0.02, "boundary": {"kind": "exact"}}}
+    page = Page(render(make_record(make_study(analyses, covariates={}), two_arms(50, 50)), mask))
+    assert "signalled a higher risk of Outcome with Exposed than expected. The risk ratio was 2.50" in page.text(
+        "first"
+    )
+    assert "No diagnostic gives a warning" in page.text("first")
+    assert "Exact critical values" in page.text("analysis-1")
+
+
+@pytest.mark.parametrize("mask", [False, True])
+def test_every_method_describes_itself(mask):
+    window = [kind for kind in get_args(get_args(AnyAnalysis)[0]) if "window" in kind.outcomes]
+    names = [get_args(kind.model_fields["method"].annotation)[0] for kind in window]
+    analyses = {name: {"method": name, "boundary": {"kind": "exact"}} for name in names}
+    analyses["maxsprt"]["model"] = "binomial"
+    record = make_record(make_study(analyses), make_cohort(900, risk=0.1).assign(site="x"))
+    page = Page(render(record, mask))
+    results = record.tables["look_results"].set_index("analysis")
+    for number, (name, shown) in enumerate(zip(names, page.tables["first", "summary"][1:], strict=True), 1):
+        scale = 10_000 if results.at[name, "measure"] == "risk_difference" else 1
+        assert_shows(shown[3], *(scale * results.loc[name, ["estimate", "ci_low", "ci_high"]]))
+        assert re.search(rf"Method [A-Z].{{40,}}\. \({name}\)", page.text(f"analysis-{number}"))
+
+
+def test_a_signal_whose_interval_holds_no_effect_says_so():
+    def first(alpha, events):
+        analyses = {"a": {"method": "gee", "boundary": NORMAL | {"alpha": alpha}}}
+        return page_of(analyses, two_arms(events, 20)).text("first")
+
+    assert "compatible with no effect, but the boundary decides" in first(0.1, 30)
+    assert "compatible with no effect" not in first(0.1, 60)
