@@ -25,6 +25,8 @@ FAULTS = {
     "no_date": "dates are missing in rows that the study uses; fill them in or remove the rows",
     DAMAGED: "the file is damaged, or rows do not have the header's fields; look for a stray separator or quote",
 }
+_USUAL_TEXT = ("AV", "OA", "ED", "IP", "IS", "Y", "N", "F", "M")
+_USUAL_TYPES = ("10", "09", "ND", "C4", "HC")
 _LAST_SAS_DAY = 2_936_549  # 9999-12-31
 
 
@@ -34,6 +36,7 @@ def fault_label(kind: str, column: str = "") -> Column:
 
 
 def clean_text(column: Column) -> Column:
+    """Slow, as trimming a set of characters is. What runs on every claim tests first for a value that is clean."""
     return F.upper(F.btrim(column, F.lit(BLANKS)))
 
 
@@ -68,7 +71,8 @@ class Cells:
 
     def text(self, name: str) -> Column:
         """Trimmed and in upper case; empty text is null."""
-        return F.nullif(clean_text(self._string(name)), F.lit(""))
+        raw = self._string(name)
+        return F.when(raw.isin(*_USUAL_TEXT), raw).otherwise(F.nullif(clean_text(raw), F.lit("")))
 
     def identifier(self, name: str) -> Column:
         text = self._string(name)
@@ -77,13 +81,14 @@ class Cells:
             self.flag(~F.isnan(name) & (F.abs(name) >= exact), "digits", name)
         if name not in self.types or self.is_number(name):
             return text
-        text = F.btrim(text, F.lit(BLANKS))
-        self.flag(text.contains("+") & text.rlike(r"^[0-9]([.,][0-9]+)?[Ee]\+[0-9]+$"), "digits", name)
-        if self.numeric_ids:
-            text = F.regexp_replace(text, r"^0*([0-9]+)(\.0*)?$", "$1")
-        else:
-            text = F.when(text.endswith(".0"), F.regexp_replace(text, r"^([0-9]+)\.0$", "$1")).otherwise(text)
-        return F.nullif(text, F.lit(""))
+        self._flag_exponents(text, name)
+        whole = r"^0*([0-9]+)(\.0*)?$" if self.numeric_ids else r"^([0-9]+)\.0$"
+        cleaned = F.nullif(F.regexp_replace(F.btrim(text, F.lit(BLANKS)), whole, "$1"), F.lit(""))
+        usual = r"\A[1-9][0-9]*+\z" if self.numeric_ids else r"\A[-\w]++\z"
+        return F.when(text.rlike(usual), text).otherwise(cleaned)
+
+    def _flag_exponents(self, text: Column, name: str) -> None:
+        self.flag(text.contains("+") & clean_text(text).rlike(r"^[0-9]([.,][0-9]+)?E\+[0-9]+$"), "digits", name)
 
     def number(self, name: str) -> Column:
         if self.is_number(name):
@@ -105,7 +110,7 @@ class Cells:
         last = _LAST_SAS_DAY if open_ended else spellings.SAS_DAYS[1]
         if self.is_number(name):
             number = self.number(name)
-            day = _from_number(F.when(number == F.floor(number.try_cast("int")), number.try_cast("int")), last)
+            day = _from_number(F.when(number == number.try_cast("int"), number.try_cast("int")), last)
             self.flag(day.isNull() & number.isNotNull(), "date", name)
             return day
         raw = self._string(name)
@@ -120,8 +125,8 @@ class Cells:
         return day
 
     def code_type(self, name: str) -> Column:
-        text = clean_text(self._string(name))
-        return F.when(text == "9", "09").otherwise(text)
+        raw = self._string(name)
+        return F.when(raw.isin(*_USUAL_TYPES), raw).otherwise(F.regexp_replace(clean_text(raw), "^9$", "09"))
 
     def code(self, name: str, code_type: Column, *, drug: bool) -> Column:
         """Without dots or spaces and in upper case. An NDC has its 11 digits."""
@@ -130,13 +135,18 @@ class Cells:
         text = self._string(name)
         if self.is_number(name):
             return F.when((code_type == "ND") & (F.length(text) < 11), F.lpad(text, 11, "0")).otherwise(text)
-        self.flag(text.contains("+") & clean_text(text).rlike(r"^[0-9]([.,][0-9]+)?E\+[0-9]+$"), "digits", name)
+        self._flag_exponents(text, name)
         code = reduce(lambda code, mark: F.replace(code, F.lit(mark)), ". ", clean_text(text))
         segments = (F.lpad(F.get(F.split(code, "-"), n), width, "0") for n, width in enumerate((5, 4, 2)))
         hyphens = text.contains("-") & code.rlike(r"^[0-9]{4,5}-[0-9]{3,4}-[0-9]{1,2}$")
         # A column of NDCs that has passed through floating point ends in .0, which is not a digit of the code.
-        floated = (code_type == "ND") & text.endswith(".0")
-        return F.when(hyphens, F.concat(*segments)).when(floated, F.substring_index(text, ".", 1)).otherwise(code)
+        floated = text.endswith(".0") & (code_type == "ND")
+        return (
+            F.when(floated, F.substring_index(text, ".", 1))
+            .when(text.rlike(r"\A[0-9A-Z.]*+\z"), F.replace(text, F.lit(".")))
+            .when(hyphens, F.concat(*segments))
+            .otherwise(code)
+        )
 
 
 def _from_number(number: Column, last: int) -> Column:

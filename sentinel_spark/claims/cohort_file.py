@@ -9,13 +9,13 @@ import pandas as pd
 
 from sentinel_spark.claims import values
 from sentinel_spark.claims.frames import content_hash, read_frame
-from sentinel_spark.claims.values import ColumnFault, Distinct
+from sentinel_spark.claims.values import ColumnFault, Distinct, level_key
 from sentinel_spark.errors import InputError
 from sentinel_spark.study import limits
 from sentinel_spark.study.covariates import COHORT_COLUMNS, MISSING_LEVEL
 from sentinel_spark.study.data import Site
 from sentinel_spark.study.model import Study
-from sentinel_spark.study.text import BLANKS, header_key
+from sentinel_spark.study.text import header_key
 
 RESPELLED = "respelled"
 """The key in a prepared frame's `attrs` of (site, column, rows) whose letter case was changed to match the rest."""
@@ -146,11 +146,11 @@ def _by_site(sites: np.ndarray, flagged: dict[str, np.ndarray]) -> list[tuple[st
 def _sites(column: pd.Series, roster: list[str]) -> tuple[np.ndarray, np.ndarray]:
     distinct = Distinct.of(column, missing=("",))
     distinct.refuse([text is None for text in distinct.texts], "values are missing")
-    known = {name.strip(BLANKS).casefold() for name in roster}
+    known = {level_key(name) for name in roster}
     if roster:
-        unlisted = [text is not None and text.casefold() not in known for text in distinct.texts]
+        unlisted = [text is not None and level_key(text) not in known for text in distinct.texts]
         distinct.refuse(unlisted, f"holds a site other than the study's {', '.join(roster)}; list it in `data.sites`")
-    elif len({text.casefold() for text in distinct.texts if text}) > limits.SITES:
+    elif len({level_key(text) for text in distinct.texts if text}) > limits.SITES:
         raise ColumnFault(f"has more than the limit of {limits.SITES} sites")
     return values.categories(distinct, roster)
 
@@ -178,7 +178,7 @@ def _covariate(study: Study, name: str, column: pd.Series, decimal_comma: bool) 
             raise ColumnFault("is a linear number, so it has no subgroups; give it `cuts` or `categorical: true`")
         return numbers, np.zeros(len(numbers), dtype=bool)
     distinct = Distinct.of(column)
-    if len({text.casefold() for text in distinct.texts if text}) > limits.LEVELS:
+    if len({level_key(text) for text in distinct.texts if text}) > limits.LEVELS:
         raise ColumnFault(f"has more than the limit of {limits.LEVELS} categories; group them")
     return values.categories(distinct, levels)
 
@@ -204,7 +204,7 @@ def _hashed(column: np.ndarray) -> np.ndarray:
     """Blind to what a refresh can change without changing the person: letter case, or the type of an empty column."""
     places, distinct = pd.factorize(column)
     if column.dtype == object:
-        distinct = np.array([text.casefold() for text in distinct], dtype=object)
+        distinct = np.array([level_key(text) for text in distinct], dtype=object)
     return np.append(pd.util.hash_array(distinct), np.uint64(0))[places]
 
 

@@ -5,6 +5,7 @@ import gzip
 import hashlib
 import io
 import lzma
+import re
 import zlib
 from collections.abc import Callable, Collection
 from typing import Any
@@ -18,7 +19,16 @@ import pyarrow.parquet
 
 from sentinel_spark.errors import InputError
 from sentinel_spark.study.data import is_uri
-from sentinel_spark.study.text import BLANKS, SEPARATORS, below, decode, find_header, is_workbook, read_workbook
+from sentinel_spark.study.text import (
+    BLANKS,
+    SEPARATORS,
+    below,
+    decode,
+    encoding_of,
+    find_header,
+    is_workbook,
+    read_workbook,
+)
 
 _WORKBOOK_BYTES = 2_000_000_000
 _SAS7BDAT = bytes(12) + b"\xc2\xea\x81\x60"
@@ -78,7 +88,15 @@ def read_frame(location: str, wanted: Collection[str], encoding: str | None) -> 
         width = len(header.names)
         cells = [(row + [None] * width)[:width] for row in rows if not all(map(_blank, row))]
         return pd.DataFrame(cells, columns=header.names, dtype=object), False
-    return _delimited(decode(data, encoding), wanted)
+    return _delimited(decode(data, encoding or _sure_encoding(data)), wanted)
+
+
+def _sure_encoding(data: bytes) -> str:
+    """Windows-1252 can decode nearly anything, so it is assumed only of what looks like Western European text."""
+    encoding = encoding_of(data)
+    if encoding == "cp1252" and re.search(rb"[\xc2\xc3][\x80-\x9f\xa1-\xbf]|[\xa1-\xff]{4}", data):
+        raise InputError("it is neither UTF-8 throughout nor Western European text; set `encoding` or save it as UTF-8")
+    return encoding
 
 
 def _blank(cell: Any) -> bool:

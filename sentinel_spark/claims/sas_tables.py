@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import IO, Any
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -63,7 +63,7 @@ def read_sas(spark: SparkSession, root: Entry, files: list[Entry], wanted: dict[
     ]
 
 
-def _open(location: str) -> IO[bytes]:
+def _open(location: str) -> Any:
     if not is_uri(location):
         return open(location, "rb")
     system, path = pyarrow.fs.FileSystem.from_uri(re.sub(r"^s3[an]:", "s3:", location))
@@ -82,7 +82,7 @@ def _plan(file: Entry, wanted: dict[str, str]) -> tuple[tuple[_Column, ...], lis
         else:
             meta = pyreadstat.read_sas7bdat(source, metadataonly=True)[1]
     row_bytes = max(sum(meta.variable_storage_width.values()), 1)
-    rows = meta.number_rows if header_bytes is None else (file.size - header_bytes) // row_bytes
+    rows = (meta.number_rows or 0) if header_bytes is None else (file.size - header_bytes) // row_bytes
     size = max(min(CHUNK_ROWS, _CHUNK_BYTES // row_bytes), 1)
     named = {ours: meta.column_names[place] for ours, place in places(meta.column_names, wanted).items()}
     columns = tuple(

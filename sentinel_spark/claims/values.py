@@ -1,6 +1,7 @@
 """One column of a cohort file -> dates, numbers or text. Each distinct value is parsed once."""
 
 import re
+import unicodedata
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
@@ -133,8 +134,13 @@ def numbers_or_none(column: pd.Series, decimal_comma: bool, required: bool) -> n
     return numbers
 
 
+def level_key(text: str) -> str:
+    """Equal for spellings that differ only in letter case, in spaces, or in how an accent is encoded."""
+    return " ".join(unicodedata.normalize("NFC", text).casefold().split())
+
+
 def categories(values: Distinct, known: list[str]) -> tuple[np.ndarray, np.ndarray]:
-    """Text in which spellings that differ only in letter case are one, and which rows were respelled.
+    """Text in which spellings with the same `level_key` are one, and which rows were respelled.
 
     The spelling kept is the one in `known`, or else the commonest.
     """
@@ -143,9 +149,9 @@ def categories(values: Distinct, known: list[str]) -> tuple[np.ndarray, np.ndarr
     for text, count in zip(values.texts, rows, strict=True):
         if text is not None:
             totals[text] = totals.get(text, 0) + int(count)
-    spelling = {text.casefold(): text for text in sorted(totals, key=lambda text: (-totals[text], text), reverse=True)}
-    spelling |= {text.strip(BLANKS).casefold(): text for text in known}
-    kept = [text and spelling[text.casefold()] for text in values.texts]
+    spelling = {level_key(text): text for text in sorted(totals, key=lambda text: (-totals[text], text), reverse=True)}
+    spelling |= {level_key(text): text for text in known}
+    kept = [text and spelling[level_key(text)] for text in values.texts]
     return values.spread(kept, object), values.spread([a != b for a, b in zip(kept, values.texts, strict=True)], bool)
 
 

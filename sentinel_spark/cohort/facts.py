@@ -32,10 +32,11 @@ def site_cutoff(cutoffs: dict[str, date]) -> Column:
 
 
 def gather(spark: SparkSession, claims: Claims, slots: Slots, cutoffs: dict[str, date]) -> DataFrame:
-    """Rows of site, person_id, slot, day, value, kind, note and fault, partitioned by person.
+    """Rows of site, person_id, slot, day, value, kind, note, fault and row, partitioned by person.
 
     Days count from 1970. The value is a span's last day, a sex, a supply or an encounter's id. A row with no slot is
     there only so that its `note` or `fault` can be counted, which is what lets each table (`kind`) be read once.
+    A claim that matches several slots comes once for each, with the same `row`.
     """
     cutoff = site_cutoff(cutoffs)
     frames = [_claim_facts(spark, claims, slots, cutoff)]
@@ -43,14 +44,16 @@ def gather(spark: SparkSession, claims: Claims, slots: Slots, cutoffs: dict[str,
         if (frame := claims.frame(kind)) is not None:
             frames.append(read(_numbered(frame.withColumn("kind", F.lit(kind))), cutoff))
     used, nobody = F.col("used"), F.col("person_id").isNull()
+    note = F.when(used & nobody, "Rows with no person id (set aside)").otherwise(F.col("note"))
     facts = union(frames).select(
         *PERSON,
         F.when(used & ~nobody, F.col("slot")).alias("slot"),
         "day",
         "value",
         "kind",
-        F.when(used & nobody, "Rows with no person id (set aside)").otherwise(F.col("note")).alias("note"),
+        F.when(F.col("fault").isNull(), note).alias("note"),
         "fault",
+        "row",
     )
     return facts.repartition(_partitions(spark, claims), *PERSON)
 
@@ -73,7 +76,7 @@ def attach(people: DataFrame, other: DataFrame, condition: Column | None = None)
 
 def _numbered(frame: DataFrame) -> DataFrame:
     days = {name: F.unix_date(name) for name in ("day", "last_day") if name in frame.columns}
-    return frame.withColumns(days)
+    return frame.withColumns(days | {"row": F.monotonically_increasing_id()})
 
 
 def _facts(
@@ -90,6 +93,7 @@ def _facts(
         F.coalesce(used, F.lit(False)).alias("used"),
         note.cast("string").alias("note"),
         fault.alias("fault"),
+        "row",
     )
 
 
@@ -110,7 +114,7 @@ def _spans(enrollment: DataFrame, cutoff: Column) -> DataFrame:
     return _facts(enrollment, F.lit(SPAN), F.least(last, cutoff), used, F.when(first <= cutoff, note), fault)
 
 
-def _births(demographic: DataFrame, cutoff: Column) -> DataFrame:
+def _births(demographic: DataFrame, _: Column) -> DataFrame:
     sex = F.array_position(F.array(*map(F.lit, SEXES)), F.col("sex"))
     return _facts(demographic, F.lit(BIRTH), sex, F.lit(True), F.col("note"))
 

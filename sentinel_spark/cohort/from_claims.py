@@ -12,7 +12,7 @@ from sentinel_spark.claims.canonical import ANCESTORS
 from sentinel_spark.claims.tables import Claims, readable_files
 from sentinel_spark.cohort.covariates import covariate_value, with_claims
 from sentinel_spark.cohort.entry import with_entry
-from sentinel_spark.cohort.facts import gather, site_cutoff
+from sentinel_spark.cohort.facts import PERSON, gather, site_cutoff
 from sentinel_spark.cohort.follow_up import with_follow_up, with_treatment_end
 from sentinel_spark.cohort.history import records
 from sentinel_spark.cohort.lineage import computed_once
@@ -26,9 +26,8 @@ def cohort_from_claims(spark: SparkSession, claims: Claims, slots: Slots, cutoff
     if claims.problems:
         raise InputError("\n".join(claims.problems))
     with readable_files(), computed_once(gather(spark, claims, slots, cutoffs)) as facts, ExitStack() as on_failure:
-        is_outcome = (F.col("slot") == slots.outcome).alias("is_outcome")
-        tallies = facts.groupBy("site", "kind", "note", "fault", is_outcome).agg(F.count("*").alias("rows")).collect()
-        if faults := _faults(tallies):
+        tallies = _tally(facts, slots)
+        if faults := {(row.site, row.kind, row.fault): row.rows for row in tallies if row.fault}:
             if claims.settle_date_order(faults):
                 return cohort_from_claims(spark, claims, slots, cutoffs)
             raise InputError("\n".join(claims.describe(faults)))
@@ -86,13 +85,14 @@ def _person_notes(member: Column, values: dict[str, Column]) -> Column:
     return F.concat_ws("\n", *(F.when(applies, note) for note, applies in notes.items()))
 
 
-def _faults(tallies: list[Row]) -> dict[tuple[str, str, str], int]:
-    faults: dict[tuple[str, str, str], int] = {}
-    for row in tallies:
-        if row.fault:
-            key = (row.site, row.kind, row.fault)
-            faults[key] = faults.get(key, 0) + row.rows
-    return faults
+def _tally(facts: DataFrame, slots: Slots) -> list[Row]:
+    """How many `rows` of each site's tables have each note and fault, and whether any of them `is_outcome`."""
+    remarked, keys = F.col("note").isNotNull() | F.col("fault").isNotNull(), ("kind", "note", "fault")
+    is_outcome = F.col("slot") == slots.outcome
+    rows = facts.where(remarked | is_outcome).groupBy(*PERSON, *keys, "row").agg(F.max(is_outcome).alias("is_outcome"))
+    return (
+        rows.groupBy("site", *keys).agg(F.count("*").alias("rows"), F.max("is_outcome").alias("is_outcome")).collect()
+    )
 
 
 def _table_notes(tallies: list[Row], claims: Claims, sites: list[str]) -> Iterator[tuple[str, str, int]]:

@@ -48,5 +48,5 @@ def cohort_notes(study: Study, people: pd.DataFrame) -> pd.DataFrame:
     present = set(people["site"].unique())
     for site, column, count in people.attrs.get(RESPELLED, []):
         if site in present:
-            notes.append((site, f"Rows of the file whose {column} differed in letter case (merged)", count))
+            notes.append((site, f"Rows of the file whose {column} differed in letter case or spaces (merged)", count))
     return notes_table(notes)

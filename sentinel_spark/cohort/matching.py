@@ -80,6 +80,8 @@ def match(
         own = sorted({length for key, length in zip(keys, lengths, strict=True) if key[0] == kind})
         tries = tries.when(F.col("kind") == kind, F.array(*map(F.lit, own)))
     # The outer explode draws no inferred filter, which Spark would push down and so parse every cell twice.
-    tried = rows.withColumn("length", F.explode_outer(tries)).withColumn("stem", F.left("code", "length"))
+    tried = rows.withColumn("length", F.explode_outer(tries)).withColumn(
+        "stem", F.col("code").substr(F.lit(1), F.col("length"))
+    )
     joined = tried.join(F.broadcast(spark.createDataFrame(table)), ["kind", "code_type", "length", "stem"], "left")
     return joined.where(F.col("matched") | (F.col("length") == 0)).drop("length", "stem", "matched")

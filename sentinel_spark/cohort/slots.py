@@ -1,5 +1,6 @@
 """What a study looks for in claims, numbered. One table of codes then serves any number of rules and covariates."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sentinel_spark.claims.canonical import ANCESTORS
@@ -21,7 +22,7 @@ class Slot:
     label: str
     codes: Codes | None
     """None for encounters."""
-    settings: list[str] | None
+    settings: Sequence[str] | None
     first_day: int | None
     last_day: int = 0
 

@@ -137,6 +137,12 @@ def test_settings_settle_what_the_file_cannot(tmp_path):
     )
 
 
+@pytest.mark.parametrize("content", [CLEAN.encode() + b"\xe9", CLEAN.replace("Zürich", "Москва").encode("cp1251")])
+def test_text_that_is_not_western_needs_its_encoding(tmp_path, content):
+    with pytest.raises(InputError, match="set `encoding`"):
+        read(tmp_path, content)
+
+
 def test_an_event_outside_the_risk_window_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"outside the risk window \[7, 10\].*data row 3"):
         read(tmp_path, CLEAN, follow_up={"window": [7, 10]})

@@ -78,7 +78,7 @@ def test_check_counts_what_is_odd(spark, tmp_path):
     cohort = "cohort at the last look"
     expected = {
         ("death", "dates"): "2012-06-07 to 2014-06-13",
-        ("dispensing", "rows"): "53",
+        ("dispensing", "rows"): "52",
         ("dispensing", "duplicate rows"): "1",
         ("dispensing", "rows with no person id"): "1",
         ("dispensing", "rows of no known person"): "1",

@@ -83,7 +83,7 @@ def test_a_cohort_file_in_spark(spark, study):
     assert cohort.notes.values.tolist() == [
         ["a", "People with no value of bmi", 1],
         ["a", "People with no value of sex", 1],
-        ["a", "Rows of the file whose sex differed in letter case (merged)", 1],
+        ["a", "Rows of the file whose sex differed in letter case or spaces (merged)", 1],
     ]
     nobody = build_cohort(session, study, {"b": date(2012, 1, 8)})
     assert (nobody.people.count(), nobody.people.dtypes) == (0, cohort.people.dtypes)
