@@ -1,7 +1,13 @@
+import re
+from pathlib import Path
+from typing import get_args
+
 import pytest
+import yaml
 
 from sentinel_spark import InputError
 from sentinel_spark.methods import methods_of
+from sentinel_spark.study.analyses import AnyAnalysis, Boundary
 from tests.invented import SURVIVAL, WINDOW, make_study
 from tests.methods.history import HISTORICAL
 
@@ -46,3 +52,11 @@ def test_a_fault_says_what_to_type(analysis, fault):
 def test_what_is_shared_without_and_with_a_continuous_covariate(analysis, follow_up, levels):
     method = methods_of(make_study({"a": analysis}, follow_up))["a"]
     assert [method.sharing_level(continuous) for continuous in (False, True)] == levels
+
+
+def test_the_reference_has_every_key_and_its_examples_load():
+    page = (Path(__file__).parents[2] / "docs" / "analyses.md").read_text()
+    keys = {key for section in (Boundary, *get_args(get_args(AnyAnalysis)[0])) for key in section.model_fields}
+    assert {key for key in keys if f"| `{key}` |" not in page} == set()
+    examples = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)
+    assert examples and all(methods_of(make_study(yaml.safe_load(example)["analyses"])) for example in examples)

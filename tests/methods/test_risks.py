@@ -179,3 +179,10 @@ def test_the_bootstraps_batches_can_run_in_any_order():
     assert one == other
     # The lone comparator event is missing from a third of the resamples.
     assert one.ci_high is None and one.ci_low > 1 and "no finite ratio" in one.note
+
+
+def test_a_negative_augmented_risk_is_refused():
+    study = make_study({"a": {"method": "aiptw", "measure": "risk_ratio"}})
+    analysed = next(looks_in_memory(study, prepare_cohort(study, make_cohort(600))))[0].analyses["a"]
+    estimate = analysed.method.combine(analysed.parts | {"risks": analysed.parts["risks"].assign(risk_exposed=-0.001)})
+    assert (estimate.status, estimate.estimate, estimate.statistic) == ("risk_out_of_range", None, None)
