@@ -22,6 +22,7 @@ FAULTS = {
     "digits": "values have lost digits, as when a spreadsheet writes 6.82E+10; export the column as text",
     "numeric": "codes are stored as numbers, which drops their zeros; export the column as text",
     "zeros": "codes match the study's only if leading zeros are put back; export the column as text, in full",
+    "code_type": "code types must have two characters, such as 09, 10, ND or C4, or no code could match them",
     "no_date": "dates are missing in rows that the study uses; fill them in or remove the rows",
     DAMAGED: "the file is damaged, or rows do not have the header's fields; look for a stray separator or quote",
 }
@@ -126,6 +127,7 @@ class Cells:
 
     def code_type(self, name: str) -> Column:
         raw = self._string(name)
+        self.flag((F.octet_length(raw) > 2) & (F.length(clean_text(raw)) > 2), "code_type", name)
         return F.when(raw.isin(*_USUAL_TYPES), raw).otherwise(F.regexp_replace(clean_text(raw), "^9$", "09"))
 
     def code(self, name: str, code_type: Column, *, drug: bool) -> Column:

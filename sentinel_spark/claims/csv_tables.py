@@ -54,7 +54,7 @@ def _sample(spark: SparkSession, file: Entry) -> bytes:
 
 
 def _dialect(sample: bytes, wanted: dict[str, str]) -> _Dialect:
-    encoding = encoding_of(sample)
+    encoding = encoding_of(sample, whole=False)
     # Spark has no Windows code pages. Latin-1 keeps different bytes different, which is all that ids and codes need.
     encoding = "iso-8859-1" if encoding == "cp1252" else encoding
     text = sample.decode(encoding, errors="ignore")

@@ -28,7 +28,7 @@ _MARKS = {
 }
 
 
-def encoding_of(data: bytes) -> str:
+def encoding_of(data: bytes, *, whole: bool = True) -> str:
     """The encoding of a file, from all of it or its first part. What is not Unicode is taken as Windows-1252."""
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
@@ -37,7 +37,7 @@ def encoding_of(data: bytes) -> str:
     if head.count(0) > len(head) / 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
-        codecs.getincrementaldecoder("utf-8")().decode(data)
+        codecs.getincrementaldecoder("utf-8")().decode(data, final=whole)
     except UnicodeDecodeError:
         return "cp1252"
     return "utf-8"

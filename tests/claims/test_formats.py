@@ -81,17 +81,21 @@ def test_binary_files_and_catalogs(spark, tmp_path, monkeypatch):
             in_seconds, p, variable_format={"RxDate": "DATETIME20"}
         ),
         "xpt/dispensing.xpt": lambda path: pyreadstat.write_xport(version_7, path, file_format_version=5),
-        "delta/dispensing": lambda path: table.coalesce(1).write.format("delta").save(path),
     }
+    table.coalesce(1).write.format("delta").save(str(tmp_path / "delta/dispensing"))
     spark.sql(f"CREATE DATABASE formats LOCATION '{tmp_path / 'catalog'}'")
     try:
         table.coalesce(1).write.format("parquet").saveAsTable("formats.dispensing")
-        claims = open_sites(spark, tmp_path, files, catalog="spark_catalog.formats", uri=(tmp_path / "sas").as_uri())
+        spark.sql(f"CREATE TABLE formats.fills USING delta LOCATION '{tmp_path / 'delta/dispensing'}'")
+        catalog = "spark_catalog.formats"
+        renamed = {"path": catalog, "columns": {"dispensing": "Fills"}}
+        uri = (tmp_path / "sas").as_uri()
+        claims = open_sites(spark, tmp_path, files, delta="delta", catalog=catalog, renamed=renamed, uri=uri)
         assert_all_read_alike(claims)
     finally:
         spark.sql("DROP DATABASE formats CASCADE")
     versions = {site: tables["dispensing"] for site, tables in claims.versions().items()}
-    assert versions["delta"] == "delta:0"
+    assert versions["delta"] == versions["renamed"] == "delta:0"
     assert versions["sas"] == versions["uri"] != versions["xpt"]
     assert claims.tables["xpt", "rx"].parts[0].rdd.getNumPartitions() == 2
 

@@ -36,7 +36,7 @@ def test_a_run_refuses_every_fault_at_once_and_quotes_no_value(spark, tmp_path):
                 "secret,2012-06-01,00000000101,ND,thirty,30",
                 "secret,2012-06-01,00000000101,ND",
             ],
-            "diagnosis": ["secret,1,,ED,9951,09,", "secret,1,,ED,unrelated,09,"],
+            "diagnosis": ["secret,1,,ED,9951,09,", "secret,1,,ED,unrelated,09,", "secret,1,2012-06-01,ED,9951,ICD9,"],
         },
     )
     with pytest.raises(InputError) as caught:
@@ -45,6 +45,7 @@ def test_a_run_refuses_every_fault_at_once_and_quotes_no_value(spark, tmp_path):
     expected = [
         ("death, column `DeathDt`: some dates have the day first", "2 rows"),
         ("demographic, column `Birth_Date`: day and month cannot be told apart", "1 row"),
+        ("diagnosis, column `Dx_Codetype`: code types must have two characters", "1 row"),
         ("diagnosis, column `ADate`: dates are missing", "1 row"),
         ("enrollment, column `Enr_Start`: dates are unreadable", "2 rows"),
         ("dispensing: the file is damaged, or rows do not have the header's fields", "1 row"),
