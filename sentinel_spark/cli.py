@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sentinel_spark import __version__
+from sentinel_spark import __version__, cli_planning
 from sentinel_spark.errors import InputError
 from sentinel_spark.terminal import Format, run_command, show, show_looks
 
@@ -199,3 +199,6 @@ def jars() -> None:
     from sentinel_spark.delta_jars import delta_jars
 
     print(",".join(map(str, delta_jars())))
+
+
+cli_planning.register(app)

@@ -1,0 +1,106 @@
+"""A scenario's replicates as a Spark map, stored a chunk at a time so that a killed run resumes."""
+
+import logging
+import time
+import uuid
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
+
+import pandas as pd
+from pyspark.sql import SparkSession
+
+from sentinel_spark.errors import InputError
+from sentinel_spark.pipeline.evaluate_work import run_replicate
+from sentinel_spark.pipeline.run import Location, open_warehouse
+from sentinel_spark.simulate.characteristics import characteristics
+from sentinel_spark.simulate.generator import Generator
+from sentinel_spark.simulate.sample_size import searches, smallest_size
+from sentinel_spark.simulate.scenario_file import Scenario
+from sentinel_spark.store.evaluation_record import read_replicates, save_replicates
+from sentinel_spark.store.warehouse import Warehouse
+
+log = logging.getLogger(__name__)
+
+Task = tuple[float, int, list[str]]
+"""An effect, a replicate's number, and the analyses that it still lacks."""
+_FIRST_TASKS_PER_CORE = 8
+_CHUNK_SECONDS = 60
+"""About the most work that a kill loses, and long beside the second or two of a commit."""
+
+
+def evaluate(spark: SparkSession, scenario: Scenario, warehouse: Location) -> pd.DataFrame:
+    """The operating characteristics of each analysis at each effect. Only replicates not yet stored are run."""
+    store = open_warehouse(spark, scenario.study.model_copy(update={"name": scenario.name}), warehouse)
+    prints = {name: scenario.fingerprint(name) for name in sorted(scenario.study.analyses)}
+    stored = partial(read_replicates, store, prints.values(), scenario.effects, scenario.replicates)
+    rows = stored()
+    if tasks := list(_missing(scenario, rows)):
+        _run(store, scenario, tasks, prints)
+        rows = stored()
+    else:
+        log.info("Every replicate is already stored")
+    _report_refusals(rows)
+    return characteristics(scenario.study, rows)
+
+
+def search_sample_size(
+    spark: SparkSession, scenario: Scenario, warehouse: Location, power: float
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The characteristics at the size found for each analysis and effect, and at every size that was tried."""
+    tried: list[pd.DataFrame] = []
+
+    @cache
+    def at(name: str, effect: float, size: int) -> pd.DataFrame:
+        study = scenario.study.model_copy(update={"analyses": {name: scenario.study.analyses[name]}})
+        row = evaluate(spark, replace(scenario, effects=[effect], study=study).resized(size), warehouse)
+        log.info("Analysis %s, effect %g, %d people: power %.3f", name, effect, size, row["signal_rate"].item())
+        tried.append(row)
+        return row
+
+    def found(name: str, effect: float) -> pd.DataFrame:
+        start, what = scenario.study.looks.max_sample_size, f"analysis {name} at effect {effect:g}"
+        size = smallest_size(lambda size: at(name, effect, size)["signal_rate"].item(), start, power, what)
+        return at(name, effect, size)
+
+    rows = pd.concat([found(*pair) for pair in searches(scenario)], ignore_index=True)
+    return rows, pd.concat(tried, ignore_index=True)
+
+
+def _missing(scenario: Scenario, stored: pd.DataFrame) -> Iterator[Task]:
+    done = set(zip(stored["effect"], stored["replicate"], stored["analysis"], strict=True))
+    for number in range(1, scenario.replicates + 1):
+        for effect in scenario.effects:
+            if analyses := [name for name in sorted(scenario.study.analyses) if (effect, number, name) not in done]:
+                yield effect, number, analyses
+
+
+def _run(store: Warehouse, scenario: Scenario, tasks: list[Task], prints: dict[str, str]) -> None:
+    context, run = store.spark.sparkContext, uuid.uuid4().hex
+    generators = {effect: Generator(scenario, effect) for effect in scenario.effects}
+
+    def work(task: Task) -> list[dict[str, Any]]:
+        effect, number, analyses = task
+        rows = run_replicate(generators[effect], number, analyses)
+        return [row | {"fingerprint": prints[row["analysis"]]} for row in rows]
+
+    done, chunks, size = 0, 0, _FIRST_TASKS_PER_CORE * context.defaultParallelism
+    log.info("Simulating %d cohorts of %d people", len(tasks), scenario.people)
+    while chunk := tasks[done : done + size]:
+        began, cores = time.monotonic(), context.defaultParallelism
+        rows = context.parallelize(chunk, min(len(chunk), 2 * cores)).flatMap(work).collect()
+        size = max(2 * cores, int(len(chunk) * _CHUNK_SECONDS / (time.monotonic() - began)))
+        done, chunks = done + len(chunk), chunks + 1
+        save_replicates(store, rows, run, chunks)
+        log.info("Stored %d of %d", done, len(tasks))
+
+
+def _report_refusals(rows: pd.DataFrame) -> None:
+    for name, own in rows.groupby("analysis"):
+        reasons = own["note"][own["status"] == "refused"]
+        if len(reasons) == len(own):
+            raise InputError(f"Analysis {name} refused every replicate. {reasons.iloc[0]}")
+        if len(reasons):
+            message = "Warning: analysis %s refused %d replicates, which count as not signalling. The first: %s"
+            log.warning(message, name, len(reasons), reasons.iloc[0])
