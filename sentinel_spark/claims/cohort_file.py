@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from sentinel_spark.claims import values
 from sentinel_spark.claims.frames import content_hash, read_frame
@@ -15,7 +17,7 @@ from sentinel_spark.study import limits
 from sentinel_spark.study.covariates import COHORT_COLUMNS, MISSING_LEVEL
 from sentinel_spark.study.data import Site
 from sentinel_spark.study.model import Study
-from sentinel_spark.study.text import header_key
+from sentinel_spark.study.text import BLANKS, header_key
 
 RESPELLED = "respelled"
 """The key in a prepared frame's `attrs` of (site, column, rows) whose letter case was changed to match the rest."""
@@ -158,6 +160,11 @@ def _sites(column: pd.Series, roster: list[str]) -> tuple[np.ndarray, np.ndarray
 def _given_ids(column: pd.Series) -> np.ndarray:
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu":
         return np.array(list(map(str, column.tolist())), dtype=object)
+    if column.dtype == object and pd.api.types.infer_dtype(column, skipna=False) == "string":
+        # Ids are all distinct, so cleaning each distinct value in Python would be slow.
+        ids = pa.array(column, pa.large_string())
+        if pc.all(pc.and_(pc.equal(ids, pc.utf8_trim(ids, BLANKS + '"')), pc.not_equal(ids, ""))).as_py():
+            return column.to_numpy(copy=True)
     if column.dtype.kind == "f" and (column.abs() >= 2**53).any():
         raise ColumnFault("ids this long lose digits as numbers; store them as text")
     distinct = Distinct.of(column, missing=("",))

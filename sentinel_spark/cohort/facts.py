@@ -59,11 +59,14 @@ def gather(spark: SparkSession, claims: Claims, slots: Slots, cutoffs: dict[str,
 
 
 def _partitions(spark: SparkSession, claims: Claims) -> int:
-    """A stated number, because Spark would shuffle again for each join of partitions that it had merged itself."""
+    """A stated number, because Spark would shuffle again for each join of partitions that it had merged itself.
+
+    It would do the same for a single partition, so the smallest data get two.
+    """
     setting = str(spark.conf.get("spark.sql.shuffle.partitions"))
     most = int(setting) if setting.isdigit() else 200
     sizes = [table.size for table in claims.tables.values() if table.size is not None]
-    return min(most, 1 + sum(sizes) // _BYTES_PER_PARTITION) if len(sizes) == len(claims.tables) else most
+    return min(most, 2 + sum(sizes) // _BYTES_PER_PARTITION) if len(sizes) == len(claims.tables) else most
 
 
 def attach(people: DataFrame, other: DataFrame, condition: Column | None = None) -> DataFrame:
