@@ -40,10 +40,13 @@ def _study(path: Path, look: int | None = None) -> "Study":
 
 
 def _spark(conf: dict[str, str] | None = None) -> "SparkSession":
+    from sentinel_spark.pipeline.shipping import ship_package
     from sentinel_spark.session import start_spark
 
     log.info("Starting Spark")
-    return start_spark(conf=conf)
+    spark = start_spark(conf=conf)
+    ship_package(spark)
+    return spark
 
 
 def _version(wanted: bool) -> None:

@@ -61,7 +61,8 @@ class Plan:
         table = f"{self.warehouse.rstrip('/')}/look_results"
         if ("://" not in table and not Path(table).exists()) or not DeltaTable.is_deltatable(table):
             return []
-        return [row for row in DeltaTable(table).to_pyarrow_table().to_pylist() if row["study"] == self.study.name]
+        rows = DeltaTable(table).to_pyarrow_table(engine="datafusion").to_pylist()
+        return [row for row in rows if row["study"] == self.study.name]
 
     def ended_before(self, look: int, results: list[Row]) -> bool:
         """Whether an earlier look was the last, or every analysis that has a boundary had signalled by then."""

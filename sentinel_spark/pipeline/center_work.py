@@ -57,7 +57,8 @@ def require_analysable(study: Study, look: int, summaries: Sequence[Summary]) ->
     people = stacked(summaries, WHOLE_STUDY).get(PEOPLE)
     counts = Counts() if people is None else Counts.of(people)
     arms = {f"exposed arm ({study.labels.exposed})": counts.n_exposed}
-    arms[f"comparator arm ({study.labels.comparator})"] = counts.n_comparator
+    if any(method.needs_comparator for method in methods_of(study).values()):
+        arms[f"comparator arm ({study.labels.comparator})"] = counts.n_comparator
     if empty := [arm for arm, size in arms.items() if not size]:
         raise InputError(
             f"At look {look} ({study.cutoffs[look]}) the {' and the '.join(empty)} "

@@ -1,5 +1,6 @@
 """A look across a network: each site writes a packet, and the center reads only packets."""
 
+import logging
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -19,6 +20,8 @@ from sentinel_spark.store.packets import Summary, read_packet, unpack
 from sentinel_spark.store.site_record import SiteRecord
 from sentinel_spark.study.model import Study
 from sentinel_spark.study.record import amendments, differences, listed
+
+log = logging.getLogger(__name__)
 
 
 def run_site(
@@ -104,6 +107,7 @@ def _require_every_site(
     sent = {summary.site for summary in summaries}
     known = set(study.site_names)
     if not known:
+        log.warning("Warning: the study has no `data.sites`, so a site that has never sent a packet may go unmissed.")
         known = {site for summary in summaries for site in summary.roster} | sent | set(without)
         known |= {site for run in record.runs for site in (*run.inputs, *run.sites_left_out)}
     expected = {site for site in known if study.takes_part(site, look)}

@@ -27,6 +27,7 @@ _STATUSES = {
     "no_events_exposed": "the exposed arm had no events",
     "no_events_comparator": "the comparator arm had no events",
     "no_overlap": "the arms had no comparable people",
+    "risk_out_of_range": "augmented weighting gave a risk outside 0 to 1",
     "no_variation": "the outcome did not vary within the arms",
     "no_information": "no event was in a stratum or set with both arms",
     "no_error_to_spend": "no type I error was left to spend",

@@ -8,6 +8,7 @@ import re
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from functools import cached_property
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
@@ -23,6 +24,12 @@ from sentinel_spark.store.schemas import table
 
 _CONFLICT = re.compile(r"DELTA_(CONCURRENT_\w+|METADATA_CHANGED|PROTOCOL_CHANGED)")
 _TRIES = 12
+_INTERPRETED = {
+    "spark.sql.codegen.factoryMode": "NO_CODEGEN",
+    "spark.sql.codegen.wholeStage": "false",
+    "spark.sql.adaptive.enabled": "false",
+    "spark.sql.constraintPropagation.enabled": "false",
+}
 
 
 class Warehouse:
@@ -43,6 +50,21 @@ class Warehouse:
             text = f"file:{self.folder.as_posix()}"
         self.root = text.rstrip("/")
 
+    @cached_property
+    def _for_small_tables(self) -> SparkSession:
+        """A twin of the session that interprets plans instead of compiling them.
+
+        On a small table nearly all the work is Delta replaying its log, and generating code for that costs more
+        than running it.
+        """
+        twin = self.spark.newSession()
+        own = twin.conf.getAll
+        changed = {key: value for key, value in self.spark.conf.getAll.items() if own.get(key) != value}
+        for key, value in (changed | _INTERPRETED).items():
+            if key not in own or twin.conf.isModifiable(key):
+                twin.conf.set(key, value)
+        return twin
+
     def path(self, name: str) -> str:
         return f"{self.root}/{table(name).name}"
 
@@ -54,7 +76,8 @@ class Warehouse:
     def whole(self, name: str) -> DataFrame:
         """Every study's rows; none if the table has not been written yet."""
         if self.exists(name):
-            return self.spark.read.format("delta").load(self.path(name))
+            spark = self.spark if table(name).partitioned_by else self._for_small_tables
+            return spark.read.format("delta").load(self.path(name))
         columns = [F.lit(None).cast(kind).alias(column) for column, kind in table(name).types.items()]
         return self.spark.range(1).select(columns).limit(0)
 
@@ -72,7 +95,7 @@ class Warehouse:
         return frame.sort_values([key for key in spec.key if key in columns], ignore_index=True)
 
     def append_rows(self, name: str, rows: pa.Table, key: object, version: int = 1) -> None:
-        self.append(name, lambda: self.spark.createDataFrame(rows).coalesce(1), key, version)
+        self.append(name, lambda: self._for_small_tables.createDataFrame(rows).coalesce(1), key, version)
 
     def append(self, name: str, rows: Callable[[], DataFrame], key: object, version: int = 1) -> None:
         """Append unless this study has already made a write with this `key` and this `version` or a higher one.

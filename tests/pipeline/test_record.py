@@ -172,7 +172,7 @@ def test_the_number_of_partitions_makes_no_difference(spark, life):
         (COHORT.drop(columns="sex"), [], "sex"),
         (COHORT.assign(entry_date=["soon", *COHORT["entry_date"].astype(str)[1:]]), [], "entry_date"),
         (COHORT.assign(exposed=1), [], "comparator arm (Comparator) is empty"),
-        (COHORT.assign(sex=COHORT["person_id"]), ["--all"], "Covariate sex has"),
+        (COHORT.assign(sex=COHORT["person_id"]), ["--all"], "`sex`: has more than the limit of 200 categories"),
     ],
 )
 def test_bad_input_is_refused_and_nothing_is_written(spark, tmp_path, capsys, cohort, arguments, message):
