@@ -3,7 +3,7 @@ UV ?= uv
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test test-slow lint lock setup
+.PHONY: demo test test-faults test-cluster test-airflow lint docs lock setup airflow-env
 
 demo: setup
 	$(BIN)/sentinel-spark demo --dir sentinel-demo
@@ -11,19 +11,33 @@ demo: setup
 test: setup
 	$(BIN)/pytest -m "not slow"
 
-test-slow: setup
-	$(BIN)/pytest -m slow
+test-faults test-cluster test-airflow: test-%: setup
+	$(BIN)/pytest tests/system/test_$*.py
+
+test-airflow: airflow-env
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+docs: $(INSTALLED)
+	$(BIN)/python docs/write_tables.py
 
 lock:
 	$(UV) pip compile pyproject.toml --extra dev --universal --python-version 3.11 --no-header --no-annotate -o requirements.lock
+	$(UV) pip compile requirements-airflow.in --python-version 3.11 --no-header --no-annotate -o requirements-airflow.lock
 
 setup: $(INSTALLED)
 	@$(BIN)/python -c 'from sentinel_spark.delta_jars import delta_jars; delta_jars()'
+
+airflow-env: .venv-airflow/.installed
+
+.venv-airflow/.installed: requirements-airflow.lock
+	$(PYTHON) -m venv .venv-airflow
+	.venv-airflow/bin/python -m pip install --quiet --no-compile --no-deps --requirement $<
+	@touch $@
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
