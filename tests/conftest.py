@@ -12,9 +12,15 @@ if TYPE_CHECKING:
 os.environ.setdefault("SPARK_SUBMIT_OPTS", "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m")
 
 
+def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
+    """Files that use Spark go first, the pipeline's before the rest, so that neither test process is left a long tail."""
+    on_spark = {item.path for item in items if "spark" in getattr(item, "fixturenames", ())}
+    items.sort(key=lambda item: (item.path not in on_spark, item.path.parent.name != "pipeline"))
+
+
 @pytest.fixture(scope="session")
 def spark() -> Iterator["SparkSession"]:
-    """One real local Spark with Delta for the whole run."""
+    """One real local Spark with Delta for each test process."""
     from sentinel_spark.session import start_spark
 
     session = start_spark(

@@ -58,7 +58,7 @@ def decide(
 ) -> None:
     for summary in summaries:
         _require_same_past(record, summary)
-    log.info("Look %d: estimating and finding boundaries", look)
+    log.info("%s, look %d: estimating and finding boundaries", record.warehouse.study, look)
     last = record.runs[-1] if record.runs else None
     outcome = conduct_look(study, look, summaries, last.state if last else {}, spark_map(record.warehouse.spark))
     protocol, tables = study.protocol(), look_tables(outcome, summaries, left_out)
@@ -70,9 +70,9 @@ def decide(
 
 def finish(record: CenterRecord, look: int) -> None:
     if look in record.finished:
-        log.info("Look %d is already finished; nothing was changed", look)
+        log.info("%s, look %d: already finished; nothing was changed", record.warehouse.study, look)
     else:
-        log.info("Look %d: storing the results", look)
+        log.info("%s, look %d: storing the results", record.warehouse.study, look)
         record.finish(look)
 
 

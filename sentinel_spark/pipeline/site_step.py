@@ -57,7 +57,7 @@ class SiteStep:
         study, record, look = self.study, self.record, self.look
         previous = self._previous(sites)
         cutoffs = {site: study.site_cutoff(site, look) for site in sites}
-        log.info("Look %d: building the cohort at %s", look, ", ".join(sites))
+        log.info("%s, look %d: building the cohort at %s", record.warehouse.study, look, ", ".join(sites))
         with ExitStack() as cleanup:
             cohort = build_cohort(record.warehouse.spark, study, cutoffs)
             cleanup.callback(cohort.release)
@@ -66,7 +66,7 @@ class SiteStep:
             cleanup.callback(history.unpersist)
             tally = self._tally(history, previous)
 
-            log.info("Look %d: summarising %s people", look, f"{tally['people'].sum():,}")
+            log.info("%s, look %d: summarising %s people", record.warehouse.study, look, f"{tally['people'].sum():,}")
             people = history.where("_now")
             historical = {period: self._historical(sites, period, cleanup) for period in historical_periods(study)}
             outputs = site_outputs(study, look, people, historical).persist()
@@ -161,7 +161,7 @@ class SiteStep:
         identity = [study_hash, attempts, [s.earlier for s in summaries], tally["fingerprint"].tolist()]
         build = hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:16]
         counted = F.coalesce("_old.counted", F.lit(False)) | (F.col("event") == 1)
-        log.info("Look %d: storing the cohort and summaries", look)
+        log.info("%s, look %d: storing the cohort and summaries", record.warehouse.study, look)
         people = people.withColumn("counted", counted)
         record.save_people(people.select([name for name in people.columns if name[0] != "_"]), look, build)
         entries = [Stored(site, look, attempt, study_hash, build) for site, attempt in attempts.items()]

@@ -25,7 +25,7 @@ def python_without_this_package(folder):
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", folder], check=True)
     (next(folder.glob("lib/python*/site-packages")) / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     python = folder / "bin" / "python"
-    assert subprocess.run([python, "-I", "-c", "import sentinel_spark"], capture_output=True).returncode
+    assert subprocess.run([python, "-I", "-c", "import sentinel_spark.errors"], capture_output=True).returncode
     return python
 
 
@@ -36,7 +36,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_rows_of_local_mode(spark, tmp_p
     spec["data"]["sites"] = {site: str(claims / site) for site in ("north", "south")}
     spec["looks"] = {"dates": ["2018-06-30", "2018-12-31"], "max_sample_size": 5000}
     (file := tmp_path / "driver-only.yaml").write_text(yaml.safe_dump(spec))
-    run_look(spark, load_study(file), tmp_path / "local", look=1)
+    study = load_study(file)
 
     port, daemon = free_port(), [SPARK_HOME / "bin" / "spark-class"]
     master, python = f"spark://127.0.0.1:{port}", python_without_this_package(tmp_path / "nodes")
@@ -66,4 +66,5 @@ def test_a_cluster_that_loses_a_worker_gives_the_rows_of_local_mode(spark, tmp_p
         kill(workers[0])
         assert driver.wait() == 0, logs["driver"].read_text()[-3000:]
     assert re.search(r"Lost executor \d", logs["driver"].read_text())
+    run_look(spark, study, tmp_path / "local", look=1)
     assert_same_rows(tmp_path / "cluster", tmp_path / "local", COMPARED)
