@@ -9,7 +9,7 @@ demo: setup
 	$(BIN)/sentinel-spark demo --dir sentinel-demo
 
 test: setup
-	$(BIN)/pytest -m "not slow"
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -m "not slow" --numprocesses 2 --dist loadfile --no-loadscope-reorder --durations 15
 
 test-faults test-cluster test-airflow: test-%: setup
 	$(BIN)/pytest tests/system/test_$*.py
