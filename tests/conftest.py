@@ -13,7 +13,7 @@ os.environ.setdefault("SPARK_SUBMIT_OPTS", "-XX:TieredStopAtLevel=1 -XX:Reserved
 
 
 def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
-    """Files that use Spark go first, the pipeline's before the rest, so that neither test process is left a long tail."""
+    """Files that use Spark go first, led by the pipeline's, so that neither test process is left a long tail."""
     on_spark = {item.path for item in items if "spark" in getattr(item, "fixturenames", ())}
     items.sort(key=lambda item: (item.path not in on_spark, item.path.parent.name != "pipeline"))
 

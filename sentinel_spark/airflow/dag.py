@@ -7,9 +7,13 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
+import pendulum
 from airflow.providers.apache.spark.operators.spark_submit import SparkSubmitOperator
-from airflow.sdk import DAG, EventsTimetable, Param, get_current_context, task
+from airflow.sdk import DAG, Param, get_current_context, task
 from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
+
+# Not airflow.sdk's class of this name, which Airflow 3.3 cannot read back after serialising it.
+from airflow.timetables.events import EventsTimetable
 
 from sentinel_spark.airflow.plan import Plan, Row, site_task, slug
 from sentinel_spark.errors import InputError
@@ -79,7 +83,9 @@ def surveillance_dag(
 
     with DAG(
         f"sentinel_{slug(study.name)}",
-        schedule=EventsTimetable(list(plan.due().values()), description="At each look"),
+        schedule=EventsTimetable(
+            [pendulum.instance(moment) for moment in plan.due().values()], description="At each look"
+        ),
         start_date=min(plan.due().values()),
         catchup=True,
         max_active_runs=1,

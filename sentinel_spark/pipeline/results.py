@@ -13,6 +13,8 @@ from sentinel_spark.study.model import Study
 
 def read_table(spark: SparkSession, study: Study, warehouse: Location, name: str) -> pd.DataFrame:
     """The rows of finished looks only; for a site's own tables, of the looks that have a packet."""
+    if "look" not in table(name).key:
+        raise InputError(f"The table {name} does not belong to a study's looks. `evaluate` reports on it.")
     record = open_center(spark, study, warehouse)
     if name in ("cohort", "site_summaries") and (sites := SiteRecord(record.warehouse)).entries:
         return _cohort(study, sites) if name == "cohort" else record.warehouse.fetch(name)

@@ -7,9 +7,7 @@ from deltalake import DeltaTable
 
 from sentinel_spark import load_study
 from sentinel_spark.cli import main
-from sentinel_spark.store.schemas import table, tables
-
-PACKET_TABLES = ("cohort", "site_summaries")
+from sentinel_spark.store.schemas import table
 
 
 def write_study(folder, spec, cohort=None, name="study.yaml"):
@@ -33,8 +31,8 @@ def commits(warehouse):
     return sorted(str(file.relative_to(warehouse)) for file in Path(warehouse).glob("*/_delta_log/*.json"))
 
 
-def assert_same_rows(warehouse, other, names=None):
-    for name in names or tables():
+def assert_same_rows(warehouse, other, names):
+    for name in names:
         pd.testing.assert_frame_equal(stored(warehouse, name), stored(other, name), check_exact=True, obj=name)
 
 

@@ -74,6 +74,8 @@ def test_a_packet_is_readable_and_holds_no_identifier_or_date(network):
 def test_a_site_left_out_is_on_record_and_none_of_its_events_is_lost(network, capsys):
     warehouse = network.root / "partial"
     assert stored(warehouse, "runs")["sites_left_out"][0] == '["south"]'
+    arguments = ["--warehouse", warehouse, "--table", "attrition", "--format", "csv"]
+    assert "\r\ntest,1,'=north," in command(capsys, "results", network.file, *arguments)[1]
     assert set(stored(warehouse, "site_estimates").query("site == 'south'")["status"]) == {"no_packet"}
 
     other_past = network.root / "other-past.zip"

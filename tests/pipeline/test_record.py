@@ -90,7 +90,7 @@ def test_a_killed_look_is_unseen_and_its_rerun_ends_as_if_undisturbed(life):
 
 def test_two_runs_at_once_give_one_answer_and_nothing_is_doubled(life):
     pd.testing.assert_frame_equal(*life.twins)
-    for name in tables().keys() - {"exact_sets"}:
+    for name in tables().keys() - {"exact_sets", "evaluation_replicates"}:
         assert not stored(life.warehouse, name).duplicated(tables()[name].key).any(), name
 
 
@@ -180,4 +180,11 @@ def test_bad_input_is_refused_and_nothing_is_written(spark, tmp_path, capsys, co
     status, out, err = command(capsys, "run", file, "--warehouse", tmp_path / "warehouse", *arguments)
     assert (status, out) == (2, "") and message in err
     assert "Traceback" not in err and "patient-" not in err
+    assert not (tmp_path / "warehouse").exists()
+
+
+def test_a_site_with_too_many_cells_is_refused_before_python_holds_them(spark, tmp_path, monkeypatch):
+    monkeypatch.setattr("sentinel_spark.pipeline.site_step.MAX_CELLS", 50)
+    with pytest.raises(InputError, match=r"Site east has about \d+ distinct cells, and the limit .* is 50"):
+        run_look(spark, write_study(tmp_path, spec(), COHORT)[1], tmp_path / "warehouse")
     assert not (tmp_path / "warehouse").exists()

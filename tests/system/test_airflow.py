@@ -1,6 +1,7 @@
 """The DAG in Airflow's own environment, which `make airflow-env` builds. `make test-airflow` runs it."""
 
 import json
+import shutil
 import sqlite3
 import subprocess
 from contextlib import ExitStack, closing
@@ -29,10 +30,12 @@ def airflow(tmp_path):
     if not (AIRFLOW / "airflow").exists():
         pytest.skip("run `make airflow-env` to install Airflow")
     port = free_port()
+    (tmp_path / "dags").mkdir()
+    shutil.copy(ROOT / "jobs" / "airflow_dag.py", tmp_path / "dags")
     return environment(
         PYTHONPATH=ROOT,
         AIRFLOW_HOME=tmp_path / "airflow",
-        AIRFLOW__CORE__DAGS_FOLDER=ROOT / "jobs" / "airflow_dag.py",
+        AIRFLOW__CORE__DAGS_FOLDER=tmp_path / "dags",
         AIRFLOW__CORE__LOAD_EXAMPLES=False,
         AIRFLOW__CORE__DAGS_ARE_PAUSED_AT_CREATION=False,
         AIRFLOW__CORE__PARALLELISM=2,
@@ -55,6 +58,8 @@ import json, runpy, sys
 dag = runpy.run_path({str(ROOT / "jobs" / "airflow_dag.py")!r})["dag"]
 tasks = {{t.task_id: [t.task_type, t.retries, sorted(t.upstream_task_ids)] for t in dag.tasks}}
 heavy = [name for name in ("pyspark", "delta", "scipy", "statsmodels", "lifelines") if name in sys.modules]
+from airflow.serialization.serialized_objects import DagSerialization
+DagSerialization.from_dict(DagSerialization.to_dict(dag))
 json.dump([tasks, heavy, [str(day.date()) for day in dag.timetable.event_dates]], open("dag.json", "w"))
 """
     done = subprocess.run([AIRFLOW / "python", "-c", script], env=airflow, cwd=tmp_path, capture_output=True, text=True)
@@ -89,6 +94,7 @@ def test_the_scheduler_runs_the_looks_until_the_signal(airflow, tmp_path):
             return database.execute(sql).fetchall()
 
     def settled():
+        assert not query("select stacktrace from import_error")
         troubled = query("select task_id from task_instance where state in ('failed', 'up_for_retry')")
         assert not troubled, f"see the logs in {tmp_path / 'airflow' / 'logs'}"
         return query("select state from dag_run") == [("success",)] * 3
