@@ -1,5 +1,6 @@
 """Ready-made cohorts, from a file or a frame, checked and put in one layout. No Spark."""
 
+import logging
 from collections import Counter
 from difflib import get_close_matches
 from typing import Any
@@ -18,6 +19,8 @@ from sentinel_spark.study.covariates import COHORT_COLUMNS, MISSING_LEVEL
 from sentinel_spark.study.data import Site
 from sentinel_spark.study.model import Study
 from sentinel_spark.study.text import BLANKS, header_key
+
+log = logging.getLogger(__name__)
 
 RESPELLED = "respelled"
 """The key in a prepared frame's `attrs` of (site, column, rows) whose letter case was changed to match the rest."""
@@ -190,6 +193,11 @@ def _covariate(study: Study, name: str, column: pd.Series, decimal_comma: bool) 
     return values.categories(distinct, levels)
 
 
+def events_outside_window(study: Study, event: np.ndarray, days: np.ndarray) -> np.ndarray:
+    first, last = study.follow_up.window or (-np.inf, np.inf)
+    return (event == 1) & ((days < first) | (days > last))
+
+
 def _row_faults(study: Study, clean: dict[str, np.ndarray]) -> list[str]:
     faults = []
     if "person_id" in clean:
@@ -197,13 +205,16 @@ def _row_faults(study: Study, clean: dict[str, np.ndarray]) -> list[str]:
         if repeated.any():
             faults.append(ColumnFault("a `person_id` is repeated within its site; a person enters once", repeated))
     if window := study.follow_up.window:
-        days = clean["follow_up_days"]
-        if (outside := (clean["event"] == 1) & ((days < window[0]) | (days > window[1]))).any():
+        outside = events_outside_window(study, clean["event"], clean["follow_up_days"])
+        # Most likely `follow_up_days` is not the event's day. Taken at its word, the file would lose every event.
+        if outside.any() and outside.sum() == clean["event"].sum():
             what = (
-                f"`event` is 1 but `follow_up_days` lies outside the risk window {list(window)}. For an event in the "
+                f"every event's `follow_up_days` lies outside the risk window {list(window)}. For an event in the "
                 f"window give its day (or {window[1]}); for one outside it set `event` to 0"
             )
             faults.append(ColumnFault(what, outside))
+        elif outside.any():
+            log.warning("Warning: %d events lie outside the risk window, and do not count as events.", outside.sum())
     return [str(fault) for fault in faults]
 
 

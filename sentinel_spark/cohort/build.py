@@ -35,7 +35,7 @@ def build_cohort(spark: SparkSession, study: Study, cutoffs: dict[str, date]) ->
     people, attrition = cohort_at_cutoff(study, frame, cutoffs)
     inputs = {site: {"cohort": versions["cohort" if study.data.path else site]} for site in sites}
     stored = _to_spark(spark, people).persist()
-    return Cohort(stored, attrition, cohort_notes(study, people), inputs, stored)
+    return Cohort(stored, attrition, cohort_notes(study, frame, people), inputs, stored)
 
 
 def _to_spark(spark: SparkSession, people: pd.DataFrame) -> DataFrame:

@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from sentinel_spark.claims.cohort_file import RESPELLED
+from sentinel_spark.claims.cohort_file import RESPELLED, events_outside_window
 from sentinel_spark.cohort.tables import attrition_table, last_rule, missing_note, notes_table
 from sentinel_spark.study.model import Study
 
@@ -20,6 +20,8 @@ def cohort_at_cutoff(study: Study, frame: pd.DataFrame, cutoffs: dict[str, date]
     available = (cutoff - entry).astype(np.int64)
     days, event = frame["follow_up_days"].to_numpy(), frame["event"].to_numpy()
     if window := study.follow_up.window:
+        outside = events_outside_window(study, event, days)
+        days, event = np.where(outside, window[1], days), np.where(outside, 0, event)
         followed = available >= window[1]
     else:
         limit = np.minimum(available, study.follow_up.max_days) if study.follow_up.max_days else available
@@ -37,12 +39,16 @@ def cohort_at_cutoff(study: Study, frame: pd.DataFrame, cutoffs: dict[str, date]
     return people, attrition_table(list(rules), dict(zip(sites, left.T.tolist(), strict=True)))
 
 
-def cohort_notes(study: Study, people: pd.DataFrame) -> pd.DataFrame:
-    """What a reader of the look should know about its people: site, note, count."""
+def cohort_notes(study: Study, frame: pd.DataFrame, people: pd.DataFrame) -> pd.DataFrame:
+    """What a reader of the look should know about the `people` taken from `frame`: site, note, count."""
     flags = {missing_note(name): people[name].isna() for name in study.covariates}
     if window := study.follow_up.window:
         short = (people["event"] == 0) & (people["follow_up_days"] < window[1])
         flags["People without an event whose follow_up_days ends before the risk window does (kept)"] = short
+        outside = frame[events_outside_window(study, frame["event"].to_numpy(), frame["follow_up_days"].to_numpy())]
+        if len(outside):
+            changed, everyone = (pd.MultiIndex.from_frame(rows[["site", "person_id"]]) for rows in (outside, people))
+            flags["People whose event lies outside the risk window (kept, without an event)"] = everyone.isin(changed)
     counts = {note: people["site"][rows].value_counts() for note, rows in flags.items()}
     notes = [(site, note, count) for note, by_site in counts.items() for site, count in by_site.items()]
     present = set(people["site"].unique())

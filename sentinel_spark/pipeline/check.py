@@ -91,7 +91,7 @@ def _check_files(study: Study, sites: list[str] | None, findings: list[Finding])
     arms = people.groupby(["site", "exposed"], as_index=False).agg(people=("event", "size"), events=("event", "sum"))
     numbers = [name for name in _linear(study) if people[name].dtype != object]
     continuous = [name for name in numbers if not people[name].dropna().isin([0, 1]).all()]
-    return _LastLook(arms, attrition, cohort_notes(study, people), continuous)
+    return _LastLook(arms, attrition, cohort_notes(study, frame, people), continuous)
 
 
 def _check_claims(study: Study, spark: "SparkSession", sites: list[str], findings: list[Finding]) -> _LastLook:

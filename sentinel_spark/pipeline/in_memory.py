@@ -79,7 +79,7 @@ class _Sites:
         study = self.study
         cutoffs = {site: study.site_cutoff(site, look) for site in self.sites if study.takes_part(site, look)}
         people, attrition = cohort_at_cutoff(study, self.frame, cutoffs)
-        about = {"attrition": attrition, "notes": cohort_notes(study, people)} if self.describe else {}
+        about = {"attrition": attrition, "notes": cohort_notes(study, self.frame, people)} if self.describe else {}
         row, event, days = (people[column].to_numpy() for column in (_ROW, "event", "follow_up_days"))
         summaries = []
         for site, cutoff in cutoffs.items():

@@ -1,6 +1,7 @@
 import gzip
 import subprocess
 import sys
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pyreadstat
 import pytest
 
 from sentinel_spark.claims.cohort_file import cohort_inputs, prepare_cohort, read_cohort
+from sentinel_spark.cohort.from_file import cohort_at_cutoff, cohort_notes
 from sentinel_spark.errors import InputError
 from sentinel_spark.study.load import study_from_dict
 from tests.study.examples import cohort_values
@@ -143,9 +145,19 @@ def test_text_that_is_not_western_needs_its_encoding(tmp_path, content):
         read(tmp_path, content)
 
 
-def test_an_event_outside_the_risk_window_is_refused(tmp_path):
-    with pytest.raises(InputError, match=r"outside the risk window \[7, 10\].*data row 3"):
-        read(tmp_path, CLEAN, follow_up={"window": [7, 10]})
+def test_an_event_outside_the_risk_window_is_no_event_and_is_counted(tmp_path, caplog):
+    study = make_study(tmp_path, {}, {"window": [7, 10]}).model_copy(update={"start": date(2012, 1, 1)})
+    (tmp_path / "cohort").write_text(CLEAN + "Bern,2012-03-04,1,1,6,30,F\n")
+    frame = read_cohort(study)
+    people, _ = cohort_at_cutoff(study, frame, dict.fromkeys(["Bern", "Zürich"], date(2013, 1, 1)))
+    assert people[["event", "follow_up_days"]].to_numpy().tolist() == [[0, 30], [1, 7], [0, 10], [0, 14], [0, 10]]
+    assert cohort_notes(study, frame, people)[["site", "count"]].to_numpy().tolist() == [["Bern", 2]]
+    assert "2 events lie outside the risk window" in caplog.text
+
+
+def test_a_file_whose_events_are_all_outside_the_risk_window_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"outside the risk window \[8, 10\].*data row 2"):
+        read(tmp_path, CLEAN, follow_up={"window": [8, 10]})
 
 
 def test_made_ids_survive_reordering_and_a_refresh(tmp_path):
