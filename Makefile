@@ -3,7 +3,7 @@ UV ?= uv
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test test-faults test-cluster test-airflow lint docs lock setup airflow-env
+.PHONY: demo test test-faults test-cluster test-airflow bench lint docs lock setup airflow-env
 
 demo: setup
 	$(BIN)/sentinel-spark demo --dir sentinel-demo
@@ -15,6 +15,9 @@ test-faults test-cluster test-airflow: test-%: setup
 	$(BIN)/pytest tests/system/test_$*.py
 
 test-airflow: airflow-env
+
+bench: $(INSTALLED)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
