@@ -1,5 +1,5 @@
 # The three boundaries with 3,000 events and confounders whose odds ratios are all 3. Any confounding left within the
-# exact test's ten strata shows here.
+# exact test's strata shows here.
 name: error_rate_many_events
 seed: 1
 replicates: 5000
@@ -25,4 +25,4 @@ analyses:
   exact: {method: iptw, boundary: {kind: exact}}
   lan_demets: {method: iptw, boundary: {kind: lan_demets}}
   permutation: {method: iptw, boundary: {kind: permutation, permutations: 1000}}
-  exact_50_strata: {method: iptw, boundary: {kind: exact, strata: 50}}
+  exact_10_strata: {method: iptw, boundary: {kind: exact, strata: 10}}

@@ -17,21 +17,30 @@ NO_STRATUM = -1
 """Considered, and left out for good."""
 
 
-def propensity_strata(cells: pd.DataFrame, covariates: Sequence[str], count: int) -> np.ndarray:
+def default_strata(entrants: int) -> int:
+    """The square root of a site's entrants at a look, from 10 to 1,000.
+
+    With a fixed number, the confounding left inside a stratum stays while the standard error shrinks, so a large
+    study signals falsely. At this rate that bias vanishes, and so does the share of information lost to stratifying.
+    """
+    return min(max(round(entrants**0.5), 10), 1000)
+
+
+def propensity_strata(cells: pd.DataFrame, covariates: Sequence[str], count: int | None) -> np.ndarray:
     """entry look * 10,000 + quantile for the unassigned cells, by their score among their own look's entrants.
 
-    People whose covariates occur in one arm only go in quantile 0 or count + 1, where they carry no weight.
+    People whose covariates occur in one arm only go in quantile 0 or 9,999, where they carry no weight.
     """
     strata = cells["entry_look"].to_numpy(np.int64) * 10_000
     if count == 1:
         return strata + 1
     propensity = fit_propensity(cells, [*covariates, "entry_look"])
     score, overlap, n = propensity.score, propensity.overlap, cells["n"].to_numpy()
-    quantile = np.where(score == 1, count + 1, 0)
+    quantile = np.where(score == 1, 9_999, 0)
     entrants = overlap & (cells[STRATUM].to_numpy() == UNASSIGNED)
     for look in np.unique(strata[entrants]):
         rows = entrants & (strata == look)
-        quantile[rows] = quantile_strata(score[rows], n[rows], count)
+        quantile[rows] = quantile_strata(score[rows], n[rows], count or default_strata(n[rows].sum()))
     return strata + quantile
 
 

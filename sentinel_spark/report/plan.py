@@ -85,7 +85,9 @@ def _boundary(method: Method[Any]) -> str:
     if boundary.kind == "exact" and not method.keeps_strata:
         kind = "Exact critical values"
     elif boundary.kind == "exact":
-        strata = f"up to {boundary.strata} propensity score strata of " if boundary.strata > 1 else ""
+        strata = {None: "propensity score strata of ", 1: ""}.get(
+            boundary.strata, f"up to {boundary.strata} propensity score strata of "
+        )
         kind += " within the method's own sets" if own_strata else f" within {strata}each site and entry look"
     if boundary.kind not in _KINDS:
         shape = ""

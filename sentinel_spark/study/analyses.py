@@ -28,7 +28,7 @@ class Boundary(Section):
     alpha: float = Field(0.05, gt=0, lt=0.5)
     direction: Direction = "upper"
     permutations: int = Field(100_000, ge=100, le=MAX_PERMUTATIONS)
-    strata: int = Field(10, ge=1, le=1000)
+    strata: int | None = Field(None, ge=1, le=1000)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -162,7 +162,7 @@ class ScoreOptions(Analysis):
             raise ValueError("`historical` needs `score: disease_risk`")
         if self.forms_sets and self.historical and self.estimation == "lookwise":
             raise ValueError("a score fitted on a `historical` period cannot also be `lookwise`")
-        if self.boundary and self.boundary.strata != Boundary.model_fields["strata"].default:
+        if self.boundary and self.boundary.strata:
             raise ValueError(f"`boundary.strata` does not apply: `{self.method}` does not use the boundary's strata")
         return self
 

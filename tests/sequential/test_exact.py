@@ -131,3 +131,11 @@ def test_strata_remove_the_confounding_that_makes_a_crude_test_signal():
     analyses = {str(k): {"method": "iptw", "boundary": {"kind": "exact", "strata": k}} for k in (1, 10)}
     results = analyze(make_study(analyses), make_cohort(40_000, risk=0.03)).set_index("analysis")
     assert results.loc["1", "statistic"] > 5 and abs(results.loc["10", "statistic"]) < 2.5
+
+
+@pytest.mark.parametrize(("people", "asked", "expected"), [(60, {}, 10), (2500, {}, 50), (2500, {"strata": 10}, 10)])
+def test_the_default_number_of_strata_grows_with_the_entrants(people, asked, expected):
+    cohort = make_cohort(people).assign(site="one", event=1, age=np.random.default_rng(0).normal(size=people))
+    study = make_study({"a": {"method": "iptw", "boundary": {"kind": "exact", **asked}}}, covariates={"age": {}})
+    outcome, _ = next(looks_in_memory(study, prepare_cohort(study, cohort)))
+    assert outcome.analyses["a"].decision.tables["exact_sets"]["stratum"].nunique() == expected
