@@ -120,9 +120,9 @@ MONTE_CARLO = Check(
 )  # fmt: skip
 CHANGES = Check(
     "data_changes", "Changes in the data",
-    "Changes that refreshed data made to people and events already seen.",
+    "Changes that newer data made to people and events already seen.",
     "at most", 0,
-    "Refreshed data changed people or events that an earlier look had seen. That look stands as it was.", "count",
+    "Newer claims or enrollment changed what an earlier look had seen. That look stands as it was.", "count",
 )  # fmt: skip
 ROWS_NOTED = Check("rows_noted", "Rows noted", "Rows that were set aside or had a missing value.", unit="count")
 

@@ -95,7 +95,10 @@ class Warehouse:
         return frame.sort_values([key for key in spec.key if key in columns], ignore_index=True)
 
     def append_rows(self, name: str, rows: pa.Table, key: object, version: int = 1) -> None:
-        self.append(name, lambda: self._for_small_tables.createDataFrame(rows).coalesce(1), key, version)
+        frame = self._for_small_tables.createDataFrame(rows).coalesce(1)
+        # createDataFrame makes its session the active one, and the caller must not be left with the twin.
+        self.spark.createDataFrame(rows.slice(0, 0))
+        self.append(name, lambda: frame, key, version)
 
     def append(self, name: str, rows: Callable[[], DataFrame], key: object, version: int = 1) -> None:
         """Append unless this study has already made a write with this `key` and this `version` or a higher one.

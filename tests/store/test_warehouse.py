@@ -12,6 +12,7 @@ def test_a_stale_writer_of_packets_is_ignored(spark, tmp_path):
     assert [entry.build for entry in stale.entries] == ["first"]
     stale.save_packets([Stored("b", 1, 1, "hash", "again")], {"b": b"3"})
     assert stored(tmp_path, "site_summaries")["build"].tolist() == ["first", "again"]
+    assert spark.getActiveSession().conf.get("spark.sql.codegen.wholeStage") == "true"
 
 
 def test_studies_may_use_one_covariate_name_for_text_and_for_a_number(spark, tmp_path):
