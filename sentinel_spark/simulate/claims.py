@@ -13,11 +13,11 @@ from sentinel_spark.simulate.people import highest_rate, invent_people, is_enrol
 from sentinel_spark.simulate.scenarios import LAST_DAY, SCENARIOS, Scenario
 
 # The arguments of generate_claims that go with the example studies in conf/studies.
-# Each cohort has about 150 to 230 events, so that an effect of 2 usually signals before the last look.
+# Each cohort has about 200 events, so that an effect of 2 usually signals before the last look.
 _EXAMPLE = {"sites": ["north", "south", "west"], "effect": 2.0, "seed": 1, "unrelated_visits": 1}
 DEMO: dict[Literal["vaccine", "drug"], dict[str, Any]] = {
     "vaccine": {**_EXAMPLE, "members": 40_000, "rate_multiplier": 1.5},
-    "drug": {**_EXAMPLE, "members": 14_000},
+    "drug": {**_EXAMPLE, "members": 14_000, "rate_multiplier": 1.5},
 }
 
 _MOST_VISITS = 1000
