@@ -1,5 +1,12 @@
-"""The one error that means "the input is at fault"."""
+"""The one error that means "the input is at fault", and how much is said of any other."""
+
+import os
 
 
 class InputError(ValueError):
     """A fault in the user's study, data or request. Its message names the cause and holds no patient's data."""
+
+
+def logs_wanted() -> bool:
+    """Whether the user has asked for Spark's logs and libraries' own error messages."""
+    return os.environ.get("SENTINEL_SPARK_LOGS", "").lower() not in ("", "0", "false", "no")

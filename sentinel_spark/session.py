@@ -20,7 +20,7 @@ from pyspark.logger import PySparkLogger
 from pyspark.sql import SparkSession
 
 from sentinel_spark.delta_jars import JARS, delta_jars
-from sentinel_spark.errors import InputError
+from sentinel_spark.errors import InputError, logs_wanted
 from sentinel_spark.java import require_java
 from sentinel_spark.resources import shipped
 
@@ -59,7 +59,7 @@ def start_spark(app_name: str = "sentinel-spark", conf: dict[str, str] | None = 
     settings[_EXTENSIONS] = ",".join(dict.fromkeys([*extensions, _DELTA_EXTENSION]))
     if not _has_delta_classes(SparkContext._jvm):
         raise InputError(f"Delta Lake's jars are not on Spark's classpath. {_JARS_ADVICE}")
-    if not _logs_wanted():
+    if not logs_wanted():
         # These print every query error as JSON, even one that is caught.
         for name in ("DataFrameQueryContextLogger", "SQLQueryContextLogger"):
             PySparkLogger.getLogger(name).setLevel(logging.CRITICAL)
@@ -101,7 +101,7 @@ def _has_delta_classes(jvm: Any) -> bool:
 
 def _defaults(master: str) -> dict[str, str]:
     defaults = _read_properties((shipped("conf") / "spark-defaults.conf").read_text(encoding="utf-8"))
-    if not _logs_wanted():
+    if not logs_wanted():
         defaults["spark.log.level"] = "ERROR"
     if _is_local(master):
         scratch = tempfile.mkdtemp(prefix="sentinel-spark-")
@@ -147,7 +147,7 @@ def _launch_java(conf: dict[str, str]) -> Any:
 
 
 def _open_gateway(conf: SparkConf) -> Any:
-    if _logs_wanted():
+    if logs_wanted():
         return launch_gateway(conf, {"stdout": sys.__stderr__})
     # The JVM prints warnings that no logging setting reaches. They are kept only to explain a failed launch.
     with tempfile.TemporaryFile() as output:
@@ -205,7 +205,3 @@ def _read_properties(text: str) -> dict[str, str]:
 
 def _is_local(master: str) -> bool:
     return master.startswith("local")
-
-
-def _logs_wanted() -> bool:
-    return os.environ.get("SENTINEL_SPARK_LOGS", "").lower() not in ("", "0", "false", "no")

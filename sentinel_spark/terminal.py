@@ -3,14 +3,13 @@
 import json
 import logging
 import math
-import os
 import sys
 import traceback
 from collections.abc import Callable
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
-from sentinel_spark.errors import InputError
+from sentinel_spark.errors import InputError, logs_wanted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -73,7 +72,7 @@ def run_command(command: Callable[[], object]) -> None:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
     except Exception as error:
-        if os.environ.get("SENTINEL_SPARK_LOGS", "").lower() not in ("", "0", "false", "no"):
+        if logs_wanted():
             raise
         print(_without_data(error), file=sys.stderr)
         sys.exit(1)

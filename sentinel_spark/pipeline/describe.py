@@ -14,10 +14,10 @@ from sentinel_spark.stats.balance import balance_sums, stratum_weights
 from sentinel_spark.stats.cells import collapse
 from sentinel_spark.stats.propensity import fit_propensity
 from sentinel_spark.stats.survival import time_bins
+from sentinel_spark.store.schemas import EVERYONE, PREFERENCE, UPTAKE
 from sentinel_spark.study.covariates import MISSING_LEVEL
 from sentinel_spark.study.model import Study
 
-EVERYONE, UPTAKE, PREFERENCE = "(all)", "(entry month)", "(preference score)"
 UNADJUSTED = "none"
 _SCORE_BINS = 20
 

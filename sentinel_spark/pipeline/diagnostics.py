@@ -10,10 +10,11 @@ from scipy.special import chdtrc, ndtri
 
 from sentinel_spark.methods.estimate import Counts
 from sentinel_spark.pipeline.center_work import Analysed
-from sentinel_spark.pipeline.describe import PREFERENCE, UNADJUSTED
+from sentinel_spark.pipeline.describe import UNADJUSTED
 from sentinel_spark.pipeline.site_work import PEOPLE
 from sentinel_spark.report import checks
 from sentinel_spark.sequential.spending import sides
+from sentinel_spark.store.schemas import PREFERENCE
 
 Row = dict[str, Any]
 _POWER = 0.8

@@ -12,19 +12,10 @@ from pyspark.sql import functions as F
 
 from sentinel_spark.errors import InputError
 from sentinel_spark.pipeline.run import Location
-from sentinel_spark.report.record import (
-    HISTORY,
-    LATEST,
-    NULL_BIN,
-    NULL_COLUMNS,
-    PREFERENCE,
-    UPTAKE,
-    Record,
-    deciding_looks,
-)
+from sentinel_spark.report.record import HISTORY, LATEST, NULL_BIN, NULL_COLUMNS, Record, deciding_looks
 from sentinel_spark.session import require_delta
 from sentinel_spark.store.files import require_writable, write_whole
-from sentinel_spark.store.schemas import require_readable
+from sentinel_spark.store.schemas import PREFERENCE, UPTAKE, require_readable
 from sentinel_spark.store.warehouse import Warehouse
 from sentinel_spark.study.model import Study
 from sentinel_spark.study.record import amendments

@@ -9,8 +9,8 @@ from matplotlib.ticker import MaxNLocator
 
 from sentinel_spark.report.null import null_distributions
 from sentinel_spark.report.ordering import in_natural_order
-from sentinel_spark.report.record import EVERYONE, PREFERENCE, UPTAKE, Record, deciding_looks
-from sentinel_spark.store.schemas import table
+from sentinel_spark.report.record import Record, deciding_looks
+from sentinel_spark.store.schemas import EVERYONE, PREFERENCE, UPTAKE, table
 
 ALL_SITES = ""
 SITE = "(site)"

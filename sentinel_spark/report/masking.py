@@ -15,7 +15,8 @@ import pandas as pd
 
 from sentinel_spark.report import checks
 from sentinel_spark.report.facts import BOTH_ARMS, Facts
-from sentinel_spark.report.record import EVERYONE, UNADJUSTED, Record
+from sentinel_spark.report.record import UNADJUSTED, Record
+from sentinel_spark.store.schemas import EVERYONE
 
 WIDTH = 10
 WITHHELD = "withheld"

@@ -12,8 +12,9 @@ from sentinel_spark.report.drawing import drawing
 from sentinel_spark.report.facts import BOTH_ARMS, Facts, gather
 from sentinel_spark.report.formats import Formats, listed, percent, probability
 from sentinel_spark.report.masking import masked
-from sentinel_spark.report.record import EVERYONE, Record
+from sentinel_spark.report.record import Record
 from sentinel_spark.report.wording import Finding
+from sentinel_spark.store.schemas import EVERYONE
 
 
 def render(record: Record, mask: bool = False) -> str:

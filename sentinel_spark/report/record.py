@@ -13,7 +13,6 @@ from sentinel_spark.study.looks import Looks
 from sentinel_spark.study.model import Study
 from sentinel_spark.study.record import Protocol
 
-EVERYONE, UPTAKE, PREFERENCE = "(all)", "(entry month)", "(preference score)"
 UNADJUSTED = "none"
 
 HISTORY = ("descriptives", "diagnostics", "exact_sets", "amendments", "runs")

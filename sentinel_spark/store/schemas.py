@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 """Of warehouses and packets alike. Raise it only together with a reader or a migration for every earlier version."""
 
+EVERYONE, UPTAKE, PREFERENCE = "(all)", "(entry month)", "(preference score)"
+"""The values of `descriptives.variable` that are not covariates."""
+
 
 @dataclass(frozen=True)
 class Table:
