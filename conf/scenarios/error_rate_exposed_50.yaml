@@ -24,3 +24,4 @@ analyses:
   exact: {method: iptw, boundary: {kind: exact}}
   lan_demets: {method: iptw, boundary: {kind: lan_demets}}
   permutation: {method: iptw, boundary: {kind: permutation, permutations: 1000}}
+  exact_10_strata: {method: iptw, boundary: {kind: exact, strata: 10}}

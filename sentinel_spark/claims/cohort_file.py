@@ -162,7 +162,7 @@ def _sites(column: pd.Series, roster: list[str]) -> tuple[np.ndarray, np.ndarray
 
 def _given_ids(column: pd.Series) -> np.ndarray:
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu":
-        return np.array(list(map(str, column.tolist())), dtype=object)
+        return pa.array(column).cast(pa.large_string()).to_numpy(zero_copy_only=False)
     if column.dtype == object and pd.api.types.infer_dtype(column, skipna=False) == "string":
         # Ids are all distinct, so cleaning each distinct value in Python would be slow.
         ids = pa.array(column, pa.large_string())
@@ -200,7 +200,7 @@ def events_outside_window(study: Study, event: np.ndarray, days: np.ndarray) -> 
 
 def _row_faults(study: Study, clean: dict[str, np.ndarray]) -> list[str]:
     faults = []
-    if "person_id" in clean:
+    if "person_id" in clean and len(set(clean["person_id"].tolist())) < len(clean["person_id"]):
         repeated = pd.DataFrame({"site": clean["site"], "id": clean["person_id"]}).duplicated().to_numpy()
         if repeated.any():
             faults.append(ColumnFault("a `person_id` is repeated within its site; a person enters once", repeated))

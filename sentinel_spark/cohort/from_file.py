@@ -10,6 +10,18 @@ from sentinel_spark.cohort.tables import attrition_table, last_rule, missing_not
 from sentinel_spark.study.model import Study
 
 
+def follow_up_at(
+    study: Study, available: np.ndarray, days: np.ndarray, event: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Follow-up and outcome as seen `available` days after entry, and whether that is enough to be in a look."""
+    if window := study.follow_up.window:
+        outside = events_outside_window(study, event, days)
+        return np.where(outside, window[1], days), event * ~outside, available >= window[1]
+    limit = np.minimum(available, study.follow_up.max_days) if study.follow_up.max_days else available
+    seen = np.minimum(days, limit)
+    return seen, event * (days <= limit), seen >= 1
+
+
 def cohort_at_cutoff(study: Study, frame: pd.DataFrame, cutoffs: dict[str, date]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The people of a prepared cohort who are in the look at their site's cutoff, and the attrition."""
     sites = sorted(cutoffs)
@@ -18,15 +30,9 @@ def cohort_at_cutoff(study: Study, frame: pd.DataFrame, cutoffs: dict[str, date]
     # Other sites' rows have the place -1, and so the spare last cutoff.
     cutoff = np.array([*(cutoffs[site] for site in sites), study.start], dtype="datetime64[D]")[place]
     available = (cutoff - entry).astype(np.int64)
-    days, event = frame["follow_up_days"].to_numpy(), frame["event"].to_numpy()
-    if window := study.follow_up.window:
-        outside = events_outside_window(study, event, days)
-        days, event = np.where(outside, window[1], days), np.where(outside, 0, event)
-        followed = available >= window[1]
-    else:
-        limit = np.minimum(available, study.follow_up.max_days) if study.follow_up.max_days else available
-        days, event = np.minimum(days, limit), np.where(days <= limit, event, 0)
-        followed = days >= 1
+    days, event, followed = follow_up_at(
+        study, available, frame["follow_up_days"].to_numpy(), frame["event"].to_numpy()
+    )
     rules = {
         "In the cohort file": place >= 0,
         "Entered on or after the study start": entry >= np.datetime64(study.start),

@@ -15,7 +15,8 @@ from sentinel_spark.sequential.lan_demets import lan_demets_test
 from sentinel_spark.sequential.look import Decision, Look, State
 from sentinel_spark.sequential.null_draws import EVENT_LOOK, NullModel, time_at
 from sentinel_spark.sequential.permutation import permutation_test
-from sentinel_spark.stats.cells import collapse
+from sentinel_spark.stats.cells import collapse, merged
+from sentinel_spark.stats.frames import arrays, column_of, columns_of, frame_of
 from sentinel_spark.stats.survival import time_bins
 from sentinel_spark.study.analyses import Analysis
 from sentinel_spark.study.model import Sharing, Study
@@ -110,6 +111,11 @@ class Method(ABC, Generic[Options]):
         return self.boundary_kind == "exact"
 
     @property
+    def tests_its_estimate(self) -> bool:
+        """Whether `test` needs `site` and `combine`. The exact test needs only the sets."""
+        return self.boundary_kind != "exact"
+
+    @property
     def needs_history(self) -> bool:
         """Whether the null draws need follow-up as it stood at earlier looks."""
         return self.study.time_to_event and self.boundary_kind == "permutation"
@@ -133,7 +139,8 @@ class Method(ABC, Generic[Options]):
         if boundary is None:
             return Decision(estimate.statistic, state)
         if boundary.kind == "exact" and SETS in parts:
-            tables = {"exact_sets": parts[SETS].rename(columns={"look": "formed_at_look"})}
+            sets = columns_of(parts[SETS])
+            tables = {"exact_sets": frame_of({"formed_at_look": sets.pop("look")} | sets)}
             if not state.get("signalled"):
                 return replace(exact_test(boundary, look, parts[SETS], state), tables=tables)
             state, statistic = accumulate(parts[SETS], state)
@@ -151,23 +158,26 @@ class Method(ABC, Generic[Options]):
             keys.append("entry_look")
         if not self.study.time_to_event:
             return collapse(cells, keys)
-        days = cells["time"].to_numpy()
+        days, event, n = arrays(cells, "time", "event", "n")
         times = {"time": time_bins(days, bin_days)}
         if self.needs_history:
-            elapsed, entry_look = cells[ELAPSED].to_numpy(), cells["entry_look"].to_numpy()
+            elapsed, entry_look = arrays(cells, ELAPSED, "entry_look")
             event_look = np.full(len(cells), look.number)
             for earlier, gap in sorted(look.days_since.items(), reverse=True):
                 then = np.clip(elapsed - gap, 0, days) * (entry_look <= earlier)
                 times[time_at(earlier)] = time_bins(then, bin_days)
                 event_look[then == days] = earlier
-            times[EVENT_LOOK] = event_look * cells["event"].to_numpy()
-        frame = pd.DataFrame({key: cells[key].values for key in [*keys, "n"]} | times, copy=False)
-        return collapse(frame, [*keys, *times])
+            times[EVENT_LOOK] = event_look * event
+        return frame_of(merged({key: column_of(cells, key) for key in keys} | times, {"n": n})[0])
 
 
 def totals(cells: pd.DataFrame) -> pd.DataFrame:
     """People and person-days by arm and outcome, for `Counts.of`."""
-    return collapse(cells, ["exposed", "event"], ["n", DAYS])
+    exposed, event, n, days = arrays(cells, "exposed", "event", "n", DAYS, dtype=np.int64)
+    kind = 2 * exposed + event
+    (found,) = np.bincount(kind).nonzero()
+    sums = {name: np.bincount(kind, values)[found].astype(np.int64) for name, values in (("n", n), (DAYS, days))}
+    return frame_of({"exposed": found // 2, "event": found % 2} | sums)
 
 
 def cell_level(continuous: bool) -> Sharing:

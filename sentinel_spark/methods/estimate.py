@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from sentinel_spark.stats.frames import arrays
 from sentinel_spark.stats.intervals import Z95, profile_limit
 
 DAYS = "person days"
@@ -24,9 +25,8 @@ class Counts:
     @classmethod
     def of(cls, cells: pd.DataFrame) -> "Counts":
         """The totals of cells that have exposed, event, n and DAYS."""
-        n, arm = cells["n"].to_numpy(), cells["exposed"].to_numpy() == 1
-        measures = n, n * cells["event"].to_numpy(), cells[DAYS].to_numpy()
-        return cls(*(int(values[rows].sum()) for values in measures for rows in (arm, ~arm)))
+        n, arm, event, days = arrays(cells, "n", "exposed", "event", DAYS, dtype=np.int64)
+        return cls(*(int(values @ rows) for values in (n, n * event, days) for rows in (arm, 1 - arm)))
 
     @property
     def people(self) -> int:

@@ -42,7 +42,7 @@ def historical_rates(cells: pd.DataFrame, past: pd.DataFrame, size: np.ndarray, 
     """
     both = pd.concat([cells[[*terms, "n"]], past[[*terms, "n"]]], ignore_index=True)
     pattern, first = group_ids(both, terms)
-    matrix, then = design(both.iloc[first], terms), pattern[len(cells) :]
+    matrix, then = design(both, terms, rows=first), pattern[len(cells) :]
     events = np.bincount(then, (past["n"] * past["event"]).to_numpy(), len(first))
     size = np.bincount(then, size, len(first))
     fit = fit_glm(matrix, events, size, "poisson")

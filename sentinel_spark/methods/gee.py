@@ -23,7 +23,7 @@ class _Regression:
     def __init__(self, cells: pd.DataFrame, terms: list[str], family: Family, by_arm: bool) -> None:
         self.family = family
         self.pattern, first = group_ids(cells, [*terms, "exposed"] if by_arm else terms)
-        self.matrix = design(cells[terms].iloc[first], terms)
+        self.matrix = design(cells, terms, rows=first)
         self.arm = cells["exposed"].to_numpy(float)[first] if by_arm else np.zeros(len(first))
         self.n, self.event = cells["n"].to_numpy(float), cells["event"].to_numpy(float)
         self.unit = cells["time"].to_numpy(float) if family == "poisson" else np.ones(len(cells))

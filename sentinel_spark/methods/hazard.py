@@ -9,6 +9,7 @@ from sentinel_spark.methods.estimate import Counts, Estimate, number
 from sentinel_spark.stats.cells import group_ids, quantile_strata
 from sentinel_spark.stats.cox import CoxModel, ExposureScore, RiskSets
 from sentinel_spark.stats.design import by_group, design, spline_basis
+from sentinel_spark.stats.frames import arrays, column_of, with_columns
 from sentinel_spark.stats.newton import inverse
 from sentinel_spark.stats.propensity import fit_propensity
 from sentinel_spark.study.analyses import Adjustment
@@ -28,11 +29,11 @@ def with_scores(cells: pd.DataFrame, terms: list[str], columns: list[str], strat
     """Add `columns`, from a propensity model on `terms`."""
     if not columns:
         return cells
-    score, n = fit_propensity(cells, terms).score, cells["n"].to_numpy()
+    score, n = fit_propensity(cells, terms).score, column_of(cells, "n")
     made = {SCORE: np.round(score, 12), QUANTILE: quantile_strata(score, n, strata)}
     if SPLINES[0] in columns:
         made |= dict(zip(SPLINES, spline_basis(score, n).T, strict=True))
-    return cells.assign(**{column: made[column] for column in columns})
+    return with_columns(cells, {column: made[column] for column in columns})
 
 
 @dataclass(frozen=True)
@@ -43,16 +44,19 @@ class HazardModel:
     site_terms: tuple[str, ...] = ()
     strata: tuple[str, ...] = ()
 
-    def _prepare(self, cells: pd.DataFrame) -> tuple[RiskSets, np.ndarray]:
-        matrix = design(cells, self.terms, intercept=False)
+    def _model(self, cells: pd.DataFrame, also: tuple[str, ...] = ()) -> tuple[CoxModel, np.ndarray]:
+        """The model, and a cell of each of its patterns, which are split by `also`."""
+        site = ("site",) if self.site_terms else ()
+        pattern, first = group_ids(cells, [*self.terms, *self.site_terms, *site, *also])
+        matrix = design(cells, self.terms, intercept=False, rows=first)
         if self.site_terms:
-            own = design(cells, self.site_terms, intercept=False)
-            matrix = np.c_[matrix, by_group(own, group_ids(cells, ["site"])[0])]
-        time, event, n = (cells[column].to_numpy() for column in ("time", "event", "n"))
-        return RiskSets(time, event, n, group_ids(cells, self.strata)[0]), matrix
+            own = design(cells, self.site_terms, intercept=False, rows=first)
+            matrix = np.c_[matrix, by_group(own, group_ids(cells, site)[0][first])]
+        time, event, n = arrays(cells, "time", "event", "n")
+        return CoxModel(RiskSets(time, event, n, group_ids(cells, self.strata)[0]), matrix, pattern), first
 
     def score(self, cells: pd.DataFrame) -> ExposureScore | None:
-        return CoxModel(*self._prepare(cells)).exposure_score()
+        return self._model(cells)[0].exposure_score()
 
     def statistic(self, cells: pd.DataFrame) -> "ExposureScore | Undefined":
         return self.score(cells) or Undefined()
@@ -61,18 +65,17 @@ class HazardModel:
         """The hazard ratio with its score test, and the variance of that score (NaN without one)."""
         if counts.obstacle:
             return Estimate(counts, counts.obstacle), np.nan
-        sets, matrix = self._prepare(cells)
-        x = cells["exposed"].to_numpy(float)
-        reduced = CoxModel(sets, matrix)
-        test = reduced.exposure_score()
-        if test is None:
+        reduced, first = self._model(cells, ("exposed",))
+        x, without = column_of(cells, "exposed")[first].astype(float), reduced.fit()
+        if not without.converged:
             return Estimate(counts, "not_converged"), np.nan
-        (score,), (variance,) = test.moments((x * sets.n)[:, None])
-        result = Estimate(counts, statistic=number(score / variance**0.5), parameters=len(reduced.columns) + 1)
-        full = CoxModel(sets, np.c_[reduced.matrix, x])
-        if result.statistic is None or len(reduced.columns) not in full.columns:
-            return replace(result, status="no_overlap", statistic=None), np.nan
-        best = full.fit()
+        full, result = reduced.with_column(x), Estimate(counts, "no_overlap", parameters=len(reduced.columns) + 1)
+        if len(full.columns) < len(reduced.columns) + 1:
+            return result, np.nan
+        score, variance, best = full.fit_last(without)
+        if np.isnan(variance):
+            return result, np.nan
+        result = replace(result, status="ok", statistic=number(score / variance**0.5))
         cross = best.information[-1, :-1]
         information = best.information[-1, -1] - cross @ inverse(best.information[:-1, :-1]) @ cross
         if information < 1e-4 or counts.eventless_arm:

@@ -12,6 +12,7 @@ from sentinel_spark.methods.estimate import DAYS, Counts, Estimate
 from sentinel_spark.sequential.look import Look
 from sentinel_spark.sequential.null_draws import EXPOSED, NullModel, Statistic, without_arms
 from sentinel_spark.stats.cells import collapse, group_ids
+from sentinel_spark.stats.frames import arrays, column_of, frame_of, take, without
 from sentinel_spark.stats.intervals import newcombe
 from sentinel_spark.stats.propensity import Propensity, fit_propensity
 from sentinel_spark.stats.weighting import inverse_weights, weighted_risks
@@ -51,10 +52,11 @@ class Iptw(Method[IptwOptions]):
         propensity = fit_propensity(cells, terms)
         status = score_status(cells, propensity)
         risks = weighted_risks(cells, propensity, self.options.trim) if status == "ok" else [np.nan] * len(_RISKS)
-        kept = cells[propensity.overlap & (status == "ok")]
         blocks = [column for column in ("site", "entry_look") if column in terms]
+        kept = take(cells, propensity.overlap & (status == "ok"), [*blocks, "exposed", "event", "n", DAYS])
+        row = {"status": np.array([status], dtype=object), "n": column_of(kept, "n").sum(keepdims=True)}
         return {
-            "risks": pd.DataFrame([{"status": status, "n": kept["n"].sum(), **dict(zip(_RISKS, risks, strict=True))}]),
+            "risks": frame_of(row | dict(zip(_RISKS, np.array(risks)[:, None], strict=True))),
             "counts": collapse(kept, [*blocks, "exposed", "event"], ["n", DAYS]),
             "totals": totals(cells),
         }
@@ -67,22 +69,22 @@ class Iptw(Method[IptwOptions]):
 
     def combine(self, parts: Parts) -> Estimate:
         parts = self._summaries(parts)
-        sites = parts["risks"]
-        status = sites["status"].to_numpy()
-        if self.options.site_weights == "inverse_variance" and (sites["variance"] > 0).any():
+        site, status, n, *risks = arrays(parts["risks"], "site", "status", "n", *_RISKS)
+        variance = risks[_RISKS.index("variance")]
+        if self.options.site_weights == "inverse_variance" and (variance > 0).any():
             # A site without events has an estimated variance of 0, and would take all the weight.
-            status = np.where(sites["variance"] == 0, "no_events", status)
-        if (status != "ok").all():
+            status = np.where(variance == 0, "no_events", status)
+        used = status == "ok"
+        if not used.any():
             return Estimate(Counts.of(parts["totals"]), min(status))
-        left_out = {site: why for site, why in zip(sites["site"], status, strict=True) if why != "ok"}
-        sites = sites[status == "ok"]
-        counts = Counts.of(parts["counts"][~parts["counts"]["site"].isin(left_out)])
-        if counts.obstacle or not sites["variance"].sum() > 0:
+        left_out, counted = dict(zip(site[~used], status[~used], strict=True)), parts["counts"]
+        counts = Counts.of(counted[~counted["site"].isin(left_out)] if left_out else counted)
+        risk1, risk0, variance, size1, size0 = (values[used] for values in risks)
+        if counts.obstacle or not variance.sum() > 0:
             return Estimate(counts, counts.obstacle or "no_variation", sites_left_out=left_out)
 
-        share = sites["n"].to_numpy(float) if self.options.site_weights == "size" else 1 / sites["variance"].to_numpy()
+        share = n[used].astype(float) if self.options.site_weights == "size" else 1 / variance
         share /= share.sum()
-        risk1, risk0, variance, size1, size0 = sites[_RISKS].to_numpy().T
         exposed, comparator, spread = float(share @ risk1), float(share @ risk0), float(share**2 @ variance)
         result = Estimate(
             counts,
@@ -105,13 +107,13 @@ class Iptw(Method[IptwOptions]):
         return with_bootstrap(estimate, self.measure, parts, refit, self.options.bootstrap, look)
 
     def null(self, parts: Parts) -> NullModel:
-        cells = without_arms(self._summaries(parts)["counts"].drop(columns=DAYS))
+        cells = without_arms(without(self._summaries(parts)["counts"], DAYS))
         return NullModel(cells, partial(permuted_difference, self.options.pooled, self.options.site_weights))
 
 
 def score_status(cells: pd.DataFrame, propensity: Propensity) -> str:
     """`ok`, or why the propensity score gives nobody a valid weight."""
-    if cells["exposed"].nunique() == 1:
+    if np.ptp(column_of(cells, "exposed")) == 0:
         return "one_arm"
     if not propensity.fit.converged:
         return "not_converged"
@@ -124,28 +126,40 @@ def permuted_difference(pooled: bool, site_weights: str, cells: pd.DataFrame) ->
     Each arm's weights then add up to the number of people N, and all else that is needed of a draw is the sum of
     the weights, and of their squares, over the exposed events.
     """
-    block = group_ids(cells, ["site", "entry_look"])[0]
-    site = group_ids(cells, [] if pooled else ["site"])[0]
-    n, event = cells["n"].to_numpy(float), cells["event"].to_numpy(float)
-    e = (np.bincount(block, cells[EXPOSED].to_numpy()) / np.bincount(block, n))[block]
-    member = (site == np.arange(site.max() + 1)[:, None]) & (e > 0) & (e < 1)
+    n, event, arm, entry_look = arrays(cells, "n", "event", EXPOSED, "entry_look")
+    site = group_ids(cells, ["site"])[0]
+    block = site * (entry_look.max() + 1) + entry_look
+    e = np.bincount(block, arm)[block] / np.bincount(block, n)[block]
+    mixed = (e > 0) & (e < 1)
+    member = mixed[None] if pooled else (site == np.arange(site.max() + 1)[:, None]) & mixed
     member = member[member.any(axis=1)]
-    e = np.where((e > 0) & (e < 1), e, 0.5)
-    w1, w0 = member / e, member / (1 - e)
-    linear = np.vstack([w1, w1**2, w0, w0**2]) * event
-    size, all1, all0, events0, squares0 = (
-        (weight @ n)[:, None] for weight in (member, w1, w0, w0 * event, w0**2 * event)
-    )
+    e = np.where(mixed, e, 0.5)
+    size = (member @ n)[:, None]
+    w1, w0 = member / (e * size), member / ((1 - e) * size)
+    all1, all0 = ((weight @ n)[:, None] / size for weight in (w1, w0))
+    # Rows: each arm's risk, then each arm's sum of squared weights over its events; a site's comparators are the rest.
+    (cases,) = event.nonzero()
+    linear = np.array([w1, -w0, w1**2, -(w0**2)])[:, :, cases]
+    constant = -np.minimum(linear, 0) @ n[cases, None]
+    everyone, least = np.array([all1, all0]), 1e-9 / size**2
+    linear = linear.reshape(-1, len(cases)) if len(cases) else np.zeros((4 * len(member), 0))
 
     def statistic(exposed: np.ndarray) -> np.ndarray:
-        sum1, square1, moved, moved_square = np.split(linear @ exposed, 4)
-        risk1, risk0 = sum1 / size, (events0 - moved) / size
-        spread1 = square1 * (1 - 2 * risk1) + risk1**2 * all1
-        spread0 = (squares0 - moved_square) * (1 - 2 * risk0) + risk0**2 * all0
-        variance = np.where(spread1 + spread0 > 1e-9, (spread1 + spread0) / size**2, 0)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            weight = size if site_weights == "size" else np.where(variance > 0, 1 / variance, 0)
-            total = (weight**2 * variance).sum(axis=0)
-            return np.where(total > 0, (weight * (risk1 - risk0)).sum(axis=0) / np.sqrt(total), np.nan)
+        sums = (linear @ exposed[cases]).reshape(4, len(member), exposed.shape[1])
+        sums += constant
+        risk, squares = sums[:2], sums[2:]
+        spread = risk * everyone
+        spread -= 2 * squares
+        spread *= risk
+        spread += squares
+        variance, difference = spread[0] + spread[1], risk[0] - risk[1]
+        informative = variance > least
+        variance *= informative
+        if site_weights == "size":
+            top, total = size[:, 0] @ difference, size[:, 0] ** 2.0 @ variance
+        else:
+            weight = np.divide(1, variance, out=np.zeros_like(variance), where=informative)
+            top, total = (weight * difference).sum(axis=0), weight.sum(axis=0)
+        return top / np.sqrt(np.where(total > 0, total, np.nan))
 
     return statistic

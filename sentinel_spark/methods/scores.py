@@ -10,7 +10,9 @@ from sentinel_spark.methods.estimate import DAYS
 from sentinel_spark.methods.strata import STRATUM, UNASSIGNED
 from sentinel_spark.stats.cells import group_ids
 from sentinel_spark.stats.design import design
+from sentinel_spark.stats.frames import arrays, column_of, take
 from sentinel_spark.stats.glm import RIDGE, Family, fit_glm, fit_ridge, predictable
+from sentinel_spark.stats.propensity import fit_propensity
 from sentinel_spark.study.analyses import ScoreOptions
 from sentinel_spark.study.model import Study
 
@@ -34,11 +36,11 @@ def entrant_scores(
     options: ScoreOptions, study: Study, cells: pd.DataFrame, historical: pd.DataFrame | None
 ) -> Iterator[tuple[np.ndarray, Scores]]:
     """For each entry look that has unassigned cells: their rows, and their scores."""
-    entry_look, new = cells["entry_look"].to_numpy(), cells[STRATUM].to_numpy() == UNASSIGNED
+    entry_look, new = column_of(cells, "entry_look"), column_of(cells, STRATUM) == UNASSIGNED
     everyone = _scores(options, study, cells, historical) if options.estimation == "cumulative" else None
     for look in np.unique(entry_look[new]):
         own = entry_look == look
-        scores = everyone or _scores(options, study, cells[own], None)
+        scores = everyone or _scores(options, study, take(cells, own), None)
         logit = np.round(scores.logit[own & new if everyone else new[own]], 10)
         usable = ~np.isnan(logit)
         if usable.any():
@@ -57,16 +59,14 @@ def _scores(options: ScoreOptions, study: Study, cells: pd.DataFrame, historical
 
 
 def _propensity(study: Study, cells: pd.DataFrame) -> Scores:
-    exposed, n = cells["exposed"].to_numpy(), cells["n"].to_numpy(float)
+    exposed, n = arrays(cells, "exposed", "n", dtype=float)
     if exposed.min() == exposed.max():
         return Scores(np.full(len(cells), np.nan))
-    terms = [*study.covariates, "entry_look"]
-    pattern, first = group_ids(cells, terms)
-    matrix = design(cells[terms].iloc[first], terms)
-    treated, people = np.bincount(pattern, n * exposed), np.bincount(pattern, n)
-    fit = fit_glm(matrix, treated, people, "binomial")
+    propensity = fit_propensity(cells, [*study.covariates, "entry_look"])
+    pattern, matrix, fit = propensity.pattern, propensity.matrix, propensity.fit
     if fit.converged and fit.regular.all():
         return Scores((matrix @ fit.beta)[pattern])
+    treated, people = np.bincount(pattern, n * exposed), np.bincount(pattern, n)
     logit = (matrix @ fit_ridge(matrix, treated, people, "binomial", RIDGE).beta)[pattern]
     # The penalty must not invent counterparts for a group that is found in one arm only, and far from the other.
     alone = np.where(exposed == 1, logit > logit[exposed == 0].max(), logit < logit[exposed == 1].min())
@@ -79,7 +79,7 @@ def _disease_risk(study: Study, cells: pd.DataFrame, source: pd.DataFrame) -> Sc
     columns = [*terms, "exposed"]
     both = cells if source is cells else pd.concat([cells[columns], source[columns]], ignore_index=True)
     pattern, first = group_ids(both, columns)
-    matrix = np.c_[design(both[columns].iloc[first], terms), both["exposed"].to_numpy()[first]]
+    matrix = np.c_[design(both, terms, rows=first), both["exposed"].to_numpy()[first]]
     family: Family = "poisson" if study.time_to_event else "binomial"
     fitted, n = pattern[-len(source) :], source["n"].to_numpy(float)
     events = np.bincount(fitted, n * source["event"].to_numpy(), len(first))

@@ -9,6 +9,7 @@ from sentinel_spark.methods.strata import STRATUM
 from sentinel_spark.methods.within_sets import WithinSets
 from sentinel_spark.sequential.null_draws import SET, NullModel, without_arms
 from sentinel_spark.stats.cells import group_ids, quantile_strata
+from sentinel_spark.stats.frames import with_columns
 from sentinel_spark.study.analyses import StratifiedOptions
 
 
@@ -28,7 +29,7 @@ class Stratified(WithinSets[StratifiedOptions]):
         ids, first = group_ids(cells, ["entry_look", STRATUM])
         entry_look = cells["entry_look"].to_numpy()
         rank = ids - np.searchsorted(entry_look[first], entry_look)
-        return {"cells": self.shared_cells(cells.assign(**{SET: rank}), [SET], look)}
+        return {"cells": self.shared_cells(with_columns(cells, {SET: rank}), [SET], look)}
 
     def null(self, parts: Parts) -> NullModel:
         return NullModel(without_arms(parts["cells"]), self.permuted_statistic, ("site", "entry_look", SET))

@@ -15,9 +15,10 @@ from sentinel_spark.methods.scores import FIT_NOTES, Scores, entrant_scores
 from sentinel_spark.methods.strata import NO_STRATUM, STRATUM
 from sentinel_spark.sequential.null_draws import EXPOSED, SET, Statistic
 from sentinel_spark.stats.balance import stratum_weights
-from sentinel_spark.stats.cells import collapse, group_ids
+from sentinel_spark.stats.cells import group_ids, merged, sorted_rows
 from sentinel_spark.stats.conditional import ConditionalLogistic, null_variance, possible_counts
-from sentinel_spark.stats.survival import SET_COLUMNS, cells_of_sets, risk_sets
+from sentinel_spark.stats.frames import arrays, column_of, columns_of, frame_of, take
+from sentinel_spark.stats.survival import SET_COLUMNS, cells_of_sets, risk_sets, window_sets
 from sentinel_spark.study.analyses import ScoreOptions
 from sentinel_spark.study.model import Sharing
 
@@ -57,7 +58,7 @@ class WithinSets(Method[Options]):
     def assign(self, cells: pd.DataFrame, look: SiteLook) -> np.ndarray:
         strata, used = np.full(len(cells), NO_STRATUM), 0
         for rows, scores in entrant_scores(self.options, self.study, cells, look.historical):
-            sets = self.form(cells.iloc[rows], scores)
+            sets = self.form(take(cells, rows), scores)
             strata[rows] = np.where(sets < 0, NO_STRATUM, scores.fit * _FIT_DIGIT + used + sets)
             used += int(sets.max()) + 1
         return strata
@@ -65,27 +66,30 @@ class WithinSets(Method[Options]):
     def site(self, cells: pd.DataFrame, look: SiteLook) -> Parts:
         # Refreshed claims can take people away, so a stored set may have lost an arm.
         weight = self.weights(cells)[1]
-        kept, weight = cells[weight > 0], weight[weight > 0]
-        stored = cells[STRATUM].to_numpy()
-        fit = int(np.bitwise_or.reduce(stored[stored >= 0] // _FIT_DIGIT % 10))
-        status = "ok" if len(kept) else "one_arm" if cells["exposed"].nunique() == 1 else "no_overlap"
-        sets = risk_sets(kept if self.study.time_to_event else kept.assign(time=1), kept[STRATUM].to_numpy())
+        kept, weight = take(cells, weight > 0), weight[weight > 0]
+        stored, arm = arrays(cells, STRATUM, "exposed")
+        fit = np.bitwise_or.reduce(np.bincount(stored[stored >= 0] // _FIT_DIGIT).nonzero()[0] % 10, keepdims=True)
+        status = "ok" if len(kept) else "one_arm" if arm.min() == arm.max() else "no_overlap"
+        stratum, n, exposed, event = arrays(kept, STRATUM, "n", "exposed", "event", dtype=np.int64)
+        sets = (
+            columns_of(risk_sets(kept, stratum))
+            if self.study.time_to_event
+            else window_sets(stratum, n, exposed, event)
+        )
         parts = {
-            "score_fit": pd.DataFrame({"status": [status], "fit": fit}),
+            "score_fit": frame_of({"status": np.array([status], dtype=object), "fit": fit}),
             "totals": totals(kept),
-            "risk_sets": sets[SET_COLUMNS].sort_values(SET_COLUMNS, ignore_index=True).astype(np.int64),
+            "risk_sets": sorted_rows({name: sets[name] for name in SET_COLUMNS}),
         }
         if not self.study.time_to_event:
-            weighted = kept[["exposed", "event"]].assign(weight=weight * kept["n"].to_numpy())
-            parts["standardised"] = collapse(weighted, ["exposed", "event"], ["weight"])
+            parts["standardised"] = frame_of(merged({"exposed": exposed, "event": event}, {"weight": weight * n})[0])
         return parts | (self.permuted_parts(kept, look) if self.boundary_kind == "permutation" else {})
 
     def combine(self, parts: Parts) -> Estimate:
-        sites, counts = parts["score_fit"], Counts.of(parts["totals"])
-        out = sites[sites["status"] != "ok"]
-        notes = [note for bit, note in FIT_NOTES.items() if (sites["fit"] & bit).any()]
-        result = self._estimate(parts, counts) if counts.people else Estimate(counts, min(sites["status"]))
-        left_out = dict(zip(out["site"], out["status"], strict=True))
+        counts, (site, status, fit) = Counts.of(parts["totals"]), arrays(parts["score_fit"], "site", "status", "fit")
+        notes = [note for bit, note in FIT_NOTES.items() if (fit & bit).any()]
+        result = self._estimate(parts, counts) if counts.people else Estimate(counts, min(status))
+        left_out = dict(zip(site[status != "ok"], status[status != "ok"], strict=True))
         return replace(result, sites_left_out=left_out, note="; ".join(notes) or None)
 
     def _estimate(self, parts: Parts, counts: Counts) -> Estimate:
@@ -103,7 +107,7 @@ class WithinSets(Method[Options]):
             return result.with_infinite_ratio(lambda beta: model.evaluate(beta)[0], 1 if score > 0 else -1)
         if not (best := model.fit()).converged:
             return replace(result, status="not_converged")
-        exposed, event, weight = parts["standardised"][["exposed", "event", "weight"]].to_numpy(float).T
+        exposed, event, weight = arrays(parts["standardised"], "exposed", "event", "weight")
         risk1, risk0 = (float(np.average(event, weights=weight * (exposed == arm))) for arm in (1, 0))
         result = replace(result, risk_exposed=risk1, risk_comparator=risk0)
         return result.with_ratio(best.beta[0], 1 / best.information[0, 0])
@@ -113,13 +117,13 @@ class WithinSets(Method[Options]):
         return HazardModel(strata=_BLOCK).statistic if self.study.time_to_event else _mantel_haenszel
 
     def set_weights(self, cells: pd.DataFrame) -> np.ndarray:
-        return stratum_weights(cells, cells[STRATUM].to_numpy())
+        return stratum_weights(cells, column_of(cells, STRATUM))
 
 
 def _mantel_haenszel(cells: pd.DataFrame) -> Statistic:
     """The conditional logistic score test. A permutation keeps every set's totals, and so the variance."""
-    block, n, event = group_ids(cells, _BLOCK)[0], cells["n"].to_numpy(float), cells["event"].to_numpy(float)
-    people, exposed, events = (np.bincount(block, values) for values in (n, cells[EXPOSED].to_numpy(), n * event))
+    block, (n, arm, event) = group_ids(cells, _BLOCK)[0], arrays(cells, "n", EXPOSED, "event", dtype=float)
+    people, exposed, events = (np.bincount(block, values) for values in (n, arm, n * event))
     spread = np.sqrt(null_variance(people, exposed, events).sum()) or np.nan
     residual = (event - (events / people)[block]) / spread
     return lambda drawn: residual @ drawn

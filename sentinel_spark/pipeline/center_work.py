@@ -1,7 +1,7 @@
 """The sites' summaries -> a look's result tables, and the state that the next look builds on. No Spark."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,6 +14,7 @@ from sentinel_spark.methods.base import SETS, Method, Parts
 from sentinel_spark.methods.estimate import Counts, Estimate, number
 from sentinel_spark.pipeline.site_work import PEOPLE
 from sentinel_spark.sequential.look import Decision, Look, MapBatches, State, map_here
+from sentinel_spark.stats.frames import arrays, stack, take, with_columns
 from sentinel_spark.store.packets import WHOLE_STUDY, Summary
 from sentinel_spark.study.model import Study
 
@@ -47,8 +48,9 @@ def stacked(summaries: Sequence[Summary], analysis: str) -> Parts:
                 found.setdefault(part, {})[summary.site] = table
     parts = {}
     for part, tables in found.items():
-        parts[part] = pd.concat([t for t in tables.values() if len(t)] or list(tables.values()), ignore_index=True)
-        parts[part]["site"] = np.repeat(np.array(list(tables), dtype=object), [len(t) for t in tables.values()])
+        rows = stack([t for t in tables.values() if len(t)] or list(tables.values()))
+        site = np.array(list(tables), dtype=object).repeat([len(t) for t in tables.values()])
+        parts[part] = with_columns(rows, {"site": site})
     return parts
 
 
@@ -78,6 +80,7 @@ def conduct_look(
     summaries: Sequence[Summary],
     state: dict[str, State],
     map_batches: MapBatches = map_here,
+    unestimated: Collection[str] = (),
 ) -> LookOutcome:
     people, most = require_analysable(study, look, summaries).people, study.looks.max_sample_size
     final = people >= most or look == max(study.cutoffs)
@@ -90,11 +93,11 @@ def conduct_look(
         before, parts = state.get(name, {}), stacked(summaries, name)
         received = before.get("sets_through", {})
         if SETS in parts:
-            new = parts[SETS]["look"] > parts[SETS]["site"].map(lambda site, received=received: received.get(site, 0))
-            parts[SETS] = parts[SETS][new]
+            formed, site = arrays(parts[SETS], "look", "site")
+            parts[SETS] = take(parts[SETS], formed > np.array([received.get(name, 0) for name in site]))
         seed = int.from_bytes(hashlib.sha256(f"{study.seed} {name}".encode()).digest()[:16])
         seeded, estimate = replace(plan, seed=seed), Estimate(Counts(), "no_people")
-        if PEOPLE in parts:
+        if PEOPLE in parts and name not in unestimated:
             estimate = method.refine(parts, method.combine(parts), seeded)
         decision = method.test(parts, estimate, seeded, before)
         after[name] = before | decision.state | {"signalled": bool(decision.signal or before.get("signalled"))}

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from sentinel_spark.claims.cohort_file import prepare_cohort, read_cohort
-from sentinel_spark.cohort.from_file import cohort_at_cutoff, cohort_notes
+from sentinel_spark.cohort.from_file import cohort_at_cutoff, cohort_notes, follow_up_at
 from sentinel_spark.errors import InputError
+from sentinel_spark.methods import methods_of
 from sentinel_spark.methods.base import ELAPSED, TIEBREAK, Period
 from sentinel_spark.methods.estimate import DAYS
 from sentinel_spark.methods.strata import SEEN, UNASSIGNED
@@ -18,12 +19,12 @@ from sentinel_spark.pipeline.columns import MONTH, SEPARATOR, cell_keys, histori
 from sentinel_spark.pipeline.schedule import due_looks
 from sentinel_spark.pipeline.site_work import cohort_tables, summarize_site
 from sentinel_spark.sequential.look import State
+from sentinel_spark.stats.cells import groups
+from sentinel_spark.stats.frames import Column, frame_of
 from sentinel_spark.store.packets import Summary
 from sentinel_spark.store.schemas import table
 from sentinel_spark.study.covariates import MISSING_LEVEL
 from sentinel_spark.study.model import Study
-
-_ROW = "row number"
 
 
 def analyze(study: Study, cohort: pd.DataFrame | None = None) -> pd.DataFrame:
@@ -40,78 +41,119 @@ def analyze(study: Study, cohort: pd.DataFrame | None = None) -> pd.DataFrame:
 
 
 def looks_in_memory(
-    study: Study, frame: pd.DataFrame, describe: bool = False
+    study: Study, frame: pd.DataFrame, describe: bool = False, until_signal: bool = False
 ) -> Iterator[tuple[LookOutcome, list[Summary]]]:
-    """Look after look on a prepared cohort, until the study ends. `look_tables` needs `describe`."""
-    sites = _Sites(study, frame, describe)
+    """Look after look on a prepared cohort, until the study ends. `look_tables` needs `describe`.
+
+    `until_signal` is for simulation, which reads only the look at which an analysis stops. The analysis is left out
+    of later looks, and is not estimated at earlier ones unless its test needs that.
+    """
+    place, names = pd.factorize(frame["site"])
+    columns = _columns(study, frame)
+    own = {name: np.flatnonzero(place == index) for index, name in enumerate(names)}
+    sites = [
+        _Site(study, name, {key: values[own.get(name, slice(0))] for key, values in columns.items()})
+        for name in study.site_names or sorted(names)
+    ]
     state: dict[str, State] = {}
     for look in due_looks(study):
-        summaries = sites.summarize(look)
-        outcome = conduct_look(study, look, summaries, state)
+        present = [site for site in sites if study.takes_part(site.name, look)]
+        about = _about(study, frame, {site.name: study.site_cutoff(site.name, look) for site in present}, describe)
+        unneeded = []
+        if until_signal and look < max(study.cutoffs):
+            unneeded = [name for name, method in methods_of(study).items() if not method.tests_its_estimate]
+        for unestimated in (unneeded, []):
+            summaries = [site.summarize(study, look, about, unestimated) for site in present]
+            outcome = conduct_look(study, look, summaries, state, unestimated=unestimated)
+            if not any(outcome.last_look or outcome.state[name]["signalled"] for name in unestimated):
+                break
+        for site in present:
+            site.keep()
         yield outcome, summaries
-        if outcome.last_look:
-            return
         state = outcome.state
+        if until_signal:
+            quiet = {name: options for name, options in study.analyses.items() if not state[name]["signalled"]}
+            study = study.model_copy(update={"analyses": quiet})
+        if outcome.last_look or not study.analyses:
+            return
 
 
-class _Sites:
-    """The sites, with what the `cohort` table would carry from look to look kept in an array for each column."""
+def _about(study: Study, frame: pd.DataFrame, cutoffs: dict[str, date], describe: bool) -> dict[str, pd.DataFrame]:
+    if not describe:
+        return {}
+    people, attrition = cohort_at_cutoff(study, frame, cutoffs)
+    return {"attrition": attrition, "notes": cohort_notes(study, frame, people)}
 
-    def __init__(self, study: Study, frame: pd.DataFrame, describe: bool) -> None:
-        self.study, self.describe, self.keys = study, describe, cell_keys(study)
-        self.sites = study.site_names or sorted(frame["site"].unique())
-        self.frame = frame.assign(**{_ROW: np.arange(len(frame))})
-        self.site = pd.Index(self.sites, dtype=object).get_indexer(frame["site"])
-        self.entry = frame["entry_date"].to_numpy().astype("datetime64[D]")
-        self.previous: dict[str, date] = {}
-        self.columns = {name: _levels(study, name, frame[name]) for name in study.covariates}
-        self.columns |= {column: np.full(len(frame), UNASSIGNED) for column in stratum_columns(study).values()}
-        self.columns |= {column: np.zeros(len(frame), dtype=np.int64) for column in ("entry_look", "counted")}
-        self.columns[MONTH] = 1 + (self.entry.astype("datetime64[M]") - np.datetime64(study.start, "M")).astype(int)
-        self.columns["exposed"] = frame["exposed"].to_numpy()
-        if TIEBREAK in self.keys:
-            texts = (
-                SEPARATOR.join([str(study.seed), *key]) for key in zip(frame["site"], frame["person_id"], strict=True)
-            )
-            self.columns[TIEBREAK] = np.array([int(hashlib.md5(text.encode()).hexdigest()[:15], 16) for text in texts])
 
-    def summarize(self, look: int) -> list[Summary]:
-        study = self.study
-        cutoffs = {site: study.site_cutoff(site, look) for site in self.sites if study.takes_part(site, look)}
-        people, attrition = cohort_at_cutoff(study, self.frame, cutoffs)
-        about = {"attrition": attrition, "notes": cohort_notes(study, self.frame, people)} if self.describe else {}
-        row, event, days = (people[column].to_numpy() for column in (_ROW, "event", "follow_up_days"))
-        summaries = []
-        for site, cutoff in cutoffs.items():
-            own = self.site[row] == self.sites.index(site)
-            tables, kinds = cohort_tables(site, about), {}
-            if own.any():
-                rows = self._rows(site, look, row[own], event[own], days[own])
-                historical = {period: self._historical(site, period) for period in historical_periods(study)}
-                work = summarize_site(study, site, look, rows, historical, self.describe)
-                tables, kinds = tables | work.tables, work.covariates
-                for name, column in stratum_columns(study).items():
-                    self.columns[column][row[own]] = work.strata[name]
-                self.columns["counted"][row[own]] |= event[own]
-            summaries.append(Summary(study.name, site, look, cutoff, tables, kinds))
-        self.previous |= cutoffs
-        return summaries
+def _columns(study: Study, frame: pd.DataFrame) -> dict[str, Column]:
+    """What no look changes. Entry is in days from the study's start."""
+    entry = frame["entry_date"].to_numpy().astype("datetime64[D]")
+    columns = {name: _levels(study, name, frame[name]) for name in study.covariates}
+    columns |= {name: frame[name].to_numpy() for name in ("exposed", "event", "follow_up_days")}
+    columns["entry_date"] = (entry - np.datetime64(study.start)).astype(np.int64)
+    columns[MONTH] = 1 + (entry.astype("datetime64[M]") - np.datetime64(study.start, "M")).astype(np.int64)
+    if TIEBREAK in cell_keys(study):
+        people = zip(frame["site"].tolist(), frame["person_id"].tolist(), strict=True)
+        texts = (f"{study.seed}{SEPARATOR}{site}{SEPARATOR}{person}".encode() for site, person in people)
+        digests = np.frombuffer(b"".join([hashlib.md5(text).digest() for text in texts]), ">u8")
+        columns[TIEBREAK] = (digests[::2] >> 4).astype(np.int64)
+    return columns
 
-    def _rows(self, site: str, look: int, row: np.ndarray, event: np.ndarray, days: np.ndarray) -> pd.DataFrame:
-        entry_look = self.columns["entry_look"]
-        entry_look[row[entry_look[row] == 0]] = look
-        cutoff = self.study.site_cutoff(site, look)
-        elapsed = (np.datetime64(cutoff) - self.entry[row]).astype(np.int64)
-        seen = np.clip(elapsed - (cutoff - self.previous.get(site, cutoff)).days, 0, days) * (entry_look[row] < look)
-        now = {"event": event, "time": days, ELAPSED: elapsed, SEEN: seen}
-        columns = {key: now[key] if key in now else self.columns[key][row] for key in self.keys}
-        return pd.DataFrame(columns | {"n": np.ones(len(row), dtype=np.int64), DAYS: days}, copy=False)
 
-    def _historical(self, site: str, period: Period) -> pd.DataFrame:
-        people, _ = cohort_at_cutoff(self.study.model_copy(update={"start": period[0]}), self.frame, {site: period[1]})
-        row, days = people[_ROW].to_numpy(), people["follow_up_days"].to_numpy()
-        columns = {name: self.columns[name][row] for name in ("exposed", *self.study.covariates)}
-        return pd.DataFrame(columns | {"event": people["event"].to_numpy(), "time": days, "n": 1, DAYS: days})
+class _Site:
+    """A site's people, with what the `cohort` table would carry from look to look."""
+
+    def __init__(self, study: Study, name: str, columns: dict[str, Column]) -> None:
+        self.name, self.start, count = name, study.start, len(columns["event"])
+        # Sorted once, as cells are, so that no look need sort those who are each a cell of their own.
+        due = [(study.site_cutoff(name, look) - study.start).days for look in study.cutoffs]
+        joins = np.searchsorted(due, columns["entry_date"] + (study.follow_up.window or (1, 1))[1])
+        order = groups([joins, *(columns[key] for key in study.covariates)], count)[0].argsort()
+        columns = {key: values[order] for key, values in columns.items()}
+        self.columns = columns | {key: np.zeros(count, dtype=np.int64) for key in ("entry_look", "counted")}
+        self.strata = {analysis: np.full(count, UNASSIGNED) for analysis in stratum_columns(study)}
+        self.previous: date | None = None
+
+    def summarize(self, study: Study, look: int, about: dict[str, pd.DataFrame], unestimated: list[str]) -> Summary:
+        """The look can be summarised again, until `keep` makes it part of the past."""
+        cutoff, strata = study.site_cutoff(self.name, look), stratum_columns(study)
+        tables, kinds = cohort_tables(self.name, about), {}
+        row, now = self._people(study, (self.start, cutoff))
+        made: dict[str, np.ndarray] = {}
+        if len(row):
+            entry_look = self.columns["entry_look"]
+            entry_look[row[entry_look[row] == 0]] = look
+            if SEEN in (keys := cell_keys(study)):
+                then = now[ELAPSED] - (cutoff - (self.previous or cutoff)).days
+                now[SEEN] = np.clip(then, 0, now["time"]) * (entry_look[row] < look)
+            now |= {column: self.strata[name][row] for name, column in strata.items()}
+            historical = {period: self._historical(study, period) for period in historical_periods(study)}
+            rows = self._rows(keys, row, now)
+            work = summarize_site(study, self.name, look, rows, historical, bool(about), unestimated)
+            tables, kinds, made = tables | work.tables, work.covariates, work.strata
+        self._latest = cutoff, row, now["event"], made
+        return Summary(study.name, self.name, look, cutoff, tables, kinds)
+
+    def keep(self) -> None:
+        self.previous, row, event, strata = self._latest
+        self.columns["counted"][row] |= event
+        for name, values in strata.items():
+            self.strata[name][row] = values
+
+    def _people(self, study: Study, period: Period) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """The rows of those who entered in the period and are followed by its end, and their follow-up then."""
+        entry, (first, last) = self.columns["entry_date"], ((day - self.start).days for day in period)
+        elapsed = last - entry
+        days, event, followed = follow_up_at(study, elapsed, self.columns["follow_up_days"], self.columns["event"])
+        (row,) = (followed & (entry >= first) & (elapsed >= 0)).nonzero()
+        return row, {"event": event[row], "time": days[row], ELAPSED: elapsed[row]}
+
+    def _rows(self, keys: list[str], row: np.ndarray, now: dict[str, np.ndarray]) -> pd.DataFrame:
+        columns = {key: now[key] if key in now else self.columns[key][row] for key in keys}
+        return frame_of(columns | {"n": np.ones(len(row), dtype=np.int64), DAYS: now["time"]})
+
+    def _historical(self, study: Study, period: Period) -> pd.DataFrame:
+        return self._rows(["exposed", *study.covariates, "event", "time"], *self._people(study, period))
 
 
 def _levels(study: Study, name: str, values: pd.Series) -> np.ndarray | pd.Categorical:
@@ -122,4 +164,7 @@ def _levels(study: Study, name: str, values: pd.Series) -> np.ndarray | pd.Categ
         return pd.Categorical(
             labels[np.where(values.isna(), -1, np.searchsorted(covariate.cuts, values, side="right"))]
         )
-    return values.to_numpy() if values.dtype.kind == "f" else pd.Categorical(values.fillna(MISSING_LEVEL))
+    if values.dtype.kind == "f":
+        return values.to_numpy()
+    places, levels = pd.factorize(values.to_numpy())
+    return pd.Categorical([*levels, MISSING_LEVEL] if (places < 0).any() else levels)[places]

@@ -1,5 +1,6 @@
 """One site's cells -> its summary tables and its people's strata. Runs inside a pandas UDF, or in memory."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,9 @@ from sentinel_spark.methods.estimate import DAYS
 from sentinel_spark.methods.strata import SEEN, STRATUM, UNASSIGNED
 from sentinel_spark.pipeline.columns import MONTH, stratum_columns
 from sentinel_spark.pipeline.describe import describe_adjustment, describe_cohort
-from sentinel_spark.stats.cells import collapse, group_ids
+from sentinel_spark.stats.cells import collapse, groups, merged
+from sentinel_spark.stats.frames import Column, column_of, columns_of, frame_of, take, with_columns
+from sentinel_spark.stats.propensity import sharing_fits
 from sentinel_spark.store.packets import WHOLE_STUDY, Summary, Tables
 from sentinel_spark.study import limits
 from sentinel_spark.study.covariates import MISSING_LEVEL, number_text
@@ -33,6 +36,7 @@ class SiteWork:
     strata: dict[str, np.ndarray]
 
 
+@sharing_fits()
 def summarize_site(
     study: Study,
     site: str,
@@ -40,37 +44,42 @@ def summarize_site(
     rows: pd.DataFrame,
     historical: dict[Period, pd.DataFrame],
     describe: bool = True,
+    unestimated: Collection[str] = (),
 ) -> SiteWork:
     """`rows` has `cell_keys`, n and DAYS, and so has each historical cohort.
 
-    Their order, and how far they are collapsed, make no difference.
+    Their order, and how far they are collapsed, make no difference. The `unestimated` analyses get only their strata
+    and sets.
     """
-    kinds = {name: _kind(rows[name], site) for name in study.covariates}
-    categories = {name: rows[name].astype("category") for name, kind in kinds.items() if kind == "category"}
-    rows = pd.DataFrame({column: categories.get(column, rows[column]) for column in rows}, copy=False)
+    given = columns_of(rows)
+    categories = {name: pd.Categorical(given[name]) for name in study.covariates if given[name].dtype == object}
+    given |= categories
+    kinds = {name: _kind(name, given[name], site) for name in study.covariates}
+    rows = frame_of(given) if categories else rows
     tables = {(WHOLE_STUDY, PEOPLE): totals(rows)}
     if describe:
         keys = [*_common_keys(study), MONTH]
         described = describe_cohort(study, collapse(rows, keys, ["n", DAYS]), kinds)
         tables |= {(WHOLE_STUDY, part): table for part, table in described.items()}
 
-    today = study.cutoffs[look]
-    days_since = {earlier: (today - day).days for earlier, day in study.cutoffs.items() if earlier < look}
+    cutoffs = study.cutoffs
+    days_since = {earlier: (cutoffs[look] - day).days for earlier, day in cutoffs.items() if earlier < look}
     columns, strata = stratum_columns(study), {}
     for name, method in methods_of(study).items():
         chosen = _in_subgroup(rows, method.options.subgroup)
         if name in columns:
-            strata[name] = rows[columns[name]].to_numpy(np.int64, copy=True)
+            strata[name] = given[columns[name]].astype(np.int64)
         if not chosen.any():
             continue
         context = SiteLook(site, look, days_since, _historical_cells(method, historical))
-        cells, cell_of_row = _own_cells(method, rows if chosen.all() else rows[chosen], columns.get(name))
+        cells, cell_of_row = _own_cells(method, rows if chosen.all() else take(rows, chosen), columns.get(name))
         if name in columns:
-            cells[STRATUM] = _with_new_strata(method, cells, context)
-            strata[name][chosen] = cells[STRATUM].to_numpy()[cell_of_row]
-        parts: Parts = {PEOPLE: totals(cells), **method.site(cells, context)}
+            cells = with_columns(cells, {STRATUM: _with_new_strata(method, cells, context)})
+            strata[name][chosen] = column_of(cells, STRATUM)[cell_of_row]
+        people = totals(cells) if method.options.subgroup else tables[WHOLE_STUDY, PEOPLE]
+        parts: Parts = {PEOPLE: people, **({} if name in unestimated else method.site(cells, context))}
         if (sets := method.sets(cells)) is not None:
-            parts[SETS] = sets.assign(look=look)
+            parts[SETS] = with_columns(sets, {"look": np.full(len(sets), look)})
         if describe:
             parts |= describe_adjustment(method, cells)
         tables |= {(name, part): _plain(table) for part, table in parts.items()}
@@ -89,19 +98,19 @@ def with_earlier_sets(tables: Tables, previous: Summary | None) -> Tables:
     return tables | {key: pd.concat([old, tables.get(key)], ignore_index=True) for key, old in earlier.items()}
 
 
-def _kind(values: pd.Series, site: str) -> str:
+def _kind(name: str, values: Column, site: str) -> str:
     if values.dtype.kind == "f":
-        return "flag" if (values.isin([0, 1]) | values.isna()).all() else "continuous"
-    if (levels := values.nunique()) > limits.LEVELS:
+        return "flag" if ((values == 0) | (values == 1) | np.isnan(values)).all() else "continuous"
+    if (levels := len(groups([values], len(values))[1])) > limits.LEVELS:
         raise InputError(
-            f"Covariate {values.name} has {levels} levels at site {site}, and the limit is {limits.LEVELS}. "
+            f"Covariate {name} has {levels} levels at site {site}, and the limit is {limits.LEVELS}. "
             "If it is a number, some of its values are not; otherwise group its levels."
         )
     return "category"
 
 
 def _common_keys(study: Study) -> list[str]:
-    return ["entry_look", "exposed", "event", *study.covariates, *(["time"] if study.time_to_event else [])]
+    return ["entry_look", *study.covariates, "exposed", "event", *(["time"] if study.time_to_event else [])]
 
 
 def _in_subgroup(rows: pd.DataFrame, subgroup: dict[str, list[str]]) -> np.ndarray:
@@ -119,15 +128,15 @@ def _own_cells(method: Method[Any], rows: pd.DataFrame, strata: str | None) -> t
     """Cells by what this analysis needs alone, so that no analysis's numbers depend on which others there are."""
     keys = _common_keys(method.study)
     keys += [key for key, needed in ((ELAPSED, method.needs_history), (TIEBREAK, method.needs_people)) if needed]
-    columns = {key: rows[key].values for key in keys}
+    given = columns_of(rows)
+    columns = {key: given[key] for key in keys}
     if strata:
         # To an analysis that has not met them, people are new, whatever earlier looks saw of them.
-        met = rows[strata].to_numpy() != UNASSIGNED
-        columns[STRATUM] = rows[strata].to_numpy()
-        columns |= {key: rows[key].to_numpy() * met for key in ("counted", SEEN) if key in rows}
-    ids, first = group_ids(pd.DataFrame(columns, copy=False), list(columns))
-    sums = {key: np.bincount(ids, rows[key].to_numpy()).astype(np.int64) for key in ("n", DAYS)}
-    return pd.DataFrame({key: values[first] for key, values in columns.items()} | sums, copy=False), ids
+        met = given[strata] != UNASSIGNED
+        columns[STRATUM] = given[strata]
+        columns |= {key: given[key] * met for key in ("counted", SEEN) if key in given}
+    cells, ids = merged(columns, {key: given[key].astype(np.int64, copy=False) for key in ("n", DAYS)})
+    return frame_of(cells), ids
 
 
 def _historical_cells(method: Method[Any], historical: dict[Period, pd.DataFrame]) -> pd.DataFrame | None:
@@ -139,7 +148,7 @@ def _historical_cells(method: Method[Any], historical: dict[Period, pd.DataFrame
 
 
 def _with_new_strata(method: Method[Any], cells: pd.DataFrame, look: SiteLook) -> np.ndarray:
-    stored = cells[STRATUM].to_numpy()
+    stored = column_of(cells, STRATUM)
     if not (stored == UNASSIGNED).any():
         return stored
     made = method.assign(cells, look)
@@ -148,5 +157,6 @@ def _with_new_strata(method: Method[Any], cells: pd.DataFrame, look: SiteLook) -
 
 def _plain(table: pd.DataFrame) -> pd.DataFrame:
     """The table as it comes back out of a packet."""
-    categories = {name: object for name, dtype in table.dtypes.items() if isinstance(dtype, pd.CategoricalDtype)}
-    return table.astype(categories) if categories else table
+    columns = columns_of(table)
+    text = {name: np.asarray(values, object) for name, values in columns.items() if isinstance(values, pd.Categorical)}
+    return frame_of(columns | text) if text else table

@@ -8,6 +8,8 @@ from scipy.special import gammaln
 
 from sentinel_spark.sequential.look import Decision, Look, State
 from sentinel_spark.sequential.spending import allowed_per_side, sides
+from sentinel_spark.stats.conditional import null_variance
+from sentinel_spark.stats.frames import arrays
 from sentinel_spark.stats.survival import SET_COLUMNS
 from sentinel_spark.study.analyses import Boundary
 
@@ -48,9 +50,9 @@ def add_sets(lowest: int, mass: np.ndarray, sets: np.ndarray) -> tuple[int, np.n
 
 def accumulate(sets: pd.DataFrame, state: State) -> tuple[State, float | None]:
     """The running count of exposed events with its null mean and variance, and the statistic that they give."""
-    people, exposed, events, both = (sets[column].to_numpy(float) for column in SET_COLUMNS)
+    people, exposed, events, both = arrays(sets, *SET_COLUMNS, dtype=float)
     share = exposed / people
-    spread = events * share * (1 - share) * (people - events) / np.maximum(people - 1, 1)
+    spread = null_variance(people, exposed, events)
     observed = state.get("observed", 0) + int(both.sum())
     mean, variance = state.get("mean", 0.0) + float(events @ share), state.get("variance", 0.0) + float(spread.sum())
     statistic = (observed - mean) / variance**0.5 if variance > 0 else None
@@ -60,7 +62,7 @@ def accumulate(sets: pd.DataFrame, state: State) -> tuple[State, float | None]:
 def exact_test(boundary: Boundary, look: Look, sets: pd.DataFrame, state: State) -> Decision:
     """Add this look's `sets` to the paths that have not signalled, and cut off the tails that fit the error."""
     state, statistic = accumulate(sets, state)
-    rows = sets[SET_COLUMNS].to_numpy(np.int64)
+    rows = np.array(arrays(sets, *SET_COLUMNS, dtype=np.int64)).T
     lowest, mass = add_sets(state.get("lowest", 0), np.array(state.get("mass", [1.0])), rows)
     state |= {"lowest": lowest, "mass": mass.tolist()}
     before = state.get("alpha_spent", 0.0)

@@ -2,11 +2,24 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from sentinel_spark.stats.cells import collapse, group_ids, runs
+from sentinel_spark.sequential.shuffling import block_sampler
+from sentinel_spark.stats.cells import group_ids, groups, merged, runs
+from sentinel_spark.stats.frames import (
+    Column,
+    arrays,
+    column_of,
+    columns_of,
+    frame_of,
+    stack,
+    take,
+    with_columns,
+    without,
+)
 
 Statistic = Callable[[np.ndarray], np.ndarray]
 """Exposed counts (a row for each cell, a column for each draw) -> z for each draw, NaN where there is none."""
@@ -24,8 +37,9 @@ def time_at(look: int) -> str:
 
 def without_arms(cells: pd.DataFrame) -> pd.DataFrame:
     """Merge cells that differ only in their arm, keeping how many were exposed."""
-    keys = [column for column in cells if column not in ("exposed", "n")]
-    return collapse(cells.assign(**{EXPOSED: cells["n"] * cells["exposed"]}), keys, ["n", EXPOSED])
+    keys = columns_of(cells)
+    n, exposed = keys.pop("n"), keys.pop("exposed")
+    return frame_of(merged(keys, {"n": n, EXPOSED: n * exposed})[0])
 
 
 @dataclass(frozen=True)
@@ -40,18 +54,28 @@ class NullModel:
     statistic: Callable[[pd.DataFrame], Statistic]
     within: Sequence[str] = ("site", "entry_look")
 
+    @cached_property
+    def _pool(self) -> tuple[dict[str, Column], list[np.ndarray]]:
+        """The cells without their entry look, and each site's rows of them."""
+        keys = columns_of(without(self.cells, "entry_look"))
+        sums = {name: keys.pop(name) for name in ("n", EXPOSED)}
+        pool = merged(keys, sums)[0]
+        site = groups([pool["site"]], len(pool["n"]))[0]
+        return pool, [np.flatnonzero(site == index) for index in range(site.max() + 1)]
+
     def entrants(self, growth: dict[int, float], rng: np.random.Generator) -> pd.DataFrame:
         """The people of looks still to come, resampled within each site from those so far."""
-        keys = [column for column in self.cells if column not in ("entry_look", "n", EXPOSED)]
-        pool = collapse(self.cells, keys, ["n", EXPOSED])
-        n, exposed, site = pool["n"].to_numpy(), pool[EXPOSED].to_numpy(), group_ids(pool, ["site"])[0]
-        drawn = np.zeros((len(growth), len(pool)), dtype=np.int64)
-        for rows in (site == index for index in range(site.max() + 1)):
-            sizes = np.rint(n[rows].sum() * np.array([1.0, *growth.values()])).astype(np.int64)
-            drawn[:, rows] = rng.multinomial(np.diff(sizes), n[rows] / n[rows].sum())
+        pool, sites = self._pool
+        n, exposed = pool["n"], pool[EXPOSED]
+        drawn = np.zeros((len(growth), len(n)), dtype=np.int64)
+        for rows in sites:
+            total = n[rows].sum()
+            sizes = np.rint(total * np.array([1.0, *growth.values()])).astype(np.int64)
+            drawn[:, rows] = rng.multinomial(sizes[1:] - sizes[:-1], n[rows] / total)
         step, cell = np.nonzero(drawn)
         joined = {"entry_look": np.array(list(growth))[step], "n": drawn[step, cell]}
-        return pool.iloc[cell].assign(**joined, **{EXPOSED: rng.binomial(joined["n"], exposed[cell] / n[cell])})
+        joined[EXPOSED] = rng.binomial(joined["n"], exposed[cell] / n[cell])
+        return frame_of({name: values[cell] for name, values in pool.items()} | joined)
 
 
 @dataclass(frozen=True)
@@ -82,36 +106,34 @@ class SetsNullModel(NullModel):
 
 
 class Shuffler:
-    """Draws how many of each cell's people are exposed, keeping each block's total.
+    """Draws how many of each cell's people are exposed, keeping the total of each block of cells that share `within`.
 
     Blocks with one exposed person, as matched sets are, are drawn all at once, by picking that person's place.
     """
 
     def __init__(self, cells: pd.DataFrame, within: Sequence[str]) -> None:
-        block = group_ids(cells, within)[0]
-        self._n = cells["n"].to_numpy(np.int64)
-        exposed = np.bincount(block, cells[EXPOSED].to_numpy()).astype(np.int64)
-        order, lengths = np.argsort(block, kind="stable"), np.bincount(block)
-        ends = np.cumsum(lengths)
-        self._blocks = [(order[ends[i] - lengths[i] : ends[i]], exposed[i]) for i in np.flatnonzero(exposed != 1)]
-        self._single = order[exposed[block[order]] == 1]
-        _, first, self._single_block = np.unique(block[self._single], return_index=True, return_inverse=True)
-        n = self._n[self._single]
-        before, size = np.cumsum(n) - n, np.bincount(self._single_block, n)[self._single_block]
-        before -= before[first][self._single_block]
-        self._singles, self._from, self._to = len(first), (before / size)[:, None], ((before + n) / size)[:, None]
+        (n, exposed), block = arrays(cells, "n", EXPOSED, dtype=np.int64), group_ids(cells, within)[0]
+        totals = np.bincount(block, exposed).astype(np.int64)
+        order, bounds = block.argsort(kind="stable"), [0, *np.bincount(block).cumsum().tolist()]
+        self._cells, self._blocks = len(n), []
+        for index in np.flatnonzero(totals != 1).tolist():
+            rows = order[bounds[index] : bounds[index + 1]]
+            self._blocks.append((rows, block_sampler(n[rows], int(totals[index]))))
+        self._single = order[totals[block[order]] == 1]
+        if len(self._single):
+            _, first, self._single_block = np.unique(block[self._single], return_index=True, return_inverse=True)
+            own = n[self._single]
+            before, size = np.cumsum(own) - own, np.bincount(self._single_block, own)[self._single_block]
+            before -= before[first][self._single_block]
+            self._singles, self._from, self._to = len(first), (before / size)[:, None], ((before + own) / size)[:, None]
 
     def draw(self, rng: np.random.Generator, draws: int) -> np.ndarray:
-        counts = np.empty((len(self._n), draws))
-        place = rng.random((self._singles, draws))[self._single_block]
-        counts[self._single] = (self._from <= place) & (place < self._to)
-        for rows, exposed in self._blocks:
-            n = self._n[rows]
-            # Both are exact. One hypergeometric draw costs about as much as picking ten people one by one.
-            if min(exposed, n.sum() - exposed) < 10 * (len(n) - 1):
-                counts[rows] = rng.multivariate_hypergeometric(n, exposed, size=draws, method="count").T
-            else:
-                counts[rows] = rng.multivariate_hypergeometric(n, exposed, size=draws, method="marginals").T
+        counts = np.empty((self._cells, draws))
+        if len(self._single):
+            place = rng.random((self._singles, draws))[self._single_block]
+            counts[self._single] = (self._from <= place) & (place < self._to)
+        for rows, sampler in self._blocks:
+            counts[rows] = sampler(rng, draws)
         return counts
 
 
@@ -125,41 +147,45 @@ class NullPaths:
     def __init__(
         self, model: NullModel, earlier: dict[int, Sequence[str]], look: int, growth: dict[int, float]
     ) -> None:
-        cells = model.cells.sort_values("entry_look", kind="stable", ignore_index=True)
-        cells = cells.astype(dict.fromkeys(cells.select_dtypes(object), "category"))
-        self.known = [_prepared(model, *_as_of(cells, number, sites)) for number, sites in earlier.items()]
-        cells = cells.drop(columns=[EVENT_LOOK, *map(time_at, range(1, look))], errors="ignore")
-        self.known.append(_prepared(model, np.ones(len(cells), dtype=bool), cells))
-        self._model, self._growth = replace(model, cells=cells), growth
+        order = column_of(model.cells, "entry_look").argsort(kind="stable")
+        columns = {name: values[order] for name, values in columns_of(model.cells).items()}
+        cells = frame_of({name: pd.Categorical(v) if v.dtype == object else v for name, v in columns.items()})
+        now = without(cells, EVENT_LOOK, *map(time_at, range(1, look)))
+        self.known = [_prepared(model, *_as_of(cells, now, number, sites)) for number, sites in earlier.items()]
+        self.known.append(_prepared(model, np.ones(len(now), dtype=bool), now))
+        self._model, self._growth = replace(model, cells=now), growth
+        self._shuffler = None if growth else Shuffler(now, model.within)
 
     def batch(self, rng: np.random.Generator, draws: int) -> np.ndarray:
         """A row for each draw and a column for each look."""
         cells, looks = self._model.cells, list(self.known)
         if self._growth:
-            cells = pd.concat([cells, self._model.entrants(self._growth, rng)], ignore_index=True)
-            entry_look = cells["entry_look"].to_numpy()
+            cells = stack([cells, self._model.entrants(self._growth, rng)])
+            entry_look = column_of(cells, "entry_look")
             looks += [_prepared(self._model, entry_look <= number, cells) for number in self._growth]
-        shuffler, paths = Shuffler(cells, self._model.within), np.empty((draws, len(looks)))
+        shuffler, paths = self._shuffler or Shuffler(cells, self._model.within), np.empty((len(looks), draws))
         step = max(8, _NUMBERS_AT_ONCE // len(cells))
         for start in range(0, draws, step):
             counts = shuffler.draw(rng, min(step, draws - start))
             for column, (rows, statistic) in enumerate(looks):
-                paths[start : start + step, column] = statistic(counts[rows]) if statistic else np.nan
-        return paths
+                paths[column, start : start + step] = statistic(counts[rows]) if statistic else np.nan
+        return paths.T
 
 
-def _as_of(cells: pd.DataFrame, look: int, sites: Sequence[str]) -> tuple[np.ndarray, pd.DataFrame]:
-    present = (cells["entry_look"] <= look) & cells["site"].isin(sites)
-    if time_at(look) in cells:
-        cells = cells.assign(time=cells[time_at(look)], event=cells["event"] * (cells[EVENT_LOOK] <= look))
-        present &= cells["time"] > 0
-    return present.to_numpy(), cells
+def _as_of(cells: pd.DataFrame, now: pd.DataFrame, look: int, sites: Sequence[str]) -> tuple[np.ndarray, pd.DataFrame]:
+    """Who was in an earlier look, and `now` with the follow-up that they had then."""
+    site = column_of(cells, "site")
+    took_part = np.array([name in sites for name in site.categories.tolist()])
+    present = (column_of(cells, "entry_look") <= look) & took_part[site.codes]
+    if time_at(look) not in cells:
+        return present, now
+    time, event, event_look = arrays(cells, time_at(look), "event", EVENT_LOOK)
+    return present & (time > 0), with_columns(now, {"time": time, "event": event * (event_look <= look)})
 
 
 def _prepared(
     model: NullModel, present: np.ndarray, cells: pd.DataFrame
 ) -> tuple[slice | np.ndarray, Statistic | None]:
-    count = int(present.sum())
+    count = np.count_nonzero(present)
     rows = slice(count) if present[:count].all() else np.flatnonzero(present)
-    cells = cells.iloc[rows]
-    return rows, model.statistic(cells) if cells["event"].to_numpy().any() else None
+    return rows, model.statistic(take(cells, rows)) if column_of(cells, "event")[rows].any() else None

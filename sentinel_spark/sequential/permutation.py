@@ -1,11 +1,11 @@
 """The permutation boundary of the Sentinel reports."""
 
 import numpy as np
-import pandas as pd
 
 from sentinel_spark.sequential.look import Decision, Look, State
 from sentinel_spark.sequential.null_draws import NullModel, NullPaths
 from sentinel_spark.sequential.spending import curve_exponent, sides
+from sentinel_spark.stats.frames import frame_of
 from sentinel_spark.study.analyses import Boundary
 
 # With few events the statistic takes few values, and the boundary is one of them. Rounding must not break a tie.
@@ -29,15 +29,15 @@ def permutation_test(boundary: Boundary, look: Look, statistic: float, model: Nu
 
     def run(batch: int) -> np.ndarray:
         z = paths.batch(np.random.default_rng([seed, number, batch]), sizes[batch])
-        toward = np.nan_to_num(np.max([sign * z for sign in signs], axis=0), nan=-np.inf, posinf=np.inf)
+        toward = np.fmax(np.abs(z) if len(signs) == 2 else signs[0] * z, -np.inf)
         crossed = (toward[:, : len(limits)] > limits + TIE).any(axis=1)
-        return np.c_[z[:, len(limits)], np.maximum((toward[:, len(limits) :] / curve).max(axis=1), 0), crossed]
+        return np.array([z[:, len(limits)], (toward[:, len(limits) :] / curve).max(axis=1, initial=0), crossed]).T
 
     draws = np.round(np.vstack(look.map_batches(run, range(len(sizes)))), 10)
     batch = np.repeat(np.arange(len(sizes)), sizes)
     z, peak, crossed = draws[:, 0], draws[:, 1], draws[:, 2] == 1
-    table = pd.DataFrame({"draw": np.arange(len(z)), "batch": batch, "statistic": z, "peak": peak})
-    tables = {"null_draws": table.assign(crossed_earlier=crossed)}
+    table = {"draw": np.arange(len(z)), "batch": batch, "statistic": z, "peak": peak, "crossed_earlier": crossed}
+    tables = {"null_draws": frame_of(table)}
 
     toward, observed = np.max([sign * z for sign in signs], axis=0), max(sign * statistic for sign in signs)
     p_value = max(int((crossed | (toward >= observed - TIE)).sum()), 1) / len(z)
@@ -76,10 +76,11 @@ def _monte_carlo_error(peaks: np.ndarray, batch: np.ndarray, alpha: float, look:
     unit = batch if look.growth else rng.permutation(len(peaks)) % 100
     sizes = np.bincount(unit)
     top = unit[: int(3 * alpha * len(peaks)) + 50]
-    limits = []
-    for times in rng.multinomial(len(sizes), sizes / sizes.sum(), size=_RESAMPLES):
-        rank = np.searchsorted(np.cumsum(times[top]), int(alpha * (times @ sizes) + 1e-6), side="right")
-        limits.append(peaks[min(int(rank), len(peaks) - 1)])
+    resamples, ranks = rng.multinomial(len(sizes), sizes / sizes.sum(), size=_RESAMPLES), []
+    for times in np.array_split(resamples, min(_RESAMPLES, 1 + len(top) // 1000)):
+        allowed = (alpha * (times @ sizes) + 1e-6).astype(np.int64)
+        ranks.append((times[:, top].cumsum(axis=1) <= allowed[:, None]).sum(axis=1))
+    limits = peaks[np.minimum(np.concatenate(ranks), len(peaks) - 1)]
     if not np.isfinite(limits).all():
         return None
     return float(np.std(limits) * np.sqrt(len(sizes) / (len(sizes) - 1)))

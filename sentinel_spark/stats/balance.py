@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from sentinel_spark.stats.cells import collapse
+from sentinel_spark.stats.cells import collapse, groups
+from sentinel_spark.stats.frames import arrays
 from sentinel_spark.study.covariates import MISSING_LEVEL
 
 _SUMS = ["weight", "total", "squares"]
@@ -13,8 +14,7 @@ _SUMS = ["weight", "total", "squares"]
 
 def stratum_weights(cells: pd.DataFrame, stratum: np.ndarray) -> np.ndarray:
     """Weights that give both arms their stratum's size; 0 in a stratum with one arm, and outside any (id below 0)."""
-    _, ids = np.unique(stratum, return_inverse=True)
-    n, exposed = cells["n"].to_numpy(float), cells["exposed"].to_numpy()
+    ids, (n, exposed) = groups([stratum], len(stratum))[0], arrays(cells, "n", "exposed")
     size, arm = np.bincount(ids, n)[ids], np.bincount(ids, n * exposed)[ids]
     usable = (stratum >= 0) & (arm > 0) & (arm < size)
     return np.where(usable, size / np.maximum(np.where(exposed == 1, arm, size - arm), 1), 0)

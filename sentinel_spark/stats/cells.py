@@ -1,57 +1,124 @@
 """Weighted cells: rows that each stand for `n` identical people."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
+from sentinel_spark.stats.frames import Column, arrays, column_of, frame_of
 
-def _codes(values: np.ndarray | pd.Categorical) -> tuple[np.ndarray, int]:
-    """Whole numbers in the order of the values, missing ones last, and a number above them all."""
+_WORTH_CHECKING = 200
+
+
+def _codes(values: Column) -> tuple[np.ndarray, int, bool]:
+    """Whole numbers in the order of the values, missing ones last; a number above them all; and whether the values
+    are known to be all different.
+    """
     if isinstance(values, pd.Categorical):
-        return values.codes, len(values.categories)
-    if values.dtype.kind == "i" and len(values):
-        low, high = int(values.min()), int(values.max())
-        if high - low < 2**20:
-            return values - low, high - low + 1
+        return values.codes, len(values.categories), False
+    kind = values.dtype.kind
+    if kind in "if" and len(values) and isinstance(values, np.ndarray):
+        low, high = values.min(), values.max()
+        if float(high) - float(low) < 2**20 and (kind == "i" or (values == np.rint(values)).all()):
+            whole = values.astype(np.int64, copy=False) if kind == "i" else values
+            return (whole - low if low else whole).astype(np.int64, copy=False), int(high) - int(low) + 1, False
+        if not np.isnan(low):
+            ranks, count = _sorted_ranks(values)
+            return ranks, count, count == len(values)
     codes, levels = pd.factorize(values, sort=True, use_na_sentinel=False)
-    return codes, len(levels)
+    return codes, len(levels), len(levels) == len(values)
+
+
+def _sorted_ranks(values: np.ndarray) -> tuple[np.ndarray, int]:
+    order, ranks = values.argsort(), np.zeros(len(values), dtype=np.int64)
+    rising = values[order]
+    ranks[order[1:]] = (rising[1:] != rising[:-1]).cumsum()
+    return ranks, int(ranks[order[-1]]) + 1
 
 
 def _ranks(ids: np.ndarray, span: int) -> tuple[np.ndarray, int]:
     """The ids renumbered from 0 without gaps, and how many there are."""
-    if span > 8 * len(ids) + 4096:
-        distinct, ranks = np.unique(ids, return_inverse=True)
-        return ranks, len(distinct)
+    if not len(ids):
+        return ids, 0
+    if span > 32 * len(ids) + 4096:
+        return _sorted_ranks(ids)
     used = np.zeros(span, dtype=bool)
     used[ids] = True
-    return np.cumsum(used)[ids] - 1, int(np.count_nonzero(used))
+    (found,) = used.nonzero()
+    if len(found) == span:
+        return ids, span
+    rank = np.empty(span, dtype=np.int64)
+    rank[found] = np.arange(len(found))
+    return rank[ids], len(found)
 
 
-def group_ids(frame: pd.DataFrame, keys: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+def _rising(columns: Sequence[Column], rows: int) -> bool:
+    """Whether every row comes after the one before it, which is far cheaper to check than to bring about."""
+    if rows < _WORTH_CHECKING:
+        return False
+    tied = np.ones(rows - 1, dtype=bool)
+    for column in columns:
+        values = column.codes if isinstance(column, pd.Categorical) else column
+        if values.dtype.kind not in "if":
+            return False
+        above, same = values[1:] > values[:-1], values[1:] == values[:-1]
+        if (tied > (above | same)).any():
+            return False
+        tied &= same
+        if not tied.any():
+            return True
+    return False
+
+
+def groups(columns: Sequence[Column], rows: int) -> tuple[np.ndarray, np.ndarray]:
     """Each row's group, and each group's first row. Groups are numbered by value, so row order never matters."""
-    ids, span = np.zeros(len(frame), dtype=np.int64), 1
-    for key in keys:
-        codes, levels = _codes(frame[key].values)
+    if len(columns) > 1 and _rising(columns, rows):
+        return np.arange(rows), np.arange(rows)
+    return _grouped(columns, rows)
+
+
+def _grouped(columns: Sequence[Column], rows: int) -> tuple[np.ndarray, np.ndarray]:
+    ids, span = np.zeros(rows, dtype=np.int64), 1
+    for values in columns:
+        codes, levels, all_different = _codes(values)
         if span * levels >= 2**62:
             ids, span = _ranks(ids, span)
-            if span == len(frame):
+            if span == rows:
                 break
-        ids, span = ids * levels + codes, span * levels
+        ids *= levels
+        ids += codes
+        span *= levels
+        if all_different:
+            break
     ids, span = _ranks(ids, span)
     first = np.empty(span, dtype=np.int64)
-    first[ids[::-1]] = np.arange(len(ids))[::-1]
+    first[ids[::-1]] = np.arange(rows - 1, -1, -1)
     return ids, first
 
 
+def group_ids(frame: pd.DataFrame, keys: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    return groups([column_of(frame, key) for key in keys], len(frame))
+
+
+def merged(keys: Mapping[str, Column], sums: Mapping[str, np.ndarray]) -> tuple[dict[str, Column], np.ndarray]:
+    """One row for each combination of `keys`, in sorted order, with the totals of `sums`; and where each row went."""
+    columns, rows = list(keys.values()), len(next(iter({**keys, **sums}.values())))
+    if len(columns) > 1 and _rising(columns, rows):
+        return {**keys, **sums}, np.arange(rows)
+    ids, first = _grouped(columns, rows)
+    totals = {name: np.bincount(ids, values, len(first)).astype(values.dtype) for name, values in sums.items()}
+    return {name: values[first] for name, values in keys.items()} | totals, ids
+
+
 def collapse(frame: pd.DataFrame, keys: Sequence[str], sums: Sequence[str] = ("n",)) -> pd.DataFrame:
-    """One row for each combination of `keys`, in sorted order, with the totals of `sums`."""
-    ids, first = group_ids(frame, keys)
-    columns = {key: frame[key].values[first] for key in keys}
-    for name in sums:
-        values = frame[name].to_numpy()
-        columns[name] = np.bincount(ids, values, len(first)).astype(values.dtype)
-    return pd.DataFrame(columns, copy=False)
+    """`merged`, for a frame's columns."""
+    totals = dict(zip(sums, arrays(frame, *sums), strict=True))
+    return frame_of(merged({key: column_of(frame, key) for key in keys}, totals)[0])
+
+
+def sorted_rows(columns: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    order = np.lexsort(list(columns.values())[::-1])
+    return frame_of({name: values[order] for name, values in columns.items()})
 
 
 def runs(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
@@ -61,8 +128,8 @@ def runs(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
 
 def quantiles(values: np.ndarray, n: np.ndarray, probabilities: Sequence[float] | np.ndarray) -> np.ndarray:
     """R's default (type 7) quantiles of `values`, each repeated `n` times."""
-    order = np.argsort(values, kind="stable")
-    ranked, ends = values[order], np.cumsum(n[order])
+    order = values.argsort()
+    ranked, ends = values[order], n[order].cumsum()
     # Rounding keeps a position such as 0.7 * 10 from falling just short of a whole rank.
     position = np.round(np.asarray(probabilities) * (ends[-1] - 1), 7)
     below = ranked[np.searchsorted(ends, np.floor(position), side="right")]

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import gammaln
 
 from sentinel_spark.stats.cells import runs
+from sentinel_spark.stats.frames import arrays
 from sentinel_spark.stats.newton import Maximum, maximize
 from sentinel_spark.stats.survival import SET_COLUMNS
 
@@ -21,7 +22,7 @@ def null_variance(people: np.ndarray, exposed: np.ndarray, events: np.ndarray) -
 
 def possible_counts(sets: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """The fewest and the most exposed events that each set's totals allow."""
-    people, exposed, events = (sets[column].to_numpy(np.int64) for column in SET_COLUMNS[:3])
+    people, exposed, events = arrays(sets, *SET_COLUMNS[:3], dtype=np.int64)
     return np.maximum(events - (people - exposed), 0), np.minimum(events, exposed)
 
 
@@ -32,7 +33,7 @@ class ConditionalLogistic:
         fewest, most = possible_counts(sets)
         lengths = most - fewest + 1
         self._set, self._starts = np.repeat(np.arange(len(sets)), lengths), np.cumsum(lengths) - lengths
-        people, exposed, events, seen = (sets[column].to_numpy(np.int64)[self._set] for column in SET_COLUMNS)
+        people, exposed, events, seen = (values[self._set] for values in arrays(sets, *SET_COLUMNS, dtype=np.int64))
         count = runs(fewest, lengths)
         table = count, exposed - count, events - count, people - exposed - events + count
         self._log_ways = -np.sum([gammaln(entry + 1) for entry in table], axis=0)

@@ -1,42 +1,56 @@
 """Design matrices."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy.interpolate import BSpline
 
-from sentinel_spark.stats.cells import quantiles
+from sentinel_spark.stats.cells import groups, quantiles
+from sentinel_spark.stats.frames import column_of
 
 
-def design(cells: pd.DataFrame, terms: Sequence[str], intercept: bool = True) -> np.ndarray:
+def design(
+    cells: pd.DataFrame, terms: Sequence[str], intercept: bool = True, rows: np.ndarray | None = None
+) -> np.ndarray:
     """Floating-point terms enter as lines (standardised, with an indicator where missing), all others as indicators.
 
-    A term that does not vary adds no column.
+    A term that does not vary adds no column. With `rows`, the matrix is of those cells alone.
     """
-    columns: list[np.ndarray] = [np.ones(len(cells))] if intercept else []
+    count = len(cells if rows is None else rows)
+    # Columns are made one at a time, so that a tall matrix is never in memory twice.
+    makers: list[Callable[[], np.ndarray | float]] = [lambda: 1.0] if intercept else []
     for term in terms:
-        values = cells[term].values
+        values = column_of(cells, term)
         if values.dtype.kind == "f":
-            columns += _line(values)
+            makers += _line(values, slice(None) if rows is None else rows)
         else:
-            codes, levels = pd.factorize(values, sort=True)
-            columns += [codes == level for level in range(1, len(levels))]
-    matrix = np.empty((len(cells), len(columns)), order="F")
-    for index, column in enumerate(columns):
-        matrix[:, index] = column
+            codes, levels = groups([values if rows is None else values[rows]], count)
+            codes = codes.astype(np.min_scalar_type(len(levels)))
+            makers += [partial(np.equal, codes, level) for level in range(1, len(levels))]
+    matrix = np.empty((count, len(makers)), order="F")
+    for index, make in enumerate(makers):
+        matrix[:, index] = make()
     return matrix
 
 
-def _line(values: np.ndarray) -> list[np.ndarray]:
-    missing = np.isnan(values)
-    known = values[~missing]
+def _line(values: np.ndarray, rows: np.ndarray | slice) -> list[Callable[[], np.ndarray]]:
+    known = values[rows]
+    missing = np.isnan(known)
+    if gaps := missing.any():
+        known = known[~missing]
     if not len(known):
         return []
-    columns = [missing] if missing.any() else []
+    makers = [lambda: missing] if gaps else []
     if known.min() < known.max():
-        columns.append(np.where(missing, 0, (values - known.mean()) / known.std()))
-    return columns
+        centre = known.sum() / len(known)
+        known = known - centre
+        spread = math.sqrt(known @ known / len(known))
+        line = lambda: (values[rows] - centre) / spread  # noqa: E731
+        makers.append((lambda: np.where(missing, 0, line())) if gaps else line)
+    return makers
 
 
 def spline_basis(score: np.ndarray, n: np.ndarray, knots_at: Sequence[float] = (1 / 3, 2 / 3)) -> np.ndarray:

@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import expit
 
-from sentinel_spark.stats.newton import Maximum, gram, independent_columns, inverse, maximize
+from sentinel_spark.stats.newton import Evaluate, Maximum, Point, gram, independent_columns, inverse, maximize
 
 Family = Literal["binomial", "poisson"]
 
@@ -51,18 +51,26 @@ def fit_glm(
     none, every = events == 0, (events == size) & (family == "binomial")
     while not (none[regular].all() or every[regular].all()):
         weight = size * regular
-        columns = independent_columns(gram(matrix, weight))
+        crossed, share = gram(matrix, weight), events[regular].sum() / weight.sum()
+        columns = independent_columns(crossed)
         used = matrix if len(columns) == matrix.shape[1] else matrix[:, columns]
-        start = _start(len(columns), events[regular].sum() / weight.sum(), family)
-        start[0] -= np.mean(offset)
-        rough = _climb(used, events * regular, weight, family, offset, start, 1e-4)
+        start = _start(len(columns), share, family)
+        evaluate, at_start = _likelihood(used, events * regular, weight, family, offset), None
+        if isinstance(offset, np.ndarray) or offset:
+            start[0] -= np.mean(offset)
+        else:
+            # Every cell starts with the same mean, so the products just taken give the information.
+            each = share * start[0] + (np.log1p(-share) if family == "binomial" else -share)
+            information = crossed[columns][:, columns] * variance_of(share, family)
+            at_start = each * weight.sum(), (events * regular - weight * share) @ used, information
+        rough = maximize(evaluate, start, 1e-4, at_start)
         # Near a true maximum Newton's steps vanish. A separated cell keeps moving by 1 or more a step.
         drift = used @ rough.next_step
         separated = regular & ((none & (drift < -0.5)) | (every & (drift > 0.5)))
         if separated.any():
             regular = regular & ~separated
             continue
-        best = _climb(used, events * regular, weight, family, offset, rough.beta + rough.next_step, 1e-10)
+        best = maximize(evaluate, rough.beta + rough.next_step, 1e-10)
         beta = np.zeros(matrix.shape[1])
         beta[columns] = best.beta + best.next_step
         mean = np.where(regular, mean_of(matrix @ beta + offset, family), every)
@@ -75,9 +83,13 @@ def fit_ridge(
     matrix: np.ndarray, events: np.ndarray, size: np.ndarray, family: Family, penalty: np.ndarray | float
 ) -> Maximum:
     """Maximise the log likelihood less sum(penalty * beta^2) / 2, leaving the intercept free. The outcome must vary."""
-    penalty = penalty * (np.arange(matrix.shape[1]) > 0)
-    start = _start(matrix.shape[1], events.sum() / size.sum(), family)
-    return _climb(matrix, events, size, family, 0.0, start, 1e-11, penalty)
+    plain, ridge = _likelihood(matrix, events, size, family, 0.0), np.diag(penalty * (np.arange(matrix.shape[1]) > 0))
+
+    def evaluate(beta: np.ndarray) -> Point:
+        loglik, score, information = plain(beta)
+        return float(loglik - beta @ ridge @ beta / 2), score - ridge @ beta, information + ridge
+
+    return maximize(evaluate, _start(matrix.shape[1], events.sum() / size.sum(), family), 1e-11)
 
 
 def predictable(matrix: np.ndarray, size: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -87,26 +99,25 @@ def predictable(matrix: np.ndarray, size: np.ndarray, rows: np.ndarray) -> np.nd
 
 
 def _start(columns: int, share: float, family: Family) -> np.ndarray:
-    return np.r_[np.log(share / (1 - share) if family == "binomial" else share), np.zeros(columns - 1)]
+    start = np.zeros(columns)
+    start[0] = np.log(share / (1 - share) if family == "binomial" else share)
+    return start
 
 
-def _climb(
-    matrix: np.ndarray,
-    events: np.ndarray,
-    size: np.ndarray,
-    family: Family,
-    offset: np.ndarray | float,
-    start: np.ndarray,
-    tolerance: float,
-    penalty: np.ndarray | float = 0.0,
-) -> Maximum:
-    ridge = np.eye(len(start)) * penalty
-
-    def evaluate(beta: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+def _likelihood(
+    matrix: np.ndarray, events: np.ndarray, size: np.ndarray, family: Family, offset: np.ndarray | float
+) -> Evaluate:
+    def evaluate(beta: np.ndarray) -> Point:
         eta = matrix @ beta + offset
-        mean = mean_of(eta, family)
-        loglik = events @ eta - size @ (np.logaddexp(0, eta) if family == "binomial" else mean)
-        score, information = (events - size * mean) @ matrix, gram(matrix, size * variance_of(mean, family))
-        return float(loglik - beta @ ridge @ beta / 2), score - ridge @ beta, information + ridge
+        if family == "binomial":
+            # One exponential gives the mean, the variance and the likelihood.
+            odds = np.exp(np.minimum(eta, 300))
+            rest = 1 / (1 + odds)
+            expected = size * odds * rest
+            variance, cumulant = expected * rest, size @ np.maximum(np.log1p(odds), eta)
+        else:
+            expected = variance = size * mean_of(eta, family)
+            cumulant = expected.sum()
+        return float(events @ eta - cumulant), (events - expected) @ matrix, gram(matrix, variance)
 
-    return maximize(evaluate, start, tolerance)
+    return evaluate

@@ -4,11 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
 
-Evaluate = Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]
-"""Coefficients -> log likelihood, score, information."""
+Point = tuple[float, np.ndarray, np.ndarray]
+"""The log likelihood, score and information at some coefficients."""
+Evaluate = Callable[[np.ndarray], Point]
 
-_ROWS_AT_ONCE = 100_000
+_NUMBERS_AT_ONCE = 100_000
 _ITERATIONS = 200
 
 
@@ -23,10 +25,11 @@ class Maximum:
 
 def gram(matrix: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """X'WX, without a second copy of a tall X."""
-    total = np.zeros((matrix.shape[1], matrix.shape[1]))
-    for start in range(0, len(matrix), _ROWS_AT_ONCE):
-        rows = matrix[start : start + _ROWS_AT_ONCE]
-        total += (rows.T * weight[start : start + _ROWS_AT_ONCE]) @ rows
+    step = max(256, _NUMBERS_AT_ONCE // max(matrix.shape[1], 1))
+    total = (matrix[:step].T * weight[:step]) @ matrix[:step]
+    for start in range(step, len(matrix), step):
+        rows = matrix[start : start + step]
+        total += (rows.T * weight[start : start + step]) @ rows
     return total
 
 
@@ -34,7 +37,14 @@ def inverse(information: np.ndarray) -> np.ndarray:
     """A generalised inverse, which ignores directions that the data say nothing about."""
     if not information.size:
         return information
-    diagonal = np.diag(information)
+    diagonal = information.diagonal()
+    root, failed = dpotrf(information)
+    if not failed and diagonal.min() > diagonal.max() * 1e-12:
+        half = dtrtri(root)[0]
+        plain = half @ half.T
+        # The sum of the variance inflation factors bounds the condition number, so no direction is to be ignored.
+        if plain.diagonal() @ diagonal < 1e8:
+            return plain
     scale = np.zeros(len(diagonal))
     known = diagonal > max(diagonal.max() * 1e-14, 0)
     scale[known] = diagonal[known] ** -0.5
@@ -46,7 +56,11 @@ def inverse(information: np.ndarray) -> np.ndarray:
 
 def independent_columns(information: np.ndarray, size: np.ndarray | None = None) -> np.ndarray:
     """Indices of the columns that are not combinations of earlier ones, judged against each column's `size`."""
-    size = np.diag(information) if size is None else size
+    size = information.diagonal() if size is None else size
+    if len(size):
+        root, failed = dpotrf(information)
+        if not failed and (root.diagonal() ** 2 > 1e-8 * size).all() and size.min() > 0:
+            return np.arange(len(size))
     rest, kept = information.copy(), []
     for column in range(len(rest)):
         if rest[column, column] > 1e-10 * size[column] > 0:
@@ -55,16 +69,17 @@ def independent_columns(information: np.ndarray, size: np.ndarray | None = None)
     return np.array(kept, dtype=int)
 
 
-def maximize(evaluate: Evaluate, start: np.ndarray, tolerance: float) -> Maximum:
+def maximize(evaluate: Evaluate, start: np.ndarray, tolerance: float, at_start: Point | None = None) -> Maximum:
     """Climb until a full step would gain less than `tolerance`. A diverging coefficient meets that too."""
     beta = start
-    loglik, score, information = evaluate(beta)
+    loglik, score, information = at_start or evaluate(beta)
     for _ in range(_ITERATIONS):
         step = inverse(information) @ score
         if score @ step < tolerance:
             return Maximum(beta, loglik, information, step, True)
         # A long step can land where the likelihood is flat to machine precision, and never come back.
-        step = step / max(1.0, np.abs(step).max() / max(5.0, np.abs(beta).max()))
+        if step @ step > 25:
+            step = step / max(1.0, np.abs(step).max() / max(5.0, np.abs(beta).max()))
         for _ in range(40):
             trial = evaluate(beta + step)
             if trial[0] >= loglik - 1e-12 * abs(loglik):

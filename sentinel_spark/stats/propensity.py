@@ -1,13 +1,16 @@
 """Propensity scores, fitted once for each covariate pattern."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from sentinel_spark.stats.cells import group_ids
 from sentinel_spark.stats.design import design
+from sentinel_spark.stats.frames import Column, arrays, column_of
 from sentinel_spark.stats.glm import GlmFit, fit_glm
 
 
@@ -29,10 +32,58 @@ class Propensity:
         return self.fit.regular[self.pattern]
 
 
+@dataclass(frozen=True)
+class _Remembered:
+    terms: list[str]
+    inputs: list[Column]
+    first: np.ndarray
+    counts: list[np.ndarray]
+    result: Propensity
+
+    def answers(self, terms: list[str], inputs: list[Column], first: np.ndarray, counts: list[np.ndarray]) -> bool:
+        return (
+            terms == self.terms
+            and all(map(np.array_equal, counts, self.counts))
+            and all(_same(new[first], old[self.first]) for new, old in zip(inputs, self.inputs, strict=True))
+        )
+
+
+def _same(one: Column, other: Column) -> bool:
+    if isinstance(one, np.ndarray) and isinstance(other, np.ndarray):
+        return one.dtype == other.dtype and one.tobytes() == other.tobytes()
+    return isinstance(one, pd.Categorical) and bool(one.equals(other))
+
+
+_last: ContextVar[list[_Remembered] | None] = ContextVar("last propensity fit", default=None)
+
+
+@contextmanager
+def sharing_fits() -> Iterator[None]:
+    """Within this, a fit to the same patterns and counts as the last one is not made again.
+
+    A site's description, weights, strata and balance all ask for the same score, from cells that are split in
+    different ways.
+    """
+    token = _last.set([])
+    try:
+        yield
+    finally:
+        _last.reset(token)
+
+
 def fit_propensity(cells: pd.DataFrame, terms: Sequence[str]) -> Propensity:
-    pattern, first = group_ids(cells, terms)
-    n = cells["n"].to_numpy(float)
-    people = np.bincount(pattern, n, len(first))
-    exposed = np.bincount(pattern, n * cells["exposed"].to_numpy(), len(first))
-    matrix = design(cells[list(terms)].iloc[first], terms)
-    return Propensity(pattern, matrix, fit_glm(matrix, exposed, people, "binomial"))
+    terms, inputs = list(terms), [column_of(cells, term) for term in terms]
+    # In the order in which a site's cells are sorted.
+    pattern, first = group_ids(cells, sorted(terms, key=lambda term: term != "entry_look"))
+    n, arm = arrays(cells, "n", "exposed", dtype=float)
+    counts = [np.bincount(pattern, n * arm, len(first)), np.bincount(pattern, n, len(first))]
+    last = _last.get()
+    if last and last[0].answers(terms, inputs, first, counts):
+        return replace(last[0].result, pattern=pattern)
+    if last:
+        last.clear()
+    matrix = design(cells, terms, rows=first)
+    result = Propensity(pattern, matrix, fit_glm(matrix, counts[0], counts[1], "binomial"))
+    if last is not None:
+        last.append(_Remembered(terms, inputs, first, counts, result))
+    return result

@@ -1,53 +1,63 @@
 """Counts of people at risk, and Kaplan-Meier curves."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
-from sentinel_spark.stats.cells import collapse
+from sentinel_spark.stats.cells import collapse, groups, merged
+from sentinel_spark.stats.frames import arrays, frame_of
 
 SET_COLUMNS = ["at_risk", "at_risk_exposed", "events", "events_exposed"]
+Sets = dict[str, np.ndarray]
 
 
 def time_bins(days: np.ndarray, width: int) -> np.ndarray:
     return -(-days // width)
 
 
-def reaching(
-    stratum: np.ndarray, time: np.ndarray, weight: np.ndarray, set_stratum: np.ndarray, set_time: np.ndarray
-) -> np.ndarray:
-    """For each set, the total weight of the cells in its stratum whose time is at least the set's."""
-    levels, stratum = np.unique(stratum, return_inverse=True)
-    set_stratum = np.searchsorted(levels, set_stratum)
-    span = int(max(time.max(initial=0), set_time.max(initial=0))) + 1
-    key = stratum * span + time
-    order = np.argsort(key, kind="stable")
-    key, before = key[order], np.r_[0, np.cumsum(weight[order])]
-    end, start = np.searchsorted(key, (set_stratum + 1) * span), np.searchsorted(key, set_stratum * span + set_time)
-    return before[end] - before[start]
+def reaching(stratum: np.ndarray, time: np.ndarray, weights: Sequence[np.ndarray], sets: Sets) -> list[np.ndarray]:
+    """For each set, each weight's total over the cells in the set's stratum whose time is at least the set's.
+
+    `sets` are in order of stratum and time.
+    """
+    count = len(sets["time"])
+    if not count:
+        return [np.zeros(0, dtype=np.int64) for _ in weights]
+    ids = groups([np.concatenate([sets["stratum"], stratum])], count + len(stratum))[0]
+    of_set, of_cell = ids[:count], ids[count:]
+    span = int(max(time.max(), sets["time"].max())) + 1
+    # A cell counts toward the last set that it reaches, and toward every earlier one in the stratum.
+    last = np.searchsorted(of_set * span + sets["time"], of_cell * span + time, side="right") - 1
+    (rows,) = ((last >= 0) & (of_set[last] == of_cell)).nonzero()
+    ends, totals = np.searchsorted(of_set, of_set, side="right") - 1, []
+    for weight in weights:
+        own = np.bincount(last[rows], weight[rows], count).astype(np.int64)
+        so_far = own.cumsum()
+        totals.append(so_far[ends] - so_far + own)
+    return totals
 
 
-def event_sets(stratum: np.ndarray, time: np.ndarray, exposed: np.ndarray, events: np.ndarray) -> pd.DataFrame:
+def event_sets(stratum: np.ndarray, time: np.ndarray, exposed: np.ndarray, events: np.ndarray) -> Sets:
     """The events, and the exposed events, at each time in each stratum that has any."""
-    rows = events > 0
-    frame = pd.DataFrame(
-        {
-            "stratum": stratum[rows],
-            "time": time[rows],
-            "events": events[rows],
-            "events_exposed": (events * exposed)[rows],
-        }
-    )
-    return collapse(frame, ["stratum", "time"], ["events", "events_exposed"])
+    (rows,) = events.nonzero()
+    sums = {"events": events[rows], "events_exposed": events[rows] * exposed[rows]}
+    return merged({"stratum": stratum[rows], "time": time[rows]}, sums)[0]
+
+
+def window_sets(stratum: np.ndarray, n: np.ndarray, exposed: np.ndarray, event: np.ndarray) -> Sets:
+    """Each stratum that has an event, as one set."""
+    sums = dict(zip(SET_COLUMNS, (n, n * exposed, n * event, n * event * exposed), strict=True))
+    sets = merged({"stratum": stratum}, sums)[0]
+    return {name: values[sets["events"] > 0] for name, values in sets.items()}
 
 
 def risk_sets(cells: pd.DataFrame, stratum: np.ndarray) -> pd.DataFrame:
     """A row for each event time in each stratum, without the time: all that a Cox model of exposure alone needs."""
-    time, exposed, n = (cells[column].to_numpy(np.int64) for column in ("time", "exposed", "n"))
-    sets = event_sets(stratum, time, exposed, n * cells["event"].to_numpy(np.int64))
-    where = sets["stratum"].to_numpy(), sets["time"].to_numpy()
-    sets["at_risk"] = reaching(stratum, time, n, *where)
-    sets["at_risk_exposed"] = reaching(stratum, time, n * exposed, *where)
-    return sets[["stratum", *SET_COLUMNS]]
+    time, exposed, event, n = arrays(cells, "time", "exposed", "event", "n", dtype=np.int64)
+    sets = event_sets(stratum, time, exposed, n * event)
+    sets["at_risk"], sets["at_risk_exposed"] = reaching(stratum, time, [n, n * exposed], sets)
+    return frame_of({name: sets[name] for name in ("stratum", *SET_COLUMNS)})
 
 
 def cells_of_sets(sets: pd.DataFrame) -> pd.DataFrame:

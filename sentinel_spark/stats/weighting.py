@@ -4,17 +4,20 @@ import numpy as np
 import pandas as pd
 
 from sentinel_spark.stats.cells import quantiles
+from sentinel_spark.stats.frames import arrays, column_of
 from sentinel_spark.stats.newton import gram, inverse
 from sentinel_spark.stats.propensity import Propensity
 
 
 def inverse_weights(cells: pd.DataFrame, propensity: Propensity, trim: float) -> tuple[np.ndarray, np.ndarray]:
     """Each cell's weight (0 without overlap), and whether it was pulled in to a `trim` quantile of its arm."""
-    exposed, score, overlap = cells["exposed"].to_numpy() == 1, propensity.score, propensity.overlap
+    exposed, score, overlap = column_of(cells, "exposed") == 1, propensity.score, propensity.overlap
     raw = overlap / np.where(exposed, score, 1 - score)
+    if not trim:
+        return raw, np.zeros(len(raw), dtype=bool)
     weight = raw.copy()
     for arm in (exposed & overlap, ~exposed & overlap):
-        if trim and arm.any():
+        if arm.any():
             weight[arm] = np.clip(raw[arm], *quantiles(raw[arm], cells["n"].to_numpy()[arm], [trim, 1 - trim]))
     return weight, weight != raw
 
@@ -25,17 +28,20 @@ def weighted_risks(cells: pd.DataFrame, propensity: Propensity, trim: float) -> 
     The variance is the sandwich of Lunceford and Davidian (2004, their IPW2), which allows for estimating the
     score e. A trimmed weight is taken as fixed.
     """
-    n, x, y = (cells[column].to_numpy(float) for column in ("n", "exposed", "event"))
-    e, pattern, z = propensity.score, propensity.pattern, propensity.matrix[:, propensity.fit.columns]
+    n, x, y = arrays(cells, "n", "exposed", "event", dtype=float)
+    e, pattern, z = propensity.score, propensity.pattern, propensity.matrix
+    if len(propensity.fit.columns) < z.shape[1]:
+        z = z[:, propensity.fit.columns]
     weight, trimmed = inverse_weights(cells, propensity, trim)
     w1, w0 = weight * x, weight * (1 - x)
-    risk1, risk0 = n @ (w1 * y) / (n @ w1), n @ (w0 * y) / (n @ w0)
+    sum1, sum0 = n @ w1, n @ w0
+    risk1, risk0 = n @ (w1 * y) / sum1, n @ (w0 * y) / sum0
     people = n @ propensity.overlap
     # The published form divides by the number of people, which the weights add up to unless they are trimmed.
-    total1, total0 = (n @ w1, n @ w0) if trim else (people, people)
+    total1, total0 = (sum1, sum0) if trim else (people, people)
     term1, term0 = w1 * (y - risk1) / total1, w0 * (y - risk0) / total0
     slope = np.bincount(pattern, n * (term1 * (1 - e) + term0 * e) * ~trimmed) @ z
     information = gram(z, np.bincount(pattern, n * e * (1 - e)))
     influence = term1 - term0 - (x - e) * (z @ (inverse(information) @ slope))[pattern]
     variance = n @ influence**2 if 0 < risk1 < 1 - 1e-12 or 0 < risk0 < 1 - 1e-12 else 0.0
-    return [risk1, risk0, variance, (n @ w1) ** 2 / (n @ w1**2), (n @ w0) ** 2 / (n @ w0**2)]
+    return [risk1, risk0, variance, sum1**2 / (n @ w1**2), sum0**2 / (n @ w0**2)]
