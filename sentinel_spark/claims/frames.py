@@ -77,8 +77,9 @@ def read_frame(location: str, wanted: Collection[str], encoding: str | None) -> 
     try:
         data = next((unpack(data) for mark, unpack in _UNPACK.items() if data.startswith(mark)), data)
         if data.startswith(b"PAR1"):
-            tables = [pyarrow.parquet.read_table(pa.BufferReader(part)) for part in [data, *parts[1:]]]
-            return pa.concat_tables(tables).to_pandas(ignore_metadata=True, integer_object_nulls=True), False
+            parts[0] = data
+            del data
+            return _parquet(parts), False
     except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, pa.ArrowException):
         raise InputError("it is damaged or incomplete; copy or export it again") from None
     if data.startswith((_SAS7BDAT, _XPORT)):
@@ -89,6 +90,18 @@ def read_frame(location: str, wanted: Collection[str], encoding: str | None) -> 
         cells = [(row + [None] * width)[:width] for row in rows if not all(map(_blank, row))]
         return pd.DataFrame(cells, columns=header.names, dtype=object), False
     return _delimited(decode(data, encoding or _sure_encoding(data)), wanted)
+
+
+def _parquet(parts: list[bytes]) -> pd.DataFrame:
+    """Empties `parts` as it goes, so that a large file is in memory twice at most."""
+    tables = []
+    while parts:
+        tables.append(pyarrow.parquet.read_table(pa.BufferReader(parts.pop(0))))
+    table = pa.concat_tables(tables)
+    tables.clear()
+    frame = table.to_pandas(ignore_metadata=True, integer_object_nulls=True, split_blocks=True, self_destruct=True)
+    pa.default_memory_pool().release_unused()
+    return frame
 
 
 def _sure_encoding(data: bytes) -> str:

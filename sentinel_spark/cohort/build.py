@@ -4,7 +4,7 @@ from datetime import date
 
 import pandas as pd
 import pyarrow as pa
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import SparkSession
 
 from sentinel_spark.claims.cohort_file import cohort_inputs, read_cohort
 from sentinel_spark.claims.tables import Claims
@@ -13,9 +13,12 @@ from sentinel_spark.cohort.from_file import cohort_at_cutoff, cohort_notes
 from sentinel_spark.cohort.slots import Slots
 from sentinel_spark.cohort.tables import Cohort
 from sentinel_spark.errors import InputError
+from sentinel_spark.store.scratch import through_scratch_file
 from sentinel_spark.study.model import Study
 
 __all__ = ["Cohort", "build_cohort"]
+
+_BYTES_IN_DRIVER = 20_000_000
 
 
 def build_cohort(spark: SparkSession, study: Study, cutoffs: dict[str, date]) -> Cohort:
@@ -34,12 +37,21 @@ def build_cohort(spark: SparkSession, study: Study, cutoffs: dict[str, date]) ->
         raise InputError("a cohort file changed while it was being read; run the look again")
     people, attrition = cohort_at_cutoff(study, frame, cutoffs)
     inputs = {site: {"cohort": versions["cohort" if study.data.path else site]} for site in sites}
-    stored = _to_spark(spark, people).persist()
-    return Cohort(stored, attrition, cohort_notes(study, frame, people), inputs, stored)
+    notes = cohort_notes(study, frame, people)
+    del frame
+    table = _to_arrow(people)
+    if table.nbytes < _BYTES_IN_DRIVER or str(spark.sparkContext.master).partition("[")[0] != "local":
+        stored = spark.createDataFrame(table).persist()
+        return Cohort(stored, attrition, notes, inputs, stored)
+    stored, remove = through_scratch_file(spark, table)
+    del people, table
+    pa.default_memory_pool().release_unused()
+    return Cohort(stored, attrition, notes, inputs, stored, remove)
 
 
-def _to_spark(spark: SparkSession, people: pd.DataFrame) -> DataFrame:
-    """Through Arrow, so that neither the session's Arrow flag nor its time zone has a say."""
+def _to_arrow(people: pd.DataFrame) -> pa.Table:
+    """So that neither the session's Arrow flag nor its time zone has a say."""
     types = {"O": pa.string(), "i": pa.int32(), "f": pa.float64(), "M": pa.date32()}
-    columns = {name: pa.array(people[name], from_pandas=True).cast(types[people[name].dtype.kind]) for name in people}
-    return spark.createDataFrame(pa.table(columns))
+    return pa.table(
+        {name: pa.array(people[name], from_pandas=True).cast(types[people[name].dtype.kind]) for name in people}
+    )

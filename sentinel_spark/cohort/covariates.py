@@ -32,6 +32,11 @@ def with_claims(people: DataFrame, facts: DataFrame, slots: Slots) -> DataFrame:
     )
 
 
+def covariate_inputs(people: DataFrame) -> list[str]:
+    """The columns, besides `entry`, that `covariate_value` reads."""
+    return ["birth", "sex", *(name for name in people.columns if name.startswith(("found_", "encounters_")))]
+
+
 def covariate_value(name: str, covariate: Covariate, slots: Slots) -> Column:
     kind, entry = covariate.kind(name), F.col("entry")
     if kind == "sex":

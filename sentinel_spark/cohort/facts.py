@@ -153,7 +153,8 @@ def _code_table(vocabulary: Vocabulary, slots: Slots) -> tuple[list[Key], dict[s
 
 def _claim_facts(spark: SparkSession, claims: Claims, slots: Slots, cutoff: Column) -> DataFrame:
     vocabulary = Vocabulary(spark, claims, (slot.codes for slot in slots.all if slot.codes))
-    hits = match(spark, _numbered(coded_claims(claims)), *_code_table(vocabulary, slots), F.col("fault").isNotNull())
+    keys, payload = _code_table(vocabulary, slots)
+    hits = match(spark, _numbered(coded_claims(claims, keys)), keys, payload, F.col("fault").isNotNull())
     short = F.col("short_length")
     hits = hits.where(short.isNull() | (short == F.length("code")))
     visits = claims.frame(ENCOUNTER, OMOP)

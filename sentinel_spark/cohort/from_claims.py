@@ -10,7 +10,7 @@ from pyspark.sql import functions as F
 
 from sentinel_spark.claims.canonical import ANCESTORS
 from sentinel_spark.claims.tables import Claims, readable_files
-from sentinel_spark.cohort.covariates import covariate_value, with_claims
+from sentinel_spark.cohort.covariates import covariate_inputs, covariate_value, with_claims
 from sentinel_spark.cohort.entry import with_entry
 from sentinel_spark.cohort.facts import PERSON, gather, site_cutoff
 from sentinel_spark.cohort.follow_up import with_follow_up, with_treatment_end
@@ -40,7 +40,7 @@ def cohort_from_claims(spark: SparkSession, claims: Claims, slots: Slots, cutoff
         "person_id",
         F.date_from_unix_date("entry").alias("entry_date"),
         *(F.col(name).cast("int").alias(name) for name in ("exposed", "event", "follow_up_days")),
-        *(F.col(f"covariate_{number}").alias(name) for number, name in enumerate(slots.study.covariates)),
+        *(covariate_value(name, covariate, slots).alias(name) for name, covariate in slots.study.covariates.items()),
     )
     left = {site: [0] * len(rules) for site in cutoffs}
     for row in counts:
@@ -52,7 +52,10 @@ def cohort_from_claims(spark: SparkSession, claims: Claims, slots: Slots, cutoff
 
 
 def _apply_rules(facts: DataFrame, slots: Slots, cutoffs: dict[str, date]) -> tuple[DataFrame, list[str]]:
-    """A row for everyone in the data, with the number of rules passed, and the cohort's columns if that is all."""
+    """A row for everyone in the data, with the number of rules passed, and the cohort's columns if that is all.
+
+    Code covariates stay packed as bits, because most rows are of people who never enter.
+    """
     study, arms = slots.study, records(facts, slots)
     people, entry_rules = with_entry(facts, arms, slots)
     if study.follow_up.on_treatment:
@@ -61,15 +64,17 @@ def _apply_rules(facts: DataFrame, slots: Slots, cutoffs: dict[str, date]) -> tu
     rules = entry_rules + follow_up_rules
     people = people.withColumn("passed", F.col("passed") + F.col("followed"))
     member = F.col("passed") == len(rules)
-    values = {name: covariate_value(name, covariate, slots) for name, covariate in study.covariates.items()}
-    kept = {name: F.col(name) for name in ("person_id", "entry", "exposed", "event", "follow_up_days")}
-    kept |= {f"covariate_{number}": value for number, value in enumerate(values.values())}
-    may_be_missing = {name: values[name] for name, own in study.covariates.items() if own.kind(name) in ("age", "sex")}
+    kept = ["person_id", "entry", "exposed", "event", "follow_up_days", *covariate_inputs(people)]
+    may_be_missing = {
+        name: covariate_value(name, own, slots)
+        for name, own in study.covariates.items()
+        if own.kind(name) in ("age", "sex")
+    }
     return people.select(
         "site",
         "passed",
         _person_notes(member, may_be_missing).alias("notes"),
-        *(F.when(member, column).alias(name) for name, column in kept.items()),
+        *(F.when(member, F.col(name)).alias(name) for name in kept),
         # Spark shares the cache of equal plans, and could answer for refreshed files from an earlier cohort's.
         F.lit(uuid.uuid4().hex).alias("build"),
     ), rules

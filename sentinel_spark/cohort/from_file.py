@@ -7,6 +7,7 @@ import pandas as pd
 
 from sentinel_spark.claims.cohort_file import RESPELLED, events_outside_window
 from sentinel_spark.cohort.tables import attrition_table, last_rule, missing_note, notes_table
+from sentinel_spark.stats.frames import take, with_columns
 from sentinel_spark.study.model import Study
 
 
@@ -41,7 +42,7 @@ def cohort_at_cutoff(study: Study, frame: pd.DataFrame, cutoffs: dict[str, date]
     }
     kept = np.logical_and.accumulate(list(rules.values()))
     left = np.array([np.bincount(place[rows], minlength=len(sites)) for rows in kept])
-    people = frame.assign(event=event, follow_up_days=days)[kept[-1]].reset_index(drop=True)
+    people = take(with_columns(frame, {"event": event, "follow_up_days": days}), kept[-1])
     return people, attrition_table(list(rules), dict(zip(sites, left.T.tolist(), strict=True)))
 
 
@@ -58,7 +59,7 @@ def cohort_notes(study: Study, frame: pd.DataFrame, people: pd.DataFrame) -> pd.
     counts = {note: people["site"][rows].value_counts() for note, rows in flags.items()}
     notes = [(site, note, count) for note, by_site in counts.items() for site, count in by_site.items()]
     present = set(people["site"].unique())
-    for site, column, count in people.attrs.get(RESPELLED, []):
+    for site, column, count in frame.attrs.get(RESPELLED, []):
         if site in present:
             notes.append((site, f"Rows of the file whose {column} differed in letter case or spaces (merged)", count))
     return notes_table(notes)

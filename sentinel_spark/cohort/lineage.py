@@ -26,6 +26,15 @@ def computed_once(frame: DataFrame) -> Iterator[DataFrame]:
         frame.unpersist()
 
 
+def without_plan(cached: DataFrame) -> DataFrame:
+    """A cached frame, for a join with another that comes from the same `computed_once` table.
+
+    Spark renames the columns of one side of such a join, then no longer recognises its cache, and computes it again.
+    """
+    leaf = _as_leaf(cached)
+    return cached if leaf is None else leaf
+
+
 def _as_leaf(frame: DataFrame) -> DataFrame | None:
     spark: Any = frame.sparkSession
     stored: Any = frame

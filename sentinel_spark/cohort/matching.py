@@ -46,13 +46,26 @@ class Vocabulary:
             yield from ((domain, omop_code_type(site), concept) for concept in sorted(below | set(codes)))
 
 
-def coded_claims(claims: Claims) -> DataFrame:
-    """Dispensings, diagnoses, procedures and encounters together. An encounter's code is its setting."""
+def coded_claims(claims: Claims, keys: list[Key] | None = None) -> DataFrame:
+    """Dispensings, diagnoses, procedures and encounters together. An encounter's code is its setting.
+
+    Given `keys`, most rows that have no fault and match none are left out.
+    """
     frames = {kind: frame for kind in (*DOMAINS, ENCOUNTER) if (frame := claims.frame(kind)) is not None}
     if ENCOUNTER in frames:
         as_claim = {"code_type": F.lit(""), "code": F.col("setting"), "supply": F.lit(1.0)}
         frames[ENCOUNTER] = frames[ENCOUNTER].withColumns(as_claim)
+    if keys is not None:
+        frames = {kind: _sifted(frame, {key[2] for key in keys if key[0] == kind}) for kind, frame in frames.items()}
     return union(frame.withColumn("kind", F.lit(kind)) for kind, frame in frames.items())
+
+
+def _sifted(rows: DataFrame, codes: set[str]) -> DataFrame:
+    """Spark moves this join into the scan of each file, so a row that fails it costs little more than its code."""
+    length = min((len(code) - 1 for code in codes if code.endswith("*")), default=_WHOLE_CODE)
+    stems = rows.sparkSession.createDataFrame(pa.table({"stem": sorted({"", *(code[:length] for code in codes)})}))
+    stem = F.when(F.col("fault").isNull(), F.substring("code", 1, length)).otherwise("")
+    return rows.join(F.broadcast(stems), stem == F.col("stem"), "left_semi")
 
 
 def match(

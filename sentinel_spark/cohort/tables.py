@@ -1,7 +1,7 @@
 """A cohort, and the small tables that describe how it was made."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 @dataclass
 class Cohort:
     people: "DataFrame"
-    """site, person_id, entry_date, exposed, event, follow_up_days and the raw covariates, read from Spark's cache."""
+    """site, person_id, entry_date, exposed, event, follow_up_days and the raw covariates."""
     attrition: pd.DataFrame
     """site, step, rule, people."""
     notes: pd.DataFrame
@@ -24,9 +24,11 @@ class Cohort:
     inputs: dict[str, dict[str, str]]
     """Site -> table -> its version."""
     cached: "DataFrame" = field(repr=False)
+    remove_scratch: Callable[[], object] = field(default=lambda: None, repr=False)
 
     def release(self) -> None:
         self.cached.unpersist()
+        self.remove_scratch()
 
 
 def missing_note(covariate: str) -> str:

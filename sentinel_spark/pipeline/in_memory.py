@@ -17,9 +17,8 @@ from sentinel_spark.methods.strata import SEEN, UNASSIGNED
 from sentinel_spark.pipeline.center_work import LookOutcome, conduct_look
 from sentinel_spark.pipeline.columns import MONTH, SEPARATOR, cell_keys, historical_periods, stratum_columns
 from sentinel_spark.pipeline.schedule import due_looks
-from sentinel_spark.pipeline.site_work import cohort_tables, summarize_site
+from sentinel_spark.pipeline.site_work import cell_order, cohort_tables, summarize_site
 from sentinel_spark.sequential.look import State
-from sentinel_spark.stats.cells import groups
 from sentinel_spark.stats.frames import Column, frame_of
 from sentinel_spark.store.packets import Summary
 from sentinel_spark.store.schemas import table
@@ -105,10 +104,9 @@ class _Site:
 
     def __init__(self, study: Study, name: str, columns: dict[str, Column]) -> None:
         self.name, self.start, count = name, study.start, len(columns["event"])
-        # Sorted once, as cells are, so that no look need sort those who are each a cell of their own.
         due = [(study.site_cutoff(name, look) - study.start).days for look in study.cutoffs]
         joins = np.searchsorted(due, columns["entry_date"] + (study.follow_up.window or (1, 1))[1])
-        order = groups([joins, *(columns[key] for key in study.covariates)], count)[0].argsort()
+        order = cell_order(study, columns | {"entry_look": joins})
         columns = {key: values[order] for key, values in columns.items()}
         self.columns = columns | {key: np.zeros(count, dtype=np.int64) for key in ("entry_look", "counted")}
         self.strata = {analysis: np.full(count, UNASSIGNED) for analysis in stratum_columns(study)}

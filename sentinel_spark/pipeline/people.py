@@ -63,8 +63,13 @@ def with_cells(study: Study, history: DataFrame, cutoffs: dict[str, date]) -> Da
     for name, column in stratum_columns(study).items():
         values[column] = F.coalesce(F.try_element_at("_old.strata", F.lit(name)), F.lit(UNASSIGNED).cast("long"))
     keys = F.struct(*(values.get(name, F.col(name)).alias(name) for name in cell_keys(study)))
-    # As JSON, because Spark's hash passes over nulls and would confuse (null, 1) with (1, null).
-    return history.withColumn(KEYS, keys).withColumn(CELL, F.xxhash64(F.to_json(KEYS)))
+    # Of the struct, which has no nulls. Given its fields, Spark would infer a constraint for every subset of them.
+    return history.withColumn(KEYS, keys).withColumn(CELL, F.xxhash64(KEYS))
+
+
+def row_hash(columns: list[Column]) -> Column:
+    """With a flag for each null, because Spark's hash passes over them and would confuse (null, 1) with (1, null)."""
+    return F.xxhash64(*(part for column in columns for part in (column, column.isNull())))
 
 
 def changes(study: Study) -> dict[str, Column]:
@@ -101,7 +106,7 @@ def _of_site(values: Mapping[str, date | int], kind: str) -> Column:
 def _level(study: Study, name: str, is_text: bool) -> Column:
     covariate, value = study.covariates[name], F.col(name)
     if not covariate.cuts:
-        return F.coalesce(value, F.lit(MISSING_LEVEL)) if is_text else value
+        return F.coalesce(value, F.lit(MISSING_LEVEL if is_text else float("nan")))
     level, labels = F.when(value.isNull(), MISSING_LEVEL), covariate.level_labels()
     for cut, label in zip(covariate.cuts, labels, strict=False):
         level = level.when(value < cut, label)

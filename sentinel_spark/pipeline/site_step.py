@@ -15,7 +15,15 @@ from sentinel_spark.cohort.build import build_cohort
 from sentinel_spark.errors import InputError
 from sentinel_spark.methods.base import Period
 from sentinel_spark.pipeline.columns import cell_keys, historical_periods
-from sentinel_spark.pipeline.people import CELL, changes, latest_rows, text_covariates, with_cells, with_history
+from sentinel_spark.pipeline.people import (
+    CELL,
+    changes,
+    latest_rows,
+    row_hash,
+    text_covariates,
+    with_cells,
+    with_history,
+)
 from sentinel_spark.pipeline.schedule import require_in_order
 from sentinel_spark.pipeline.sharing import continuous_covariates, require_within_ceiling, sharing_levels
 from sentinel_spark.pipeline.site_udf import collect_work, site_outputs, with_strata
@@ -134,11 +142,11 @@ class SiteStep:
 
     def _tally(self, history: DataFrame, previous: dict[str, Summary]) -> pd.DataFrame:
         """For each site: its people and cells, its changes, and a fingerprint of its rows."""
-        now, row = F.col("_now"), F.to_json(F.struct(*(name for name in history.columns if name[0] != "_")))
+        now, row = F.col("_now"), row_hash([F.col(name) for name in history.columns if name[0] != "_"])
         tally = history.groupBy("site").agg(
             F.count_if(now).alias("people"),
             F.approx_count_distinct(F.when(now, F.col(CELL))).alias("cells"),
-            F.bit_xor(F.xxhash64(row)).alias("fingerprint"),
+            F.bit_xor(row).alias("fingerprint"),
             *(F.count_if(test).alias(name) for name, test in changes(self.study).items()),
         )
         rows = tally.toArrow().to_pandas().sort_values("site", ignore_index=True)

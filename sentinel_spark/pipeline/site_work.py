@@ -1,6 +1,6 @@
-"""One site's cells -> its summary tables and its people's strata. Runs inside a pandas UDF, or in memory."""
+"""One site's cells -> its summary tables and its people's strata. Runs inside a UDF, or in memory."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -84,6 +84,11 @@ def summarize_site(
             parts |= describe_adjustment(method, cells)
         tables |= {(name, part): _plain(table) for part, table in parts.items()}
     return SiteWork(tables, kinds, strata)
+
+
+def cell_order(study: Study, columns: Mapping[str, Column]) -> np.ndarray:
+    """The order of rows in which `summarize_site` need not copy or sort those that are each a cell of their own."""
+    return groups([columns[key] for key in ("entry_look", *study.covariates)], len(columns["event"]))[0].argsort()
 
 
 def cohort_tables(site: str, tables: dict[str, pd.DataFrame]) -> Tables:

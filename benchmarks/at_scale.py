@@ -1,0 +1,120 @@
+"""Cohorts and whole looks on a million members' claims, and a site whose people do not collapse."""
+
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+from scipy.special import expit
+
+from benchmarks.claims import COMPARATOR, EXPOSED, OUTCOME, SITES, claims_study, code_groups, write_claims
+from benchmarks.processes import compare, cost_of, gigabytes
+from sentinel_spark import run_look
+from sentinel_spark.cohort.build import build_cohort
+from sentinel_spark.session import start_spark
+from sentinel_spark.study.load import study_from_dict
+
+MEMBERS = 1_000_000
+_NOT_READ = {"EncounterID", "RxAmt"}
+
+
+def read_once(spark, folder):
+    for table in (file.stem for file in (folder / SITES[0]).iterdir()):
+        rows = spark.read.parquet(*(str(folder / site / f"{table}.parquet") for site in SITES))
+        rows.drop(*_NOT_READ).write.format("noop").mode("append").save()
+
+
+def in_order(people):
+    return people.to_pandas().sort_values(["site", "person_id"], ignore_index=True)
+
+
+def on_spark(spark, study):
+    cohort = build_cohort(spark, study, dict.fromkeys(SITES, study.cutoffs[1]))
+    people = cohort.people.toArrow()
+    cohort.release()
+    return people
+
+
+def in_duckdb(folder, study, covariates):
+    groups = code_groups(covariates)
+    listed = groups | {"drug": ("rx", "ND", [EXPOSED]), "other": ("rx", "ND", [COMPARATOR])}
+    listed["outcome"] = "dx", "10", [OUTCOME]
+    codes = [(name, domain, kind, code.rstrip("*")) for name, (domain, kind, own) in listed.items() for code in own]
+    flags = ", ".join(f"coalesce(list_contains(names, '{name}'), false)::INT AS {name}" for name in groups)
+    query, tables = Path(__file__).with_name("cohort.sql").read_text().format(covariates=flags), []
+    for site in SITES:
+        with duckdb.connect() as database:
+            database.register("codes", pd.DataFrame(codes, columns=["name", "domain", "kind", "code"]))
+            for file in (folder / site).iterdir():
+                database.read_parquet(str(file)).create_view(file.stem)
+            people = database.sql(query, params={"start": study.start, "cutoff": study.cutoffs[1]}).to_arrow_table()
+        tables.append(people.add_column(0, "site", pa.repeat(site, len(people))))
+    return pa.concat_tables(tables)
+
+
+def claims(folder):
+    small, large = folder / "small", folder / "large"
+    write_claims(small, MEMBERS // 10)
+    rows = write_claims(large, MEMBERS)
+    spark = start_spark()
+    # Java compiles what it runs often, so each side first runs untimed.
+    run_look(spark, claims_study(small), folder / "warm")
+    read_once(spark, small)
+
+    few, many = claims_study(large), claims_study(large, covariates=200)
+    ours, plain = cost_of(lambda: on_spark(spark, few)), cost_of(lambda: read_once(spark, large))
+    duck, wide = cost_of(lambda: in_duckdb(large, few, 10)), cost_of(lambda: on_spark(spark, many))
+    pd.testing.assert_frame_equal(in_order(ours.result), in_order(duck.result), check_dtype=False)
+    pd.testing.assert_frame_equal(in_order(wide.result), in_order(in_duckdb(large, many, 200)), check_dtype=False)
+    work = f"cohort of {len(ours.result):,}, from {MEMBERS:,} members' {rows:,} rows"
+    compare(work, ours, "Spark reading the same columns", plain)
+    compare("the same", ours, "the same cohort in DuckDB", duck)
+    compare("200 code covariates", wide, "10", ours)
+
+    usual, tenfold = (
+        cost_of(lambda data=data: run_look(spark, claims_study(data), folder / f"{data.name} look"))
+        for data in (small, large)
+    )
+    assert tenfold.result[["n_exposed", "n_comparator"]].sum(axis=None) == len(ours.result)
+    compare(f"a whole look at {MEMBERS:,} members", tenfold, "a tenth of them", usual)
+    yield f"Peak memory of that look: {gigabytes(tenfold.memory)}. At a tenth: {gigabytes(usual.memory)}."
+
+
+def wide_study(folder, people, covariates):
+    """A true risk difference of 0, with every covariate a confounder."""
+    rng, names = np.random.default_rng(1), [f"x{number}" for number in range(covariates)]
+    columns = {name: rng.standard_normal(people) for name in names}
+    frailty = sum(columns.values()) / covariates**0.5 / 2
+    columns |= {
+        "person_id": np.arange(people),
+        "entry_date": np.datetime64("2020-01-01") + rng.integers(0, 300, people),
+        "exposed": rng.random(people) < expit(frailty - 1),
+        "event": rng.random(people) < expit(frailty - 6),
+        "follow_up_days": np.full(people, 30),
+    }
+    pq.write_table(pa.table(columns), folder / "cohort.parquet", use_dictionary=False)
+    return study_from_dict(
+        {
+            "name": "wide",
+            "start": "2020-01-01",
+            "data": {"model": "cohort", "sites": {"only": str(folder / "cohort.parquet")}},
+            "follow_up": {"window": [1, 30]},
+            "covariates": {name: {} for name in names},
+            "looks": {"days": [365], "max_sample_size": people},
+            "analyses": {"a": {"method": "iptw", "boundary": {"kind": "exact"}}},
+        }
+    )
+
+
+def wide(folder, people=2_700_000, covariates=50):
+    study = wide_study(folder, people, covariates)
+    # The share that a machine of 8 GB would give Spark.
+    cost = cost_of(lambda: run_look(start_spark(conf={"spark.driver.memory": "2500m"}), study, folder / "warehouse"))
+    (row,) = cost.result.itertuples()
+    assert row.n_exposed + row.n_comparator == people and abs(row.estimate) < 4 * row.std_error
+    yield (
+        f"A look at one site of {people:,} people with {covariates} continuous covariates: {cost.clock:.0f} s "
+        f"({cost.processor:.0f}). Peak memory: {gigabytes(cost.memory)}."
+    )
