@@ -3,7 +3,7 @@ UV ?= uv
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test test-faults test-cluster test-airflow bench lint docs lock setup airflow-env
+.PHONY: demo test test-faults test-cluster test-airflow test-planning bench lint docs lock setup airflow-env
 
 demo: setup
 	$(BIN)/sentinel-spark demo --dir sentinel-demo
@@ -11,7 +11,7 @@ demo: setup
 test: setup
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -m "not slow" --numprocesses 2 --dist loadfile --no-loadscope-reorder --durations 15
 
-test-faults test-cluster test-airflow: test-%: setup
+test-faults test-cluster test-airflow test-planning: test-%: setup
 	$(BIN)/pytest tests/system/test_$*.py
 
 test-airflow: airflow-env

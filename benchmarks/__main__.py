@@ -1,12 +1,37 @@
 """`make bench`, or `python -m benchmarks NAME...` for some. Each line is a ratio of times measured in this run."""
 
+import subprocess
 import sys
+import tempfile
+from pathlib import Path
 
+from benchmarks.at_scale import claims, wide
 from benchmarks.fits import fits
+from benchmarks.fixed_costs import late, tiny
 from benchmarks.null_draws import cox, gee, iptw
 
-BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (iptw, gee, cox, fits)}
+STATISTICS = {benchmark.__name__: benchmark for benchmark in (iptw, gee, cox, fits)}
+ON_SPARK = {benchmark.__name__: benchmark for benchmark in (claims, wide, late, tiny)}
+_RULE = "\n|---|---|---|---|---|"
 
-print("| work | ours | beside | theirs | times faster |\n|---|---|---|---|---|")
-for name in sys.argv[1:] or BENCHMARKS:
-    BENCHMARKS[name]()
+
+def main(names):
+    if unknown := [name for name in names if name not in STATISTICS | ON_SPARK]:
+        sys.exit(f"There is no benchmark {unknown[0]}. Choose from {', '.join(STATISTICS | ON_SPARK)}.")
+    if chosen := [name for name in names if name in STATISTICS]:
+        print("| work | ours | beside | theirs | times faster |" + _RULE)
+        for name in chosen:
+            STATISTICS[name]()
+    if chosen := [name for name in names if name in ON_SPARK]:
+        print("\n| work | clock (processor) | beside | clock (processor) | times as long |" + _RULE, flush=True)
+        for name in chosen:
+            # A process each, because a JVM's memory and options are fixed when it starts.
+            with tempfile.TemporaryDirectory() as folder:
+                subprocess.run([sys.executable, "-m", "benchmarks", "--in", folder, name], check=True)
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["--in"]:
+        ON_SPARK[sys.argv[3]](Path(sys.argv[2]))
+    else:
+        main(sys.argv[1:] or [*STATISTICS, *ON_SPARK])

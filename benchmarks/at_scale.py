@@ -1,5 +1,7 @@
 """Cohorts and whole looks on a million members' claims, and a site whose people do not collapse."""
 
+import os
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import duckdb
@@ -10,7 +12,7 @@ import pyarrow.parquet as pq
 from scipy.special import expit
 
 from benchmarks.claims import COMPARATOR, EXPOSED, OUTCOME, SITES, claims_study, code_groups, write_claims
-from benchmarks.processes import compare, cost_of, gigabytes
+from benchmarks.processes import alone, compare, cost_of, peak_memory
 from sentinel_spark import run_look
 from sentinel_spark.cohort.build import build_cohort
 from sentinel_spark.session import start_spark
@@ -54,32 +56,40 @@ def in_duckdb(folder, study, covariates):
     return pa.concat_tables(tables)
 
 
+def elsewhere(work, *arguments):
+    """In a process of its own, so that what it leaves in memory is not counted as the driver's."""
+    with ProcessPoolExecutor(1) as pool:
+        return pool.submit(work, *arguments).result()
+
+
 def claims(folder):
     small, large = folder / "small", folder / "large"
-    write_claims(small, MEMBERS // 10)
-    rows = write_claims(large, MEMBERS)
-    spark = start_spark()
+    _, rows = elsewhere(write_claims, small, MEMBERS // 10), elsewhere(write_claims, large, MEMBERS)
+    # An executor in a JVM of its own, so that the driver's memory can be told apart.
+    cluster = {"spark.master": f"local-cluster[1,{os.cpu_count()},4096]", "spark.executor.memory": "4g"}
+    cluster["spark.executor.defaultJavaOptions"] = "-XX:+UseParallelGC"
+    spark = start_spark(conf=cluster | {"spark.driver.memory": "1g"}, small_data=True)
     # Java compiles what it runs often, so each side first runs untimed.
     run_look(spark, claims_study(small), folder / "warm")
     read_once(spark, small)
-
-    few, many = claims_study(large), claims_study(large, covariates=200)
-    ours, plain = cost_of(lambda: on_spark(spark, few)), cost_of(lambda: read_once(spark, large))
-    duck, wide = cost_of(lambda: in_duckdb(large, few, 10)), cost_of(lambda: on_spark(spark, many))
-    pd.testing.assert_frame_equal(in_order(ours.result), in_order(duck.result), check_dtype=False)
-    pd.testing.assert_frame_equal(in_order(wide.result), in_order(in_duckdb(large, many, 200)), check_dtype=False)
-    work = f"cohort of {len(ours.result):,}, from {MEMBERS:,} members' {rows:,} rows"
-    compare(work, ours, "Spark reading the same columns", plain)
-    compare("the same", ours, "the same cohort in DuckDB", duck)
-    compare("200 code covariates", wide, "10", ours)
 
     usual, tenfold = (
         cost_of(lambda data=data: run_look(spark, claims_study(data), folder / f"{data.name} look"))
         for data in (small, large)
     )
-    assert tenfold.result[["n_exposed", "n_comparator"]].sum(axis=None) == len(ours.result)
+    few, many = claims_study(large), claims_study(large, covariates=200)
+    ours, plain = cost_of(lambda: on_spark(spark, few)), cost_of(lambda: read_once(spark, large))
+    duck, wide = cost_of(lambda: in_duckdb(large, few, 10)), cost_of(lambda: on_spark(spark, many))
+    pd.testing.assert_frame_equal(in_order(ours.result), in_order(duck.result), check_dtype=False)
+    pd.testing.assert_frame_equal(in_order(wide.result), in_order(in_duckdb(large, many, 200)), check_dtype=False)
+    assert tenfold.result[["n_exposed", "n_comparator"]].to_numpy().sum() == len(ours.result)
+
+    work = f"cohort of {len(ours.result):,}, from {MEMBERS:,} members' {rows:,} rows"
+    compare(work, ours, "Spark reading the same columns", plain)
+    compare("the same", ours, "the same cohort in DuckDB", duck)
+    compare("200 code covariates", wide, "10", ours)
     compare(f"a whole look at {MEMBERS:,} members", tenfold, "a tenth of them", usual)
-    yield f"Peak memory of that look: {gigabytes(tenfold.memory)}. At a tenth: {gigabytes(usual.memory)}."
+    peak_memory(tenfold, usual)
 
 
 def wide_study(folder, people, covariates):
@@ -109,12 +119,10 @@ def wide_study(folder, people, covariates):
 
 
 def wide(folder, people=2_700_000, covariates=50):
-    study = wide_study(folder, people, covariates)
+    study = elsewhere(wide_study, folder, people, covariates)
     # The share that a machine of 8 GB would give Spark.
     cost = cost_of(lambda: run_look(start_spark(conf={"spark.driver.memory": "2500m"}), study, folder / "warehouse"))
     (row,) = cost.result.itertuples()
     assert row.n_exposed + row.n_comparator == people and abs(row.estimate) < 4 * row.std_error
-    yield (
-        f"A look at one site of {people:,} people with {covariates} continuous covariates: {cost.clock:.0f} s "
-        f"({cost.processor:.0f}). Peak memory: {gigabytes(cost.memory)}."
-    )
+    alone(f"`run` at one site of {people:,} people with {covariates} continuous covariates", cost)
+    peak_memory(cost)

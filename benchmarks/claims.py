@@ -80,29 +80,31 @@ def code_groups(count):
     return groups
 
 
-def claims_study(folder, covariates=10, dates=(CUTOFF,), analyses=None):
+def claims_study(folder, covariates=10):
+    return study_from_dict(claims_spec(folder, covariates))
+
+
+def claims_spec(folder, covariates=10):
     groups = code_groups(covariates)
     codes = {name: {domain: {kind: own}} for name, (domain, kind, own) in groups.items()}
     codes |= {"drug": {"rx": {"ND": [EXPOSED]}}, "other": {"rx": {"ND": [COMPARATOR]}}}
-    return study_from_dict(
-        {
-            "name": "benchmark",
-            "start": START,
-            "data": {"model": "scdm", "sites": {site: str(folder / site) for site in SITES}},
-            "codes": codes | {"outcome": {"dx": {"10": [f"{OUTCOME}*"]}}},
-            "cohort": {
-                "exposed": "drug",
-                "comparator": "other",
-                "outcome": "outcome",
-                "enrollment": {"days_before": 183, "max_gap_days": 45},
-                "washout_days": 183,
-                "age": {"min": 18, "max": 99},
-                "exclude": [{"codes": "outcome", "window": [-183, 0]}],
-            },
-            "follow_up": {"on_treatment": {"gap_days": 14, "extension_days": 14}},
-            "covariates": {"age": {"cuts": [45, 55, 65]}, "sex": {}}
-            | {name: {"codes": name, "window": [-183, -1]} for name in groups},
-            "looks": {"dates": list(dates), "max_sample_size": 10**9},
-            "analyses": analyses or {"a": {"method": "cox", "boundary": {"kind": "exact"}}},
-        }
-    )
+    return {
+        "name": "benchmark",
+        "start": START,
+        "data": {"model": "scdm", "sites": {site: str(folder / site) for site in SITES}},
+        "codes": codes | {"outcome": {"dx": {"10": [f"{OUTCOME}*"]}}},
+        "cohort": {
+            "exposed": "drug",
+            "comparator": "other",
+            "outcome": "outcome",
+            "enrollment": {"days_before": 183, "max_gap_days": 45},
+            "washout_days": 183,
+            "age": {"min": 18, "max": 99},
+            "exclude": [{"codes": "outcome", "window": [-183, 0]}],
+        },
+        "follow_up": {"on_treatment": {"gap_days": 14, "extension_days": 14}},
+        "covariates": {"age": {"cuts": [45, 55, 65]}, "sex": {}}
+        | {name: {"codes": name, "window": [-183, -1]} for name in groups},
+        "looks": {"dates": [CUTOFF], "max_sample_size": 10**9},
+        "analyses": {"a": {"method": "cox", "boundary": {"kind": "exact"}}},
+    }

@@ -32,18 +32,20 @@ def cohort(people, sites, looks, risk, survival):
     )
 
 
+def study_spec(analysis, looks, survival):
+    return {
+        "name": "benchmark",
+        "start": str(START),
+        "data": {"model": "cohort"},
+        "follow_up": {"max_days": None} if survival else {"window": [0, 14]},
+        "covariates": {name: {} for name in LEVELS},
+        "looks": {"days": [DAYS_PER_LOOK * look for look in range(1, looks + 1)], "max_sample_size": 10**9},
+        "analyses": {"a": analysis},
+    }
+
+
 def study(analysis, looks, survival):
-    return study_from_dict(
-        {
-            "name": "benchmark",
-            "start": str(START),
-            "data": {"model": "cohort"},
-            "follow_up": {"max_days": None} if survival else {"window": [0, 14]},
-            "covariates": {name: {} for name in LEVELS},
-            "looks": {"days": [DAYS_PER_LOOK * look for look in range(1, looks + 1)], "max_sample_size": 10**9},
-            "analyses": {"a": analysis},
-        }
-    )
+    return study_from_dict(study_spec(analysis, looks, survival))
 
 
 def indicators(rows):

@@ -1,5 +1,6 @@
 """The time and memory of work that spans this process, Spark's JVMs and its Python workers."""
 
+import os
 import threading
 import time
 from contextlib import suppress
@@ -38,7 +39,9 @@ def _kind(process):
         return "Python workers"
     if "CoarseGrainedExecutorBackend" in command:
         return "executor JVM"
-    return "driver JVM" if "SparkSubmit" in command else "driver Python"
+    if "SparkSubmit" in command:
+        return "driver JVM"
+    return "driver Python" if process.pid == os.getpid() else None
 
 
 def cost_of(work):
@@ -49,8 +52,10 @@ def cost_of(work):
             held = {}
             for process in _family():
                 with suppress(psutil.Error):
-                    kind = _kind(process)
-                    held[kind] = held.get(kind, 0) + process.memory_info().rss
+                    if kind := _kind(process):
+                        size = process.memory_info().rss
+                        # A JVM's fork, before it becomes another program, shares all of the JVM's memory.
+                        held[kind] = max(held.get(kind, 0), size) if "JVM" in kind else held.get(kind, 0) + size
             for kind, size in (held | {"all": sum(held.values())}).items():
                 cost.memory[kind] = max(cost.memory.get(kind, 0), size)
             if done.wait(0.5):
@@ -74,5 +79,16 @@ def compare(work, ours, beside, theirs):
     print(f"| {work} | {sides[0]} | {beside} | {sides[1]} | {ratios} |", flush=True)
 
 
+def alone(work, cost):
+    print(f"| {work} | {cost.clock:.2f} s ({cost.processor:.1f}) | | | |", flush=True)
+
+
 def gigabytes(memory):
-    return ", ".join(f"{kind} {size / 1e9:.2f} GB" for kind, size in sorted(memory.items()))
+    return ", ".join(f"{kind} {size / 1e9:.2f}" for kind, size in sorted(memory.items()))
+
+
+def peak_memory(cost, beside=None):
+    print(
+        f"| its peak memory, in GB | {gigabytes(cost.memory)} | | {gigabytes(beside.memory) if beside else ''} | |",
+        flush=True,
+    )

@@ -2,18 +2,18 @@
 
 import logging
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from sentinel_spark import __version__, cli_planning
+from sentinel_spark.cli_session import spark_session
 from sentinel_spark.errors import InputError
 from sentinel_spark.terminal import Format, run_command, show, show_looks
 
 if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
-
     from sentinel_spark.study.model import Study
 
 log = logging.getLogger(__name__)
@@ -39,16 +39,6 @@ def _study(path: Path, look: int | None = None) -> "Study":
     return study
 
 
-def _spark(conf: dict[str, str] | None = None) -> "SparkSession":
-    from sentinel_spark.pipeline.shipping import ship_package
-    from sentinel_spark.session import start_spark
-
-    log.info("Starting Spark")
-    spark = start_spark(conf=conf)
-    ship_package(spark)
-    return spark
-
-
 def _version(wanted: bool) -> None:
     if wanted:
         print(__version__)
@@ -68,9 +58,8 @@ def demo(
 ) -> None:
     """Simulate claims for a vaccine and a drug study, run every look, and print the results."""
     from sentinel_spark.demo import run_demo
-    from sentinel_spark.session import SMALL_DATA
 
-    run_demo(_spark(SMALL_DATA), folder)
+    run_demo(spark_session(), folder)
 
 
 @app.command()
@@ -84,7 +73,7 @@ def check(
     from sentinel_spark.pipeline.sharing import require_within_ceiling, sharing_levels
 
     require_within_ceiling(study, [], packets=site is not None)
-    found = check_data(study, _spark, None if site is None else [site])
+    found = check_data(study, partial(spark_session, study), None if site is None else [site])
     show(found.quality)
     if found.problems:
         raise InputError("\n".join(found.problems))
@@ -112,7 +101,8 @@ def run(
     study = _study(path, look)
     from sentinel_spark.pipeline.run import run_look, run_remaining
 
-    results = run_remaining(_spark(), study, warehouse) if every else run_look(_spark(), study, warehouse, look)
+    spark = spark_session(study)
+    results = run_remaining(spark, study, warehouse) if every else run_look(spark, study, warehouse, look)
     if len(results):
         show_looks(results)
     else:
@@ -132,7 +122,7 @@ def results(
     study, name = _study(path), table(name).name
     from sentinel_spark.pipeline.results import read_table
 
-    rows = read_table(_spark(), study, warehouse, name)
+    rows = read_table(spark_session(), study, warehouse, name)
     if name == "look_results" and style is Format.table:
         show_looks(rows)
     else:
@@ -154,7 +144,7 @@ def report(
     require_writable(out)
     from sentinel_spark.pipeline.report_step import write_report
 
-    write_report(_spark(), study, warehouse, out, look, mask)
+    write_report(spark_session(), study, warehouse, out, look, mask)
     print(out)
 
 
@@ -173,7 +163,7 @@ def site(
     study = _study(path, look)
     from sentinel_spark.pipeline.network import run_site
 
-    contents = run_site(_spark(), study, warehouse, name, look, out, replace).contents()
+    contents = run_site(spark_session(study), study, warehouse, name, look, out, replace).contents()
     show(contents)
     print(f"\nWrote {out}. Small cells (a count from 1 to 10): {contents['small_cells'].sum():,} of its rows.")
 
@@ -193,7 +183,7 @@ def center(
     from sentinel_spark.pipeline.network import read_packets, run_center
 
     summaries = read_packets(study, look, packets)
-    show_looks(run_center(_spark(), study, warehouse, look, summaries, without or ()))
+    show_looks(run_center(spark_session(), study, warehouse, look, summaries, without or ()))
 
 
 @app.command()

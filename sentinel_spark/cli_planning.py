@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from sentinel_spark.cli_session import spark_session
 from sentinel_spark.errors import InputError
 from sentinel_spark.terminal import Format, show
 
 if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
+    pass
 
 log = logging.getLogger(__name__)
 
@@ -33,13 +34,6 @@ class Censoring(StrEnum):
 def register(app: typer.Typer) -> None:
     for command in (summarize, simulate, evaluate):
         app.command()(command)
-
-
-def _spark() -> "SparkSession":
-    from sentinel_spark.session import start_spark
-
-    log.info("Starting Spark")
-    return start_spark()
 
 
 def summarize(
@@ -70,7 +64,9 @@ def summarize(
         raise InputError(f"--patterns shares cells, which the study's `sharing: {study.sharing}` forbids.")
     from sentinel_spark.pipeline.evaluate_summaries import cohort_in_file, cohort_in_warehouse, summarize_sites
 
-    people = cohort_in_file(study, site) if warehouse is None else cohort_in_warehouse(_spark(), study, warehouse)
+    people = (
+        cohort_in_file(study, site) if warehouse is None else cohort_in_warehouse(spark_session(), study, warehouse)
+    )
     write_summaries(out, summarize_sites(study, people, site, patterns))
     print(out)
 
@@ -161,9 +157,9 @@ def evaluate(
     from sentinel_spark.simulate.characteristics import for_reading
 
     if power is None:
-        rows = tried = steps.evaluate(_spark(), scenario, warehouse)
+        rows = tried = steps.evaluate(spark_session(), scenario, warehouse)
     else:
-        rows, tried = steps.search_sample_size(_spark(), scenario, warehouse, power)
+        rows, tried = steps.search_sample_size(spark_session(), scenario, warehouse, power)
     show(for_reading(rows) if style is Format.table else rows, style)
     if curves:
         from sentinel_spark.simulate.curves import power_curves

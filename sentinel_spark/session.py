@@ -24,8 +24,8 @@ from sentinel_spark.errors import InputError, logs_wanted
 from sentinel_spark.java import require_java
 from sentinel_spark.resources import shipped
 
-# For `conf`, when the data are small. Java's optimizing compiler then costs more than it saves; on big data it pays.
-SMALL_DATA = {"spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m"}
+# On small data, Java's optimizing compiler costs more than it saves.
+_QUICK_COMPILER = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m"
 
 _EXTENSIONS = "spark.sql.extensions"
 _CATALOG = "spark.sql.catalog.spark_catalog"
@@ -37,11 +37,14 @@ _JARS_ADVICE = (
 )
 
 
-def start_spark(app_name: str = "sentinel-spark", conf: dict[str, str] | None = None) -> SparkSession:
+def start_spark(
+    app_name: str = "sentinel-spark", conf: dict[str, str] | None = None, *, small_data: bool = False
+) -> SparkSession:
     """A session with Delta Lake, or the one that is already running.
 
     From strongest to weakest, settings come from spark-submit's command line, `conf`, the Spark installation's
     spark-defaults.conf, and ours. Under spark-submit the installation's file counts as part of the command line.
+    `small_data` tunes a local JVM to finish little work soon, and makes it slower at much work.
     """
     if running := SparkSession.getActiveSession():
         require_delta(running)
@@ -49,7 +52,7 @@ def start_spark(app_name: str = "sentinel-spark", conf: dict[str, str] | None = 
     conf = conf or {}
     submitted = "PYSPARK_GATEWAY_PORT" in os.environ
     if SparkContext._gateway is None:
-        SparkContext._ensure_initialized(gateway=None if submitted else _launch_java(conf))
+        SparkContext._ensure_initialized(gateway=None if submitted else _launch_java(conf, small_data))
     chosen = dict(SparkConf().getAll())
     chosen = conf | chosen if submitted else chosen | conf
     if not submitted and "spark.app.name" not in conf:
@@ -116,7 +119,7 @@ def _defaults(master: str) -> dict[str, str]:
     return defaults
 
 
-def _launch_java(conf: dict[str, str]) -> Any:
+def _launch_java(conf: dict[str, str], small_data: bool) -> Any:
     """Launch the driver's JVM with the settings that cannot change afterwards: memory, options and classpath."""
     require_java()
     home = _spark_home()
@@ -127,8 +130,10 @@ def _launch_java(conf: dict[str, str]) -> Any:
     launch = dict(conf)
     if "spark.driver.memory" not in chosen and not os.environ.get("SPARK_DRIVER_MEMORY"):
         launch["spark.driver.memory"] = _driver_memory()
-    if "spark.driver.defaultJavaOptions" not in chosen and not _names_a_collector(chosen):
-        launch["spark.driver.defaultJavaOptions"] = "-XX:+UseParallelGC"  # A batch job wants throughput.
+    options = [] if _names_a_collector(chosen) else ["-XX:+UseParallelGC"]  # A batch job wants throughput.
+    options += [_QUICK_COMPILER] if small_data else []
+    if options and "spark.driver.defaultJavaOptions" not in chosen:
+        launch["spark.driver.defaultJavaOptions"] = " ".join(options)
     if not _delta_is_supplied(home, chosen):
         jars = delta_jars()
         if master.partition("[")[0] == "local":  # The driver is its own executor, so nothing need be copied.

@@ -2,21 +2,12 @@
 
 import re
 import runpy
-import shlex
-from pathlib import Path
 
 import pytest
 import typer
 
-from sentinel_spark import load_study
 from sentinel_spark.cli import app
-
-ROOT = Path(__file__).parent.parent
-PAGES = {page.relative_to(ROOT).as_posix(): page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
-
-
-def blocks(text, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+from tests.manual import PAGES, ROOT, commands
 
 
 def anchors(text):
@@ -36,16 +27,11 @@ def test_the_readme_lists_every_page():
 
 
 def test_commands_parse():
-    lines = [line for text in PAGES.values() for b in blocks(text, "sh") for line in b.replace("\\\n", "").splitlines()]
-    commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("sentinel-spark ")]
-    assert len(commands) > 8
-    for name, *arguments in commands:
+    """pipeline/test_manual.py runs them too."""
+    found = [arguments for page in PAGES for arguments in commands(page)]
+    assert len(found) > 8
+    for name, *arguments in found:
         typer.main.get_command(app).commands[name].make_context(name, arguments)
-
-
-def test_the_tutorials_study_loads(tmp_path):
-    (tmp_path / "mine.yaml").write_text(blocks(PAGES["docs/tutorial.md"], "yaml")[0])
-    assert load_study(tmp_path / "mine.yaml").site_names == ["north", "south", "west"]
 
 
 def test_the_tables_page_is_current():

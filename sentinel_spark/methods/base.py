@@ -104,7 +104,8 @@ class Method(ABC, Generic[Options]):
     @property
     def historical_period(self) -> Period | None:
         """The start and cutoff of an earlier cohort, built by the study's own rules, that each site also needs."""
-        return None
+        period = getattr(self.options, "historical", None)
+        return (period.start, period.end) if period else None
 
     @property
     def keeps_strata(self) -> bool:

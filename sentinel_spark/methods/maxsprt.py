@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaincinv
 
-from sentinel_spark.methods.base import SETS, Method, Parts, Period, SiteLook, totals
+from sentinel_spark.methods.base import SETS, Method, Parts, SiteLook, totals
 from sentinel_spark.methods.estimate import DAYS, Counts, Estimate
 from sentinel_spark.methods.expected import given_rates, historical_rates
 from sentinel_spark.methods.matched import Matched
@@ -40,11 +40,6 @@ class PoissonMaxSprt(Method[MaxSprtOptions]):
     @property
     def measure(self) -> str:
         return "rate_ratio" if self.study.time_to_event else "risk_ratio"
-
-    @property
-    def historical_period(self) -> Period | None:
-        period = self.options.historical
-        return (period.start, period.end) if period else None
 
     def shares(self, continuous: bool) -> Sharing:
         return "summaries"

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from sentinel_spark.methods.base import Method, Parts, Period, SiteLook, totals
+from sentinel_spark.methods.base import Method, Parts, SiteLook, totals
 from sentinel_spark.methods.estimate import Counts, Estimate
 from sentinel_spark.methods.hazard import HazardModel
 from sentinel_spark.methods.scores import FIT_NOTES, Scores, entrant_scores
@@ -46,11 +46,6 @@ class WithinSets(Method[Options]):
     @property
     def measure(self) -> str:
         return "hazard_ratio" if self.study.time_to_event else "odds_ratio"
-
-    @property
-    def historical_period(self) -> Period | None:
-        period = self.options.historical
-        return (period.start, period.end) if period else None
 
     def shares(self, continuous: bool) -> Sharing:
         return "cells" if self.needs_history else "risk_sets"

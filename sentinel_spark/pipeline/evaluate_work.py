@@ -56,7 +56,8 @@ def _surveillance(study: Study, frame: pd.DataFrame, skipped: list[int]) -> dict
     if last in skipped:
         return dict.fromkeys(study.analyses, unanalysed | {"status": "one_arm"})
     looks = study.looks.model_copy(update={"skip": sorted([*study.looks.skip, *skipped])})
-    rows, tested = {}, set()
+    rows: dict[str, dict[str, Any]] = {}
+    tested = set()
     try:
         for outcome, _ in looks_in_memory(study.model_copy(update={"looks": looks}), frame, until_signal=True):
             rows |= {name: analysed.row for name, analysed in outcome.analyses.items()}

@@ -18,9 +18,10 @@ _ROUNDING = 1 + 1e-9
 _NEGLIGIBLE = 1e-150
 
 
-def _trimmed(lowest: int, mass: np.ndarray) -> tuple[int, np.ndarray]:
-    kept = np.flatnonzero(mass > _NEGLIGIBLE)
-    return lowest + int(kept[0]), mass[kept[0] : kept[-1] + 1]
+def trimmed(lowest: int, mass: np.ndarray, negligible: float = _NEGLIGIBLE) -> tuple[int, np.ndarray]:
+    """The distribution of a count that starts at `lowest`, without its negligible ends."""
+    kept = np.flatnonzero(mass > negligible)
+    return (lowest + int(kept[0]), mass[kept[0] : kept[-1] + 1]) if len(kept) else (lowest, np.zeros(1))
 
 
 def _hypergeometric(people: int, exposed: int, events: int) -> tuple[int, np.ndarray]:
@@ -31,7 +32,7 @@ def _hypergeometric(people: int, exposed: int, events: int) -> tuple[int, np.nda
     log = -(gammaln(k + 1) + gammaln(exposed - k + 1) + gammaln(events - k + 1))
     log -= gammaln(people - exposed - events + k + 1)
     mass = np.exp(log - log.max())
-    return _trimmed(lowest, mass / mass.sum())
+    return trimmed(lowest, mass / mass.sum())
 
 
 def add_sets(lowest: int, mass: np.ndarray, sets: np.ndarray) -> tuple[int, np.ndarray]:
@@ -43,7 +44,7 @@ def add_sets(lowest: int, mass: np.ndarray, sets: np.ndarray) -> tuple[int, np.n
         (_, index, start, first), (_, _, other, second) = heapq.heappop(heap), heapq.heappop(heap)
         start, piece = start + other, np.convolve(first, second)
         if len(piece) > 50:
-            start, piece = _trimmed(start, piece)
+            start, piece = trimmed(start, piece)
         heapq.heappush(heap, (len(piece), index, start, piece))
     return heap[0][2], heap[0][3]
 

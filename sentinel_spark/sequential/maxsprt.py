@@ -7,12 +7,14 @@ total error never exceeds alpha however the looks fall, and the boundary is flat
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import gammaln, lambertw, rel_entr, xlog1py, xlogy
 
+from sentinel_spark.sequential.exact import trimmed
 from sentinel_spark.sequential.look import Decision, Look, State
 from sentinel_spark.sequential.spending import curve_exponent, sides
 from sentinel_spark.study.analyses import Boundary
@@ -24,9 +26,7 @@ _NEGLIGIBLE = 1e-40
 _HIGHEST_Z = 12.0
 
 
-def _trimmed(lowest: int, mass: np.ndarray) -> Distribution:
-    kept = np.flatnonzero(mass > _NEGLIGIBLE)
-    return (lowest + int(kept[0]), mass[kept[0] : kept[-1] + 1]) if len(kept) else (lowest, np.zeros(1))
+_trimmed = partial(trimmed, negligible=_NEGLIGIBLE)
 
 
 def _plus(one: Distribution, other: Distribution) -> Distribution:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Literal
 
 import numpy as np
 from scipy.stats import binom
@@ -22,8 +23,10 @@ def block_sampler(n: np.ndarray, exposed: int) -> Sampler:
     return partial(_from_numpy, n, exposed, "count" if fewer < 10 * (cells - 1) else "marginals")
 
 
-def _from_numpy(n: np.ndarray, exposed: int, method: str, rng: np.random.Generator, draws: int) -> np.ndarray:
-    return rng.multivariate_hypergeometric(n, exposed, size=draws, method=method).T  # type: ignore[call-overload]
+def _from_numpy(
+    n: np.ndarray, exposed: int, method: Literal["count", "marginals"], rng: np.random.Generator, draws: int
+) -> np.ndarray:
+    return rng.multivariate_hypergeometric(n, exposed, size=draws, method=method).T
 
 
 class TopUp:

@@ -1,8 +1,13 @@
 """Small scenarios, and the shipped summaries."""
 
+import json
 from pathlib import Path
 
+import pandas as pd
+import yaml
+
 from sentinel_spark.simulate.scenario_file import scenario_from_dict
+from tests.pipeline.helpers import command
 
 CONF = Path(__file__).parents[2] / "conf"
 ACEI = CONF / "summaries" / "acei_angioedema.yaml"
@@ -32,3 +37,15 @@ def scenario_spec(size=600, days=(100, 200), **changes):
 
 def make_scenario(*args, **changes):
     return scenario_from_dict(scenario_spec(*args, **changes))
+
+
+def evaluating(tmp_path, capsys):
+    """Runs `evaluate` on a scenario: its rows or else its exit status, and its standard error."""
+
+    def run(spec, *options):
+        (tmp_path / "plan.yaml").write_text(yaml.safe_dump(spec, sort_keys=False))
+        arguments = [tmp_path / "plan.yaml", "--warehouse", tmp_path / "warehouse", "--format", "json", *options]
+        status, out, err = command(capsys, "evaluate", *arguments)
+        return (pd.DataFrame(json.loads(out)) if status == 0 else status), err
+
+    return run

@@ -8,6 +8,8 @@ from scipy.special import expit
 
 from sentinel_spark.stats.cells import collapse, quantile_strata, quantiles
 from sentinel_spark.stats.glm import fit_glm
+from sentinel_spark.stats.propensity import fit_propensity, sharing_fits
+from tests.invented import make_cohort
 
 seeded = settings(max_examples=60, derandomize=True, deadline=None, database=None)
 
@@ -68,3 +70,17 @@ def test_collapse_keeps_rows_apart_when_the_combinations_overflow_64_bits():
     frame.iloc[:25, :99] = 0
     keys = list(frame.columns[:100])
     pd.testing.assert_frame_equal(collapse(frame, keys), frame.groupby(keys, as_index=False)["n"].sum())
+
+
+def test_a_shared_propensity_fit_is_reused_only_for_the_same_patterns_and_counts():
+    cells = make_cohort(400).assign(n=1, age=lambda rows: rows["age"] / 7)
+    terms = ["age", "ill"]
+    others = [cells.assign(age=cells["age"] ** 2), cells.assign(exposed=1 - cells["exposed"]), cells.assign(n=2)]
+    for other in others:
+        alone = fit_propensity(other, terms)
+        with sharing_fits():
+            first, reordered = fit_propensity(cells, terms), fit_propensity(cells[::-1], terms)
+            changed = fit_propensity(other, terms)
+        assert reordered.fit is first.fit and reordered.score.tolist() == first.score[::-1].tolist()
+        assert changed.fit is not first.fit and changed.score.tolist() == alone.score.tolist()
+    assert fit_propensity(other, terms).fit is not changed.fit

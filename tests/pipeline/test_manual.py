@@ -1,0 +1,69 @@
+"""The manual's commands, programs and SQL, run as they are printed."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from sentinel_spark.simulate.claims import DEMO, generate_claims
+from sentinel_spark.store.claims_files import write_claims
+from tests.invented import make_cohort, study_spec
+from tests.manual import ROOT, blocks, commands
+from tests.pipeline.helpers import command, stored, write_study
+
+
+@pytest.fixture
+def run(spark, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*lines):
+        outputs = [command(capsys, *arguments) for arguments in lines]
+        assert [err for status, _, err in outputs if status] == []
+        return [out for _, out, _ in outputs]
+
+    return run
+
+
+def test_the_tutorial(run, spark, tmp_path):
+    """In place of the whole demo, a tenth of its vaccine claims."""
+    page, folder = "docs/tutorial.md", tmp_path / "sentinel-demo"
+    write_claims(generate_claims(spark, "vaccine", **DEMO["vaccine"] | {"members": 4000}), folder / "claims/vaccine")
+    (folder / "mine.yaml").write_text(blocks(page, "yaml")[0])
+    demo, *lines = commands(page)
+    checked, _, attrition, _ = run(*lines)
+    assert demo == ["demo"] and "ready to run" in checked and "north" in attrition
+    assert "Febrile seizure" in Path("mine.html").read_text()
+    exec(blocks(page, "python")[0], names := {})
+    assert names["results"][["look", "last_look"]].to_numpy().tolist() == [[2, True]]
+
+
+def test_the_network_then_the_readme_and_the_sql(run, spark, tmp_path):
+    cohort = make_cohort(1500, effect=3).query("site != 'east'")
+    spec = study_spec({"a": {"method": "iptw", "boundary": {"kind": "exact"}}}, data={"sites": ["north", "south"]})
+    write_study(tmp_path, spec, cohort)
+    check, north, *center = commands("docs/network.md")
+    run(check, north, [argument.replace("north", "south") for argument in north], *center)
+    run(*commands("README.md"))
+    (attrition,) = run(*commands("docs/tables.md"))
+    assert Path("look-1.html").exists() and Path("report.html").exists() and attrition.startswith("study,")
+
+    sql = blocks("docs/tables.md", "sql")[0].replace("/data/", f"{tmp_path}/")
+    try:
+        *_, signals, margins, sites = [spark.sql(statement).toPandas() for statement in sql.split(";")[:-1]]
+    finally:
+        for name in re.findall(r"CREATE TABLE (\w+)", sql):
+            spark.sql(f"DROP TABLE IF EXISTS {name}")
+    assert signals["estimate"].tolist() == stored("warehouse", "look_results")["estimate"].tolist()
+    assert margins["margin"].item() < 0 and sorted(sites["site"]) == ["north", "south"]
+
+
+def test_planning(run, tmp_path):
+    Path("plan.yaml").write_text(blocks("docs/planning.md", "yaml")[0])
+    Path("conf").symlink_to(ROOT / "conf")
+    run(*commands("docs/planning.md"), *commands("docs/validation.md"))
+    assert len(pd.read_parquet("cohort.parquet")) == 150_000
+    assert stored("warehouse", "evaluation_replicates").groupby("study").size().to_dict() == {
+        "seizure_plan": 30,
+        "risk_difference_2012": 10,
+    }
