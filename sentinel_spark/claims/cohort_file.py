@@ -48,7 +48,8 @@ def read_cohort(study: Study, sites: list[str] | None = None) -> pd.DataFrame:
 def prepare_cohort(study: Study, frame: pd.DataFrame, source: str = "the cohort frame") -> pd.DataFrame:
     """A new frame of site, person_id, entry_date, exposed, event, follow_up_days and the covariates.
 
-    A covariate is float64 (NaN where missing) or text (None where missing). Rows keep their order.
+    A covariate is float64 (NaN where missing) or text (None where missing). Rows keep their order, and floats
+    may share the given frame's memory.
     """
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"{source} must be a pandas DataFrame, not {type(frame).__name__}")

@@ -40,8 +40,8 @@ _UNPACK: dict[bytes, Callable[[bytes], bytes]] = {
 }
 
 
-def _parts(location: str) -> list[bytes]:
-    """The content of a file, or of the Parquet files in a folder."""
+def _streams(location: str, read: Callable[[pa.NativeFile], Any]) -> list[Any]:
+    """What `read` makes of a file, or of each Parquet file in a folder."""
     try:
         local = (pyarrow.fs.LocalFileSystem(), location)
         system, path = pyarrow.fs.FileSystem.from_uri(location) if is_uri(location) else local
@@ -57,7 +57,7 @@ def _parts(location: str) -> list[bytes]:
         parts = []
         for part in paths:
             with system.open_input_stream(part, compression=None) as stream:
-                parts.append(stream.read())
+                parts.append(read(stream))
         return parts
     except (OSError, pa.ArrowException) as error:
         raise InputError(f"it cannot be read ({error})") from None
@@ -65,14 +65,18 @@ def _parts(location: str) -> list[bytes]:
 
 def content_hash(location: str) -> str:
     digest = hashlib.sha256()
-    for part in _parts(location):
-        digest.update(part)
+
+    def add(stream: pa.NativeFile) -> None:
+        while piece := stream.read(2**23):
+            digest.update(piece)
+
+    _streams(location, add)
     return f"sha256:{digest.hexdigest()}"
 
 
 def read_frame(location: str, wanted: Collection[str], encoding: str | None) -> tuple[pd.DataFrame, bool]:
     """The file's rows, without blank ones, and whether its commas are decimal marks (it uses semicolons)."""
-    parts = _parts(location)
+    parts = _streams(location, lambda stream: stream.read())
     data = parts[0]
     try:
         data = next((unpack(data) for mark, unpack in _UNPACK.items() if data.startswith(mark)), data)

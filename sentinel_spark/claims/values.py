@@ -76,7 +76,7 @@ def _is_number(column: pd.Series) -> bool:
 
 
 def _floats(column: pd.Series) -> np.ndarray:
-    return column.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+    return column.to_numpy() if column.dtype == np.float64 else column.to_numpy(np.float64, na_value=np.nan)
 
 
 def _parse_numbers(values: Distinct, words: dict[str, float], decimal_comma: bool, whole: bool) -> list[float | None]:
