@@ -104,7 +104,7 @@ def gee():
 def cox():
     people = cohort(150_000, 3, 1, 0.003, survival=True)
     row, null = at_last_look("cox", people, 1, True)
-    ours, ours_seconds = counts(null, 1, 3000)
+    ours, ours_seconds = counts(null, 1, 20_000)
     on_people = HazardModel(tuple(people.select_dtypes("category"))).statistic(
         people.assign(n=1, time=people["follow_up_days"])
     )

@@ -127,8 +127,9 @@ class Shuffler:
             before -= before[first][self._single_block]
             self._singles, self._from, self._to = len(first), (before / size)[:, None], ((before + own) / size)[:, None]
 
-    def draw(self, rng: np.random.Generator, draws: int) -> np.ndarray:
-        counts = np.empty((self._cells, draws))
+    def draw(self, rng: np.random.Generator, draws: int, space: np.ndarray | None = None) -> np.ndarray:
+        """`space` is memory to use again, since fresh memory can cost as much as the draws."""
+        counts = (np.empty(self._cells * draws) if space is None else space[: self._cells * draws]).reshape(-1, draws)
         if len(self._single):
             place = rng.random((self._singles, draws))[self._single_block]
             counts[self._single] = (self._from <= place) & (place < self._to)
@@ -165,8 +166,9 @@ class NullPaths:
             looks += [_prepared(self._model, entry_look <= number, cells) for number in self._growth]
         shuffler, paths = self._shuffler or Shuffler(cells, self._model.within), np.empty((len(looks), draws))
         step = max(8, _NUMBERS_AT_ONCE // len(cells))
+        space = np.empty(len(cells) * min(step, draws))
         for start in range(0, draws, step):
-            counts = shuffler.draw(rng, min(step, draws - start))
+            counts = shuffler.draw(rng, min(step, draws - start), space)
             for column, (rows, statistic) in enumerate(looks):
                 paths[column, start : start + step] = statistic(counts[rows]) if statistic else np.nan
         return paths.T

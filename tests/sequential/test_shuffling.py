@@ -20,12 +20,13 @@ def test_every_pattern_of_a_small_block_has_its_chance(exposed):
 
 def test_a_large_block_keeps_its_total_and_any_part_is_hypergeometric():
     n = np.random.default_rng(0).integers(1, 40, 600)
-    sampler = block_sampler(n, 4000)
+    n[0] = 300  # More than a byte counts.
+    sampler = block_sampler(n, 5500)
     drawn = sampler(np.random.default_rng(1), 4000)
     assert isinstance(sampler, TopUp)
-    assert (drawn.sum(axis=0) == 4000).all() and (drawn >= 0).all() and (drawn <= n[:, None]).all()
+    assert (drawn.sum(axis=0) == 5500).all() and (drawn >= 0).all() and (drawn <= n[:, None]).all()
     for part in (n < 10, np.arange(600) < 300):
-        law, counts = hypergeom(n.sum(), 4000, n[part].sum()), drawn[part].sum(axis=0)
+        law, counts = hypergeom(n.sum(), 5500, n[part].sum()), drawn[part].sum(axis=0)
         edges = law.ppf(np.arange(1, 10) / 10)
         expected = np.diff(np.r_[0, law.cdf(edges), 1]) * 4000
         assert chisquare(np.bincount(np.searchsorted(edges, counts)), expected).pvalue > 0.001
