@@ -1,6 +1,6 @@
 # Table 33 of "Safety Signaling Methods for Survival Outcomes to Control for Confounding in the Mini-Sentinel
-# Distributed Database": 150,000 people at five sites, one look, ten strata. Its type I errors are one minus its
-# coverages, so the test is taken to be two-sided.
+# Distributed Database": 150,000 people at five sites, one look, ten strata. The report does not say whether its test
+# has one side or two, so `ps_strata` is run both ways.
 name: survival_acei
 seed: 1
 replicates: 2000
@@ -20,5 +20,6 @@ analyses:
   ps_indicators: {method: cox, adjust: ps_indicators, boundary: *test}
   ps_indicators_30_days: {method: cox, adjust: ps_indicators, time_bin_days: 30, boundary: *test}
   ps_strata: {method: cox, stratify: ps, boundary: *test}
+  ps_strata_one_sided: {method: cox, stratify: ps, boundary: {kind: lan_demets, alpha: 0.05}}
   site_meta: {method: site_meta, boundary: *test}
   site_meta_splines: {method: site_meta, adjust: ps_splines, boundary: *test}

@@ -7,11 +7,12 @@ import pandas as pd
 
 from sentinel_spark.methods.estimate import Counts, Estimate, number
 from sentinel_spark.stats.cells import group_ids, quantile_strata
-from sentinel_spark.stats.cox import CoxModel, ExposureScore, RiskSets
+from sentinel_spark.stats.cox import CoxModel, ExposureScore
 from sentinel_spark.stats.design import by_group, design, spline_basis
 from sentinel_spark.stats.frames import arrays, column_of, with_columns
 from sentinel_spark.stats.newton import inverse
 from sentinel_spark.stats.propensity import fit_propensity
+from sentinel_spark.stats.risk_sets import RiskSets
 from sentinel_spark.study.analyses import Adjustment
 
 SCORE = "propensity score"
