@@ -1,6 +1,5 @@
-"""The manual's commands, programs and SQL, run as they are printed."""
+"""The manual's commands and programs, run as they are printed. store/test_formats.py runs its SQL."""
 
-import re
 from pathlib import Path
 
 import pandas as pd
@@ -38,7 +37,7 @@ def test_the_tutorial(run, spark, tmp_path):
     assert names["results"][["look", "last_look"]].to_numpy().tolist() == [[2, True]]
 
 
-def test_the_network_then_the_readme_and_the_sql(run, spark, tmp_path):
+def test_the_network_and_then_the_readme(run, tmp_path):
     cohort = make_cohort(1500, effect=3).query("site != 'east'")
     spec = study_spec({"a": {"method": "iptw", "boundary": {"kind": "exact"}}}, data={"sites": ["north", "south"]})
     write_study(tmp_path, spec, cohort)
@@ -47,15 +46,6 @@ def test_the_network_then_the_readme_and_the_sql(run, spark, tmp_path):
     run(*commands("README.md"))
     (attrition,) = run(*commands("docs/tables.md"))
     assert Path("look-1.html").exists() and Path("report.html").exists() and attrition.startswith("study,")
-
-    sql = blocks("docs/tables.md", "sql")[0].replace("/data/", f"{tmp_path}/")
-    try:
-        *_, signals, margins, sites = [spark.sql(statement).toPandas() for statement in sql.split(";")[:-1]]
-    finally:
-        for name in re.findall(r"CREATE TABLE (\w+)", sql):
-            spark.sql(f"DROP TABLE IF EXISTS {name}")
-    assert signals["estimate"].tolist() == stored("warehouse", "look_results")["estimate"].tolist()
-    assert margins["margin"].item() < 0 and sorted(sites["site"]) == ["north", "south"]
 
 
 def test_planning(run, tmp_path):

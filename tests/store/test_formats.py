@@ -12,8 +12,8 @@ import pytest
 from sentinel_spark import InputError, analyze, load_study, run_look
 from sentinel_spark.store.packets import unpack
 from sentinel_spark.store.schemas import FORMAT_VERSION
+from tests.manual import blocks
 from tests.pipeline.helpers import stored
-from tests.test_docs import PAGES, blocks
 
 
 @pytest.fixture(params=range(1, FORMAT_VERSION + 1))
@@ -42,7 +42,7 @@ def test_a_newer_format_is_refused(spark, folder, monkeypatch):
 
 
 def test_the_manuals_sql_runs(spark, folder):
-    script = blocks(PAGES["docs/tables.md"], "sql")[0].replace("/data", str(folder))
+    script = blocks("docs/tables.md", "sql")[0].replace("/data", str(folder))
     try:
         counts = [len(spark.sql(statement).collect()) for statement in script.split(";")[:-1]]
     finally:
