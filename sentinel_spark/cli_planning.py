@@ -5,16 +5,13 @@ from dataclasses import replace
 from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from sentinel_spark.cli_session import spark_session
 from sentinel_spark.errors import InputError
 from sentinel_spark.terminal import Format, show
-
-if TYPE_CHECKING:
-    pass
 
 log = logging.getLogger(__name__)
 
