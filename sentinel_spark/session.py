@@ -136,7 +136,7 @@ def _launch_java(conf: dict[str, str], small_data: bool) -> Any:
         launch["spark.driver.defaultJavaOptions"] = " ".join(options)
     if not _delta_is_supplied(home, chosen):
         jars = delta_jars()
-        if master.partition("[")[0] == "local":  # The driver is its own executor, so nothing need be copied.
+        if is_own_executor(master):  # Nothing need be copied.
             key, separator, ours = "spark.driver.extraClassPath", os.pathsep, [str(jar) for jar in jars]
         else:
             key, separator, ours = "spark.jars", ",", [jar.as_uri() for jar in jars]
@@ -206,6 +206,11 @@ def _driver_memory() -> str:
 
 def _read_properties(text: str) -> dict[str, str]:
     return dict(re.findall(r"^[ \t]*(spark\.[^\s=:]+)[ \t=:]+(.*?)[ \t\r]*$", text, flags=re.MULTILINE))
+
+
+def is_own_executor(master: str) -> bool:
+    """Whether the driver runs the tasks too, as under `local[2]` but not `local-cluster[...]`."""
+    return master.partition("[")[0] == "local"
 
 
 def _is_local(master: str) -> bool:

@@ -13,6 +13,7 @@ from sentinel_spark.cohort.from_file import cohort_at_cutoff, cohort_notes
 from sentinel_spark.cohort.slots import Slots
 from sentinel_spark.cohort.tables import Cohort
 from sentinel_spark.errors import InputError
+from sentinel_spark.session import is_own_executor
 from sentinel_spark.store.scratch import through_scratch_file
 from sentinel_spark.study.model import Study
 
@@ -40,7 +41,7 @@ def build_cohort(spark: SparkSession, study: Study, cutoffs: dict[str, date]) ->
     notes = cohort_notes(study, frame, people)
     del frame
     table = _to_arrow(people)
-    if table.nbytes < _BYTES_IN_DRIVER or str(spark.sparkContext.master).partition("[")[0] != "local":
+    if table.nbytes < _BYTES_IN_DRIVER or not is_own_executor(str(spark.sparkContext.master)):
         stored = spark.createDataFrame(table).persist()
         return Cohort(stored, attrition, notes, inputs, stored)
     stored, remove = through_scratch_file(spark, table)

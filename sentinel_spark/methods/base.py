@@ -174,11 +174,7 @@ class Method(ABC, Generic[Options]):
 
 def totals(cells: pd.DataFrame) -> pd.DataFrame:
     """People and person-days by arm and outcome, for `Counts.of`."""
-    exposed, event, n, days = arrays(cells, "exposed", "event", "n", DAYS, dtype=np.int64)
-    kind = 2 * exposed + event
-    (found,) = np.bincount(kind).nonzero()
-    sums = {name: np.bincount(kind, values)[found].astype(np.int64) for name, values in (("n", n), (DAYS, days))}
-    return frame_of({"exposed": found // 2, "event": found % 2} | sums)
+    return collapse(cells, ["exposed", "event"], ["n", DAYS])
 
 
 def cell_level(continuous: bool) -> Sharing:

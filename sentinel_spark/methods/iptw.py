@@ -142,7 +142,7 @@ def permuted_difference(pooled: bool, site_weights: str, cells: pd.DataFrame) ->
     linear = np.array([w1, -w0, w1**2, -(w0**2)])[:, :, cases]
     constant = -np.minimum(linear, 0) @ n[cases, None]
     everyone, least = np.array([all1, all0]), 1e-9 / size**2
-    linear = linear.reshape(-1, len(cases)) if len(cases) else np.zeros((4 * len(member), 0))
+    linear = linear.reshape(4 * len(member), len(cases))
 
     def statistic(exposed: np.ndarray) -> np.ndarray:
         sums = (linear @ exposed[cases]).reshape(4, len(member), exposed.shape[1])

@@ -8,6 +8,7 @@ from pathlib import Path
 from pyspark.sql import SparkSession
 
 import sentinel_spark
+from sentinel_spark.session import is_own_executor
 
 _shipped: set[str] = set()
 
@@ -15,7 +16,7 @@ _shipped: set[str] = set()
 def ship_package(spark: SparkSession) -> None:
     context, package = spark.sparkContext, Path(sentinel_spark.__file__).parent
     # A package that is not a folder came in a zip through --py-files, which Spark sends on by itself.
-    if str(context.master).partition("[")[0] == "local" or context.applicationId in _shipped or not package.is_dir():
+    if is_own_executor(str(context.master)) or context.applicationId in _shipped or not package.is_dir():
         return
     scratch = tempfile.mkdtemp(prefix="sentinel-spark-")
     atexit.register(shutil.rmtree, scratch, ignore_errors=True)
