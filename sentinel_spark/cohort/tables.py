@@ -12,6 +12,9 @@ from sentinel_spark.study.model import Study
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
+EARLY_EVENTS = "People with the outcome between entry and the first day at risk (that outcome does not count)"
+"""The note that the diagnostics turn into a warning."""
+
 
 @dataclass
 class Cohort:
@@ -36,7 +39,10 @@ def missing_note(covariate: str) -> str:
 
 
 def last_rule(study: Study) -> str:
-    return "At least one day of follow-up" if study.time_to_event else "Risk window complete by the cutoff"
+    if not study.time_to_event:
+        return "Risk window complete by the cutoff"
+    first_day = study.follow_up.first_day
+    return "At least one day of follow-up" if first_day == 1 else f"Followed to day {first_day}, the first at risk"
 
 
 def attrition_table(rules: list[str], left: dict[str, list[int]]) -> pd.DataFrame:

@@ -79,6 +79,17 @@ class FollowUp(Section):
     window: tuple[Days, Days] | None = None
     on_treatment: OnTreatment | None = None
     max_days: int | None = Field(None, ge=1, le=limits.DAYS)
+    first_day: Days = 1
+
+    @property
+    def due_day(self) -> int:
+        """The day from entry that a cutoff must have reached for a person to be in the look."""
+        return self.window[1] if self.window else self.first_day
+
+    @property
+    def days_not_at_risk(self) -> int:
+        """Days of follow-up less days at risk: the blackout's length, or -1 if the entry day is at risk."""
+        return self.first_day - 1
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -88,4 +99,8 @@ class FollowUp(Section):
             raise ValueError("a risk `window` takes neither `on_treatment` nor `max_days`")
         if self.window and self.window[0] > self.window[1]:
             raise ValueError("the first day of `window` must not come after its last")
+        if self.window and "first_day" in self.model_fields_set:
+            raise ValueError("a risk `window` gives its own first day; leave out `first_day`")
+        if self.max_days and self.first_day > self.max_days:
+            raise ValueError("`first_day` must not come after `max_days`")
         return self
