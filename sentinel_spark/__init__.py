@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["InputError", "analyze", "load_study", "run_look"]
 
 # Imported on first use, so that `--help` and an Airflow DAG load without pandas or pyspark.

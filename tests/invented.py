@@ -4,6 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from sentinel_spark.claims.cohort_file import prepare_cohort
+from sentinel_spark.pipeline.in_memory import looks_in_memory
+from sentinel_spark.pipeline.look_tables import look_tables
 from sentinel_spark.study.load import study_from_dict
 
 START = pd.Timestamp("2020-01-01")
@@ -60,3 +63,9 @@ def from_counts(rows, entry_day=0):
 
 def with_age_group(cohort):
     return cohort.assign(age_group=np.searchsorted([50, 65], cohort["age"], side="right"))
+
+
+def last_tables(study, cohort):
+    """Every table that the center would store at the study's last look."""
+    *_, last = looks_in_memory(study, prepare_cohort(study, cohort), describe=True)
+    return look_tables(*last)

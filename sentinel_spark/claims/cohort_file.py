@@ -17,13 +17,15 @@ from sentinel_spark.errors import InputError
 from sentinel_spark.study import limits
 from sentinel_spark.study.covariates import COHORT_COLUMNS, MISSING_LEVEL
 from sentinel_spark.study.data import Site
-from sentinel_spark.study.model import Study
+from sentinel_spark.study.model import Labels, Study
 from sentinel_spark.study.text import BLANKS, header_key
 
 log = logging.getLogger(__name__)
 
-RESPELLED = "respelled"
-"""The key in a prepared frame's `attrs` of (site, column, rows) whose letter case was changed to match the rest."""
+REINTERPRETED = "reinterpreted"
+"""The key in a prepared frame's `attrs` of (site, note, rows) for each way in which rows were not taken as written."""
+ONLY_SITE = "all"
+"""The site of a file that has no `site` column, unless the study names one."""
 
 
 def read_cohort(study: Study, sites: list[str] | None = None) -> pd.DataFrame:
@@ -98,7 +100,7 @@ def _find_columns(
     columns, faults = {}, []
     for name, header in headers.items():
         # A frame that has been prepared once already bears our names.
-        prepared = places.get(name.lower(), []) if RESPELLED in frame.attrs else []
+        prepared = places.get(name.lower(), []) if REINTERPRETED in frame.attrs else []
         found = prepared or places.get(header_key(header), [])
         if len(found) == 1:
             columns[name] = frame.iloc[:, found[0]]
@@ -115,23 +117,29 @@ def _prepare(
     study: Study, frame: pd.DataFrame, label: str, source: Site, roster: list[str], decimal_comma: bool
 ) -> pd.DataFrame:
     headers = _headers(study, source)
-    columns, faults = _find_columns(frame, headers, {"person_id", "site"} if len(roster) == 1 else {"person_id"})
-    clean: dict[str, Any] = {"site": np.full(len(frame), roster[0], dtype=object)} if len(roster) == 1 else {}
-    respelled: dict[str, np.ndarray] = {}
+    columns, faults = _find_columns(frame, headers, {"person_id"} if len(roster) > 1 else {"person_id", "site"})
+    clean: dict[str, Any] = {}
+    noted: dict[str, np.ndarray] = {}
+    if "site" not in columns:
+        clean["site"] = np.full(len(frame), roster[0] if roster else ONLY_SITE, dtype=object)
+        noted["Rows of a file without a site column (taken as one site)"] = np.full(len(frame), not roster)
     for name, column in columns.items():
         try:
             if name == "site":
-                clean[name], respelled[name] = _sites(column, roster)
+                clean[name], noted[_respelled(name)] = _sites(column, roster)
             elif name == "person_id":
                 clean[name] = _given_ids(column)
             elif name == "entry_date":
                 clean[name] = values.dates(column, source.date_order)
+            elif name == "follow_up_days":
+                clean[name], notes = _whole_days(study, column, clean.get("event"), decimal_comma)
+                noted |= notes
             elif name in COHORT_COLUMNS:
-                clean[name] = values.whole_numbers(
-                    column, limits.DAYS if name == "follow_up_days" else 1, decimal_comma
-                )
+                # A frame that has been prepared once already has 1 and 0, whatever the labels are.
+                labels = Labels() if REINTERPRETED in frame.attrs and column.dtype == np.int64 else study.labels
+                clean[name] = _flags(name, column, labels, decimal_comma)
             else:
-                clean[name], respelled[name] = _covariate(study, name, column, decimal_comma)
+                clean[name], noted[_respelled(name)] = _covariate(study, name, column, decimal_comma)
         except ColumnFault as fault:
             faults.append(f"column `{headers[name]}`: {fault}")
         except TypeError:
@@ -141,12 +149,43 @@ def _prepare(
     if "person_id" not in clean:
         clean["person_id"] = _made_ids(clean, sorted(study.covariates))
     prepared = pd.DataFrame({name: clean[name] for name in headers}, copy=False)
-    prepared.attrs[RESPELLED] = _by_site(clean["site"], respelled)
+    prepared.attrs[REINTERPRETED] = _by_site(clean["site"], noted)
     return prepared
 
 
+def _flags(name: str, column: pd.Series, labels: Labels, decimal_comma: bool) -> np.ndarray:
+    if name == "exposed":
+        named = labels.exposed, labels.comparator
+        return values.flags(column, named, "`labels.exposed` and `labels.comparator`", decimal_comma)
+    event = labels.event or labels.outcome, labels.no_event
+    return values.flags(column, event, "`labels.event` and `labels.no_event`", decimal_comma)
+
+
+def _whole_days(
+    study: Study, column: pd.Series, event: np.ndarray | None, decimal_comma: bool
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The days of follow-up, and the rows that each note is about. `event` is None if that column is at fault."""
+    days = values.days(column, limits.DAYS, decimal_comma)
+    blank = np.isnan(days)
+    if window := study.follow_up.window:
+        if event is not None and (undated := blank & (event == 1)).any():
+            raise ColumnFault(f"values are missing for people with an event; give its day, or {window[1]}", undated)
+        days = np.where(blank, window[1], days)
+    elif blank.any():
+        raise ColumnFault("values are missing", blank)
+    whole = np.ceil(days)
+    return whole.astype(np.int64), {
+        "Rows without an event whose follow_up_days is blank (taken as the whole risk window)": blank,
+        "Rows whose follow_up_days has a fraction (rounded up to the day in progress)": whole != days,
+    }
+
+
+def _respelled(column: str) -> str:
+    return f"Rows of the file whose {column} differed in letter case or spaces (merged)"
+
+
 def _by_site(sites: np.ndarray, flagged: dict[str, np.ndarray]) -> list[tuple[str, str, int]]:
-    return [(site, name, count) for name, rows in flagged.items() for site, count in Counter(sites[rows]).items()]
+    return [(site, note, count) for note, rows in flagged.items() for site, count in Counter(sites[rows]).items()]
 
 
 def _sites(column: pd.Series, roster: list[str]) -> tuple[np.ndarray, np.ndarray]:
@@ -190,6 +229,8 @@ def _covariate(study: Study, name: str, column: pd.Series, decimal_comma: bool) 
         return numbers, np.zeros(len(numbers), dtype=bool)
     distinct = Distinct.of(column)
     if len({level_key(text) for text in distinct.texts if text}) > limits.LEVELS:
+        # So many levels are most likely a number with a few stray values, which this names.
+        values.numbers_or_none(column, decimal_comma, required=False)
         raise ColumnFault(f"has more than the limit of {limits.LEVELS} categories; group them")
     return values.categories(distinct, levels)
 
@@ -197,6 +238,10 @@ def _covariate(study: Study, name: str, column: pd.Series, decimal_comma: bool) 
 def events_outside_window(study: Study, event: np.ndarray, days: np.ndarray) -> np.ndarray:
     first, last = study.follow_up.window or (-np.inf, np.inf)
     return (event == 1) & ((days < first) | (days > last))
+
+
+def events_before_first_day(study: Study, event: np.ndarray, days: np.ndarray) -> np.ndarray:
+    return (event == 1) & (days < study.follow_up.first_day) & study.time_to_event
 
 
 def _row_faults(study: Study, clean: dict[str, np.ndarray]) -> list[str]:
@@ -216,6 +261,14 @@ def _row_faults(study: Study, clean: dict[str, np.ndarray]) -> list[str]:
             faults.append(ColumnFault(what, outside))
         elif outside.any():
             log.warning("Warning: %d events lie outside the risk window, and do not count as events.", outside.sum())
+    if early := events_before_first_day(study, clean["event"], clean["follow_up_days"]).sum():
+        log.warning(
+            "Warning: %d of the %d events come before day %d, the first at risk, and do not count. "
+            "See `follow_up.first_day`.",
+            early,
+            clean["event"].sum(),
+            study.follow_up.first_day,
+        )
     return [str(fault) for fault in faults]
 
 
@@ -247,7 +300,7 @@ def _stack(study: Study, frames: list[pd.DataFrame]) -> pd.DataFrame:
     """Several sites' files as one frame, in which each covariate has one type and one spelling of each category."""
     if not frames:
         return prepare_cohort(study, pd.DataFrame(columns=list(_headers(study, study.data).values())))
-    respelled = [entry for frame in frames for entry in frame.attrs[RESPELLED]]
+    noted = [entry for frame in frames for entry in frame.attrs[REINTERPRETED]]
     stacked = pd.DataFrame({name: np.concatenate([frame[name] for frame in frames]) for name in frames[0]})
     for name in study.covariates:
         if stacked[name].dtype != object:
@@ -258,6 +311,6 @@ def _stack(study: Study, frames: list[pd.DataFrame]) -> pd.DataFrame:
                 "code it the same way at every site"
             )
         stacked[name], rows = values.categories(Distinct.of(stacked[name]), _subgroup_levels(study, name))
-        respelled += _by_site(stacked["site"].to_numpy(), {name: rows})
-    stacked.attrs[RESPELLED] = respelled
+        noted += _by_site(stacked["site"].to_numpy(), {_respelled(name): rows})
+    stacked.attrs[REINTERPRETED] = noted
     return stacked

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from sentinel_spark.claims import spellings
+from sentinel_spark.study import limits
 from sentinel_spark.study.covariates import number_text
 from sentinel_spark.study.text import BLANKS
 
@@ -100,20 +101,55 @@ def _parse_numbers(values: Distinct, words: dict[str, float], decimal_comma: boo
     return [np.nan if text is None else parsed.get(text, words.get(text.upper())) for text in texts]
 
 
-def whole_numbers(column: pd.Series, largest: int, decimal_comma: bool) -> np.ndarray:
-    """Whole numbers from 0 to `largest`, none missing. Up to 1, Yes/No and TRUE/FALSE count too."""
+def _numbers(column: pd.Series, words: dict[str, float], decimal_comma: bool) -> np.ndarray:
+    """NaN where a value is missing, and -1 where it is no number."""
     if _is_number(column):
-        numbers = _floats(column)
-    else:
-        values = Distinct.of(column)
-        parsed = _parse_numbers(values, _YES_NO if largest == 1 else {}, decimal_comma, whole=True)
-        numbers = values.spread([-1 if number is None else number for number in parsed], np.float64)
+        return _floats(column)
+    values = Distinct.of(column)
+    parsed = _parse_numbers(values, words, decimal_comma, whole=True)
+    return values.spread([-1 if number is None else number for number in parsed], np.float64)
+
+
+def flags(column: pd.Series, labels: tuple[str | None, str | None], keys: str, decimal_comma: bool) -> np.ndarray:
+    """1 or 0, none missing. They may be written as Yes/No or TRUE/FALSE, or as the `labels` of 1 and of 0.
+
+    `keys` names the labels in the study file. Without a label for 0, a column's one other value is 0.
+    """
+    values = Distinct.of(column, missing=("",))
+    spelled = [text and _flag_key(text) for text in values.texts]
+    meaning = {_flag_key(label): flag for label, flag in zip(labels, (1, 0), strict=True) if label}
+    # A label that says what its value means anyway, as `Yes` for 1 does, leaves the usual spellings in force.
+    named = meaning.keys() & spelled
+    if any(key != str(meaning[key]) for key in named) or (named and not {"0", "1", None}.issuperset(spelled)):
+        if len(meaning) < sum(map(bool, labels)):
+            raise ColumnFault(f"{keys} are the same, so they cannot tell the values apart")
+        others = {key for key in spelled if key and key not in meaning and key.upper() not in spellings.MISSING}
+        if labels[1] is None and len(others) == 1:
+            meaning[others.pop()] = 0
+        values.refuse([key not in meaning for key in spelled], f"values must be the study's {keys}, with none missing")
+        return values.spread([meaning.get(key or "", 0) for key in spelled], np.int64)
+    numbers = _numbers(column, _YES_NO, decimal_comma)
     if (missing := np.isnan(numbers)).any():
         raise ColumnFault("values are missing", missing)
-    if (bad := (numbers < 0) | (numbers > largest) | (numbers != np.floor(numbers))).any():
-        expected = "1 or 0, Yes or No, or TRUE or FALSE" if largest == 1 else f"whole days from 0 to {largest:,}"
-        raise ColumnFault(f"values must be {expected}", bad)
+    if (bad := (numbers != 0) & (numbers != 1)).any():
+        raise ColumnFault(f"values must be 1 or 0, Yes or No, or TRUE or FALSE; name any others as {keys}", bad)
     return numbers.astype(np.int64)
+
+
+def _flag_key(text: str) -> str:
+    """Equal for the spellings of one value: 2 and 2.0, or 1, Yes and TRUE."""
+    if text.upper() in _YES_NO:
+        return number_text(_YES_NO[text.upper()])
+    return re.sub(r"^([0-9]+)[.,]0*$", r"\1", level_key(text))
+
+
+def days(column: pd.Series, largest: int, decimal_comma: bool) -> np.ndarray:
+    """Days from 0 to `largest`, perhaps with fractions, and NaN where missing."""
+    numbers = _numbers(column, {}, decimal_comma)
+    if (bad := (numbers < 0) | (numbers > largest)).any():
+        raise ColumnFault(f"values must be days from 0 to {largest:,}", bad)
+    # So that a difference of dates which came out as 30.0000001 is not taken for part of day 31.
+    return np.round(numbers, 6)
 
 
 def numbers_or_none(column: pd.Series, decimal_comma: bool, required: bool) -> np.ndarray | None:
@@ -126,7 +162,9 @@ def numbers_or_none(column: pd.Series, decimal_comma: bool, required: bool) -> n
         words = [number is None for number in parsed]
         if any(words) and not required and all(number is None or np.isnan(number) for number in parsed):
             return None
-        advice = "it has `cuts`" if required else "others are. For categories, set `categorical: true` on the covariate"
+        advice = "it has `cuts`" if required else "others are"
+        if not required and len(parsed) <= limits.LEVELS:
+            advice += ". For categories, set `categorical: true` on the covariate"
         values.refuse(words, f"some values are not numbers, but {advice}; leave a missing value empty")
         numbers = values.spread(parsed, np.float64)
     if (infinite := np.isinf(numbers)).any():

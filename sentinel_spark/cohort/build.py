@@ -38,7 +38,7 @@ def build_cohort(spark: SparkSession, study: Study, cutoffs: dict[str, date]) ->
         raise InputError("a cohort file changed while it was being read; run the look again")
     people, attrition = cohort_at_cutoff(study, frame, cutoffs)
     inputs = {site: {"cohort": versions["cohort" if study.data.path else site]} for site in sites}
-    notes = cohort_notes(study, frame, people)
+    notes = cohort_notes(study, frame, people, cutoffs)
     del frame
     table = _to_arrow(people)
     if table.nbytes < _BYTES_IN_DRIVER or not is_own_executor(str(spark.sparkContext.master)):

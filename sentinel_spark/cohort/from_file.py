@@ -1,12 +1,13 @@
 """A ready-made cohort as it stood at a cutoff. No Spark."""
 
+from collections.abc import Iterator
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from sentinel_spark.claims.cohort_file import RESPELLED, events_outside_window
-from sentinel_spark.cohort.tables import attrition_table, last_rule, missing_note, notes_table
+from sentinel_spark.claims.cohort_file import REINTERPRETED, events_before_first_day, events_outside_window
+from sentinel_spark.cohort.tables import EARLY_EVENTS, attrition_table, last_rule, missing_note, notes_table
 from sentinel_spark.stats.frames import take, with_columns
 from sentinel_spark.study.model import Study
 
@@ -20,7 +21,7 @@ def follow_up_at(
         return np.where(outside, window[1], days), event * ~outside, available >= window[1]
     limit = np.minimum(available, study.follow_up.max_days) if study.follow_up.max_days else available
     seen = np.minimum(days, limit)
-    return seen, event * (days <= limit), seen >= 1
+    return seen, event * (days <= limit), seen >= study.follow_up.first_day
 
 
 def cohort_at_cutoff(study: Study, frame: pd.DataFrame, cutoffs: dict[str, date]) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -46,8 +47,14 @@ def cohort_at_cutoff(study: Study, frame: pd.DataFrame, cutoffs: dict[str, date]
     return people, attrition_table(list(rules), dict(zip(sites, left.T.tolist(), strict=True)))
 
 
-def cohort_notes(study: Study, frame: pd.DataFrame, people: pd.DataFrame) -> pd.DataFrame:
-    """What a reader of the look should know about the `people` taken from `frame`: site, note, count."""
+def cohort_notes(
+    study: Study, frame: pd.DataFrame, people: pd.DataFrame, cutoffs: dict[str, date] | None = None
+) -> pd.DataFrame:
+    """What a reader of the look should know about the `people` taken from `frame`: site, note, count.
+
+    `cutoffs` are by default those of the last look.
+    """
+    cutoffs = cutoffs or {site: study.site_cutoff(site, max(study.cutoffs)) for site in people["site"].unique()}
     flags = {missing_note(name): people[name].isna() for name in study.covariates}
     if window := study.follow_up.window:
         short = (people["event"] == 0) & (people["follow_up_days"] < window[1])
@@ -59,7 +66,14 @@ def cohort_notes(study: Study, frame: pd.DataFrame, people: pd.DataFrame) -> pd.
     counts = {note: people["site"][rows].value_counts() for note, rows in flags.items()}
     notes = [(site, note, count) for note, by_site in counts.items() for site, count in by_site.items()]
     present = set(people["site"].unique())
-    for site, column, count in frame.attrs.get(RESPELLED, []):
-        if site in present:
-            notes.append((site, f"Rows of the file whose {column} differed in letter case or spaces (merged)", count))
-    return notes_table(notes)
+    notes += [entry for entry in frame.attrs.get(REINTERPRETED, []) if entry[0] in present]
+    return notes_table([*notes, *_early_events(study, frame, cutoffs)])
+
+
+def _early_events(study: Study, frame: pd.DataFrame, cutoffs: dict[str, date]) -> Iterator[tuple[str, str, int]]:
+    """These people's follow-up ends before they are at risk, so they are in no look."""
+    early = frame[events_before_first_day(study, frame["event"].to_numpy(), frame["follow_up_days"].to_numpy())]
+    early = early[early["entry_date"] >= np.datetime64(study.start)]
+    event_date = early["entry_date"] + pd.to_timedelta(early["follow_up_days"], "D")
+    for site, cutoff in cutoffs.items():
+        yield site, EARLY_EVENTS, int(((early["site"] == site) & (event_date <= np.datetime64(cutoff))).sum())

@@ -29,6 +29,7 @@ Period = tuple[date, date]
 
 SHARING_LEVELS: tuple[Sharing, ...] = get_args(Sharing)
 ELAPSED = "days since entry"
+"""The days at risk that the cutoff allows."""
 TIEBREAK = "tie break"
 SETS = "sets"
 """The part that a site only ever adds to: the center receives each of its rows once, with a `look` column."""
@@ -36,23 +37,20 @@ SETS = "sets"
 
 @dataclass(frozen=True)
 class SiteLook:
-    """`days_since` gives each earlier look the days from its cutoff to this one's.
-
-    `historical` has the cells of the method's `historical_period`, if it names one. There may be none.
-    """
+    """`historical` has the cells of the method's `historical_period`, if it names one. There may be none."""
 
     site: str
     number: int
-    days_since: dict[int, int]
     historical: pd.DataFrame | None = None
 
 
 class Method(ABC, Generic[Options]):
     """One analysis of a study.
 
-    A site's `cells` have entry_look, exposed, event, n, DAYS and the covariates, and `time` (days of follow-up)
-    for time to event. They have STRATUM and `counted` if `keeps_strata`, ELAPSED if `needs_history`, and are one
-    person each, with a TIEBREAK that depends on the seed and the person alone, if `needs_people`.
+    A site's `cells` have entry_look, ENTRY_WEEK, exposed, event, n, DAYS and the covariates, and `time` (days at
+    risk) for time to event. They have STRATUM and `counted` if `keeps_strata`, LOGIT if `keeps_scores`, ELAPSED if
+    `needs_history`, and are one person each, with a TIEBREAK that depends on the seed and the person alone, if
+    `needs_people`.
     """
 
     needs_people = False
@@ -97,6 +95,11 @@ class Method(ABC, Generic[Options]):
         return False
 
     @property
+    def ignores_entry_time(self) -> bool:
+        """Whether the estimate compares people without regard to when they entered."""
+        return False
+
+    @property
     def needs_comparator(self) -> bool:
         """Whether a look without any comparators is of no use to the analysis."""
         return True
@@ -112,9 +115,18 @@ class Method(ABC, Generic[Options]):
         return self.boundary_kind == "exact"
 
     @property
+    def tilts(self) -> bool:
+        """Whether the exact test keeps each person's own odds of exposure inside a set."""
+        return self.boundary_kind == "exact" and not (self.options.boundary and self.options.boundary.strata)
+
+    @property
+    def keeps_scores(self) -> bool:
+        return self.tilts
+
+    @property
     def tests_its_estimate(self) -> bool:
         """Whether `test` needs `site` and `combine`. The exact test needs only the sets."""
-        return self.boundary_kind != "exact"
+        return self.options.boundary is not None and self.boundary_kind != "exact"
 
     @property
     def needs_history(self) -> bool:
@@ -142,15 +154,28 @@ class Method(ABC, Generic[Options]):
         if boundary.kind == "exact" and SETS in parts:
             sets = columns_of(parts[SETS])
             tables = {"exact_sets": frame_of({"formed_at_look": sets.pop("look")} | sets)}
-            if not state.get("signalled"):
-                return replace(exact_test(boundary, look, parts[SETS], state), tables=tables)
-            state, statistic = accumulate(parts[SETS], state)
-            return Decision(statistic, state, alpha_spent=spent, tables=tables)
+            if state.get("signalled"):
+                state, statistic = accumulate(parts[SETS], state)
+                decision = Decision(statistic, state, alpha_spent=spent)
+            else:
+                decision = exact_test(boundary, look, parts[SETS], state)
+            return replace(decision, information=decision.state["variance"], tables=tables)
         if state.get("signalled") or estimate.statistic is None:
             return Decision(estimate.statistic, state, alpha_spent=spent)
         if boundary.kind == "lan_demets":
-            return lan_demets_test(boundary, look, estimate.statistic, estimate.counts.people, state)
+            if not self.study.information_in_events:
+                return lan_demets_test(boundary, look, estimate.statistic, estimate.counts.people, state)
+            events = estimate.counts.events
+            if not look.final and state.get("boundaries") and state["boundaries"][-1][0] == events:
+                # The statistic has all but stood still, so error spent on it would be wasted.
+                return Decision(estimate.statistic, state, alpha_spent=spent, status="no_new_events")
+            return lan_demets_test(boundary, look, estimate.statistic, events, state)
         return permutation_test(boundary, look, estimate.statistic, self.null(parts), state)
+
+    def days_since(self, look: SiteLook) -> dict[int, int]:
+        """For each earlier look, the days from its cutoff to this one's."""
+        cutoffs = self.study.cutoffs
+        return {earlier: (cutoffs[look.number] - day).days for earlier, day in cutoffs.items() if earlier < look.number}
 
     def shared_cells(self, cells: pd.DataFrame, terms: list[str], look: SiteLook, bin_days: int = 1) -> pd.DataFrame:
         """Cells fit to leave the site: by `terms`, arm, outcome and binned time, and with no date in them."""
@@ -164,7 +189,7 @@ class Method(ABC, Generic[Options]):
         if self.needs_history:
             elapsed, entry_look = arrays(cells, ELAPSED, "entry_look")
             event_look = np.full(len(cells), look.number)
-            for earlier, gap in sorted(look.days_since.items(), reverse=True):
+            for earlier, gap in sorted(self.days_since(look).items(), reverse=True):
                 then = np.clip(elapsed - gap, 0, days) * (entry_look <= earlier)
                 times[time_at(earlier)] = time_bins(then, bin_days)
                 event_look[then == days] = earlier

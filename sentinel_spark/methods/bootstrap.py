@@ -56,14 +56,21 @@ def with_bootstrap(
 
     effects = np.concatenate(look.map_batches(run, range(-(-resamples // _BATCH))))
     if np.isnan(effects).mean() > _MOST_FAILURES:
-        return _noted(estimate, "too many bootstrap resamples had no estimate, so the interval is the formula's")
+        return estimate.with_note("too many bootstrap resamples had no estimate, so the interval is the formula's")
     effects = np.sort(effects[~np.isnan(effects)])
     tail = max(int(0.025 * (len(effects) + 1)) - 1, 0)
     limits = effects[[tail, -1 - tail]]
     low, high = limits if measure == "risk_difference" else np.exp(limits)
+    if estimate.sparse:
+        # A resample cannot hold events that the data lack.
+        low = min(low, estimate.ci_low or 0.0)
+        high = max(high, np.inf if estimate.ci_high is None else estimate.ci_high)
+        estimate = estimate.with_note("an arm has few events, so the interval also spans the formula's")
     estimate = replace(estimate, ci_low=float(low), ci_high=number(high))
     if np.isinf(effects).any():
-        return _noted(estimate, "some bootstrap resamples had no finite ratio, so the standard error is the formula's")
+        return estimate.with_note(
+            "some bootstrap resamples had no finite ratio, so the standard error is the formula's"
+        )
     return replace(estimate, std_error=float(effects.std(ddof=1)))
 
 
@@ -74,7 +81,3 @@ def _effect(estimate: Estimate, measure: str) -> float:
     if estimate.risk_exposed is None or estimate.risk_comparator is None:
         return np.nan
     return contrast(estimate.risk_exposed, estimate.risk_comparator, measure)
-
-
-def _noted(estimate: Estimate, note: str) -> Estimate:
-    return replace(estimate, note="; ".join(filter(None, [estimate.note, note])))

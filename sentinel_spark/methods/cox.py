@@ -8,6 +8,7 @@ from sentinel_spark.methods.estimate import Counts, Estimate
 from sentinel_spark.methods.hazard import QUANTILE, HazardModel, score_columns, with_scores
 from sentinel_spark.sequential.null_draws import NullModel, without_arms
 from sentinel_spark.stats.balance import stratum_weights
+from sentinel_spark.stats.calendar import ENTRY_WEEK
 from sentinel_spark.stats.survival import cells_of_sets, risk_sets, time_bins
 from sentinel_spark.study.analyses import CoxOptions
 from sentinel_spark.study.model import Sharing
@@ -27,13 +28,17 @@ class Cox(Method[CoxOptions]):
         return self.options.adjust == "none" and not self._scores
 
     @property
+    def ignores_entry_time(self) -> bool:
+        return not self._scores
+
+    @property
     def _pooled(self) -> bool:
         return bool(self._scores) and self.options.ps == "pooled"
 
     @property
     def _shared_terms(self) -> list[str]:
         covariates = self.covariates if self.options.adjust == "covariates" or self._pooled else []
-        return covariates if self._pooled else [*covariates, *self._scores]
+        return [*covariates, "entry_look"] if self._pooled else [*covariates, *self._scores]
 
     @property
     def _sets_suffice(self) -> bool:
@@ -60,7 +65,7 @@ class Cox(Method[CoxOptions]):
 
     def site(self, cells: pd.DataFrame, look: SiteLook) -> Parts:
         if not self._pooled:
-            cells = with_scores(cells, self.covariates, self._scores, self.options.strata)
+            cells = with_scores(cells, [*self.covariates, ENTRY_WEEK], self._scores, self.options.strata)
         if not self._sets_suffice:
             shared = self.shared_cells(cells, self._shared_terms, look, self.options.time_bin_days)
             return {"cells": shared, "totals": totals(cells)}
@@ -71,19 +76,20 @@ class Cox(Method[CoxOptions]):
     def weights(self, cells: pd.DataFrame) -> tuple[str, np.ndarray] | None:
         if self._pooled or QUANTILE not in self._scores:
             return None
-        scored = with_scores(cells, self.covariates, [QUANTILE], self.options.strata)
+        scored = with_scores(cells, [*self.covariates, ENTRY_WEEK], [QUANTILE], self.options.strata)
         return "score strata", stratum_weights(cells, scored[QUANTILE].to_numpy())
 
     def _cells(self, parts: Parts) -> pd.DataFrame:
         if not self._pooled:
             return parts["cells"]
-        return with_scores(parts["cells"], [*self.covariates, "site"], self._scores, self.options.strata)
+        # The center is never told a week of entry, so its score knows only the look.
+        return with_scores(parts["cells"], [*self.covariates, "entry_look", "site"], self._scores, self.options.strata)
 
     def combine(self, parts: Parts) -> Estimate:
         counts = Counts.of(parts["totals"])
         if self._sets_suffice:
-            return HazardModel(strata=("stratum",)).estimate(cells_of_sets(parts["risk_sets"]), counts)[0]
-        return self._model.estimate(self._cells(parts), counts)[0]
+            return HazardModel(strata=("stratum",)).estimate(cells_of_sets(parts["risk_sets"]), counts)
+        return self._model.estimate(self._cells(parts), counts)
 
     def null(self, parts: Parts) -> NullModel:
         return NullModel(without_arms(self._cells(parts)), self._model.statistic)

@@ -54,7 +54,12 @@ class Counts:
 
 @dataclass(frozen=True)
 class Estimate:
-    """`counts` are of the people analysed, and `parameters` counts the terms of the outcome model."""
+    """`counts` are of the people analysed, and `parameters` counts the terms of the outcome model.
+
+    `information` is the statistic's: a log relative risk b moves it by about b * sqrt(information). `sparse` says
+    that an arm's risk rests on too few events for its own spread to be trusted. `historical_noise` is the variance of
+    an expected count that was estimated, as a share of the count's own.
+    """
 
     counts: Counts
     status: str = "ok"
@@ -68,16 +73,17 @@ class Estimate:
     parameters: int = 1
     sites_left_out: dict[str, str] = field(default_factory=dict)
     note: str | None = None
+    information: float = 0.0
+    sparse: bool = False
+    historical_noise: float | None = None
 
-    def with_difference(self, difference: float, variance: float) -> "Estimate":
-        error = math.sqrt(variance)
-        low, high = difference - Z95 * error, difference + Z95 * error
-        return replace(self, estimate=difference, std_error=error, ci_low=low, ci_high=high)
+    def with_note(self, note: str) -> "Estimate":
+        return replace(self, note="; ".join(filter(None, [self.note, note])))
 
     def with_ratio(self, log_ratio: float, variance: float) -> "Estimate":
         error = math.sqrt(variance)
-        low, high = math.exp(log_ratio - Z95 * error), math.exp(log_ratio + Z95 * error)
-        return replace(self, estimate=math.exp(log_ratio), std_error=error, ci_low=low, ci_high=high)
+        low, ratio, high = (math.exp(min(log_ratio + side * Z95 * error, 700)) for side in (-1, 0, 1))
+        return replace(self, estimate=ratio, std_error=error, ci_low=low, ci_high=high)
 
     def with_infinite_ratio(self, loglik: Callable[[float], float], rises_toward: int) -> "Estimate":
         """No estimate, and the one limit that the profile likelihood `loglik` of the log ratio gives."""

@@ -1,14 +1,23 @@
 """The events expected of a site's exposed people, from given rates or from a historical period."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
 from sentinel_spark.errors import InputError
 from sentinel_spark.stats.cells import group_ids
 from sentinel_spark.stats.design import design
+from sentinel_spark.stats.frames import arrays, column_of
 from sentinel_spark.stats.glm import fit_glm, mean_of, predictable
+from sentinel_spark.stats.newton import gram, inverse
 from sentinel_spark.study.analyses import Rate
 from sentinel_spark.study.covariates import MISSING_LEVEL, number_text
+
+TOLERABLE_NOISE = 0.05
+"""The variance of an estimated expected count, as a share of the count's own, that can pass for none."""
+_EVENTS_PER_INTERVAL = 5
+_MOST_INTERVALS = 25
 
 
 def given_rates(cells: pd.DataFrame, rates: list[Rate], site: str) -> np.ndarray:
@@ -35,16 +44,44 @@ def _level(value: float | str) -> str:
     return MISSING_LEVEL if np.isnan(value) else number_text(float(value))
 
 
-def historical_rates(cells: pd.DataFrame, past: pd.DataFrame, size: np.ndarray, terms: list[str]) -> np.ndarray:
-    """Each cell's rate by a Poisson regression on `past`, which has events and `size` people or days in each row.
+def historical_expectation(cells: pd.DataFrame, past: pd.DataFrame, terms: list[str]) -> tuple[np.ndarray, float]:
+    """Each cell's expected events by a Poisson regression on `past`, and the variance of their total.
+
+    For time to event the rate has a term for each interval of follow-up. Early looks see only the first days of
+    treatment, when the rate is often highest, and one average rate would then expect too few events.
 
     NaN for a cell with a level that had no events in the past: a rate of 0 would make any event a signal.
     """
-    both = pd.concat([cells[[*terms, "n"]], past[[*terms, "n"]]], ignore_index=True)
+    columns = [*terms, "n", "event", *(["time"] if "time" in past else [])]
+    both = pd.concat([cells[columns], past[columns]], ignore_index=True)
     pattern, first = group_ids(both, terms)
-    matrix, then = design(both, terms, rows=first), pattern[len(cells) :]
-    events = np.bincount(then, (past["n"] * past["event"]).to_numpy(), len(first))
-    size = np.bincount(then, size, len(first))
+    n, event = arrays(both, "n", "event", dtype=float)
+    is_past = np.arange(len(both)) >= len(cells)
+    time = column_of(both, "time") if "time" in both else np.ones(len(both))
+    edges = _interval_edges(time[is_past], (n * event)[is_past])
+
+    # Rows of the regression: every pattern in the first interval, then every pattern in the second, and so on.
+    days = [n * np.clip(time - start, 0, end - start) for start, end in pairwise(edges)]
+    size = np.concatenate([np.bincount(pattern, own * is_past) for own in days])
+    now = np.concatenate([np.bincount(pattern, own * ~is_past) for own in days])
+    event_row = (np.searchsorted(edges, time) - 1) * len(first) + pattern
+    events = np.bincount(event_row, n * event * is_past, len(size))
+    intervals = np.repeat(np.eye(len(days))[:, 1:], len(first), axis=0)
+    matrix = np.c_[np.tile(design(both, terms, rows=first), (len(days), 1)), intervals]
+
     fit = fit_glm(matrix, events, size, "poisson")
-    known = fit.converged & predictable(matrix, size * fit.regular, matrix)
-    return np.where(known, mean_of(matrix @ fit.beta, "poisson"), np.nan)[pattern[: len(cells)]]
+    estimable = predictable(matrix, size * fit.regular, matrix).reshape(len(days), -1)
+    known = np.logical_and(fit.converged, estimable.all(axis=0))
+    rate = mean_of(matrix @ fit.beta, "poisson") * np.tile(known, len(days))
+    expected = sum(own * rates[pattern] for own, rates in zip(days, rate.reshape(len(days), -1), strict=True))
+    slope = (now * rate) @ matrix
+    variance = slope @ inverse(gram(matrix, size * fit.mean)) @ slope
+    return np.where(known[pattern], expected, np.nan)[: len(cells)], float(variance)
+
+
+def _interval_edges(time: np.ndarray, events: np.ndarray) -> np.ndarray:
+    """Intervals of follow-up, closed on the right, with about equal numbers of events and none without."""
+    days = np.sort(np.repeat(time, events.astype(np.int64)))
+    count = min(len(days) // _EVENTS_PER_INTERVAL, _MOST_INTERVALS)
+    cuts = np.unique(days[np.arange(1, count) * len(days) // max(count, 1) - 1])
+    return np.r_[0, cuts[cuts < days[-1]], np.inf]

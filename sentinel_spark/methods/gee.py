@@ -8,7 +8,7 @@ import pandas as pd
 
 from sentinel_spark.methods.base import Method, Parts, SiteLook, cell_level, totals
 from sentinel_spark.methods.estimate import Counts, Estimate, number
-from sentinel_spark.sequential.null_draws import NullModel, Statistic, without_arms
+from sentinel_spark.sequential.null_draws import NullModel, without_arms
 from sentinel_spark.stats.cells import group_ids
 from sentinel_spark.stats.design import design
 from sentinel_spark.stats.glm import Family, GlmFit, fit_glm, mean_of, variance_of
@@ -38,26 +38,33 @@ class _Regression:
         return self.event - self.unit * mean, self.unit * variance_of(mean, self.family)
 
 
-def robust_score(terms: list[str], family: Family, cells: pd.DataFrame) -> Statistic:
+class _RobustScore:
     """sum(x r) / sqrt(sum((x~ r)^2)), where x~ = x - Z b is exposure's residual under the working weights W.
 
     r, W and Z come from the fit without exposure, and x is 0 or 1, so every sum is linear in the exposed counts.
     """
-    data = _Regression(cells, terms, family, by_arm=False)
-    fit = fit_glm(data.matrix, data.events, data.size, family)
-    r, w = data.residuals(fit)
-    z = data.matrix[:, fit.columns]
-    bread, meat = inverse(gram(z, data.by_pattern(w))), gram(z, data.by_pattern(r**2))
-    rows = z[data.pattern].T
-    linear = np.vstack([r, r**2, bread @ (rows * w), rows * r**2])
 
-    def statistic(exposed: np.ndarray) -> np.ndarray:
-        sums = linear @ exposed
+    def __init__(self, terms: list[str], family: Family, cells: pd.DataFrame) -> None:
+        data = _Regression(cells, terms, family, by_arm=False)
+        fit = fit_glm(data.matrix, data.events, data.size, family)
+        r, w = data.residuals(fit)
+        z = data.matrix[:, fit.columns]
+        bread = inverse(gram(z, data.by_pattern(w)))
+        rows = z[data.pattern].T
+        self._meat = gram(z, data.by_pattern(r**2))
+        self._linear = np.vstack([r, r**2, bread @ (rows * w), rows * r**2])
+        self._converged = fit.converged
+
+    def moments(self, exposed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The score, and its variance (NaN where exposure cannot be told apart from the other terms)."""
+        sums = self._linear @ exposed
         b, cross = np.split(sums[2:], 2)
-        variance = sums[1] + np.einsum("ij,ij->j", b, meat @ b - 2 * cross)
-        return sums[0] / np.sqrt(np.where(fit.converged & (variance > 1e-9 * sums[1]), variance, np.nan))
+        variance = sums[1] + np.einsum("ij,ij->j", b, self._meat @ b - 2 * cross)
+        return sums[0], np.where(self._converged & (variance > 1e-9 * sums[1]), variance, np.nan)
 
-    return statistic
+    def __call__(self, exposed: np.ndarray) -> np.ndarray:
+        score, variance = self.moments(exposed)
+        return score / np.sqrt(variance)
 
 
 class Gee(Method[GeeOptions]):
@@ -75,6 +82,10 @@ class Gee(Method[GeeOptions]):
     def _terms(self) -> list[str]:
         return [*self.covariates, "entry_look"] if self.options.adjust_for_look else self.covariates
 
+    @property
+    def ignores_entry_time(self) -> bool:
+        return not self.options.adjust_for_look
+
     def shares(self, continuous: bool) -> Sharing:
         return cell_level(continuous)
 
@@ -86,12 +97,14 @@ class Gee(Method[GeeOptions]):
         if counts.obstacle:
             return Estimate(counts, counts.obstacle)
         exposed = (cells["n"] * cells["exposed"]).to_numpy(float)[:, None]
-        statistic = number(robust_score(terms, self._family, cells)(exposed)[0])
+        (score,), (variance,) = _RobustScore(terms, self._family, cells).moments(exposed)
+        statistic = number(score / variance**0.5)
         data = _Regression(cells, terms, self._family, by_arm=True)
         full = np.c_[data.matrix, data.arm]
         fit = fit_glm(full, data.events, data.size, self._family)
         estimable = independent_columns(gram(full, data.size))
         result = Estimate(counts, statistic=statistic, parameters=max(len(estimable) - 1, 1))
+        result = replace(result, information=number(variance) or 0.0)
         if not fit.converged:
             return replace(result, status="not_converged")
         if statistic is None:
@@ -110,7 +123,7 @@ class Gee(Method[GeeOptions]):
 
     def null(self, parts: Parts) -> NullModel:
         within = ["entry_look"] if self.options.permute_within == "look" else ["site", "entry_look"]
-        statistic = partial(robust_score, [*self._terms, "site"], self._family)
+        statistic = partial(_RobustScore, [*self._terms, "site"], self._family)
         return NullModel(without_arms(parts["cells"]), statistic, within)
 
 

@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from sentinel_spark.methods.estimate import Counts, Estimate, number
-from sentinel_spark.stats.cells import group_ids, quantile_strata
+from sentinel_spark.stats.cells import group_ids
 from sentinel_spark.stats.cox import CoxModel, ExposureScore
 from sentinel_spark.stats.design import by_group, design, spline_basis
 from sentinel_spark.stats.frames import arrays, column_of, with_columns
 from sentinel_spark.stats.newton import inverse
+from sentinel_spark.stats.profile import GRID
 from sentinel_spark.stats.propensity import fit_propensity
 from sentinel_spark.stats.risk_sets import RiskSets
+from sentinel_spark.stats.strata import quantile_strata
 from sentinel_spark.study.analyses import Adjustment
 
 SCORE = "propensity score"
@@ -30,8 +32,10 @@ def with_scores(cells: pd.DataFrame, terms: list[str], columns: list[str], strat
     """Add `columns`, from a propensity model on `terms`."""
     if not columns:
         return cells
-    score, n = fit_propensity(cells, terms).score, column_of(cells, "n")
-    made = {SCORE: np.round(score, 12), QUANTILE: quantile_strata(score, n, strata)}
+    propensity = fit_propensity(cells, terms)
+    score = propensity.score
+    n = column_of(cells, "n")
+    made = {SCORE: np.round(score, 12), QUANTILE: quantile_strata(propensity.logit, n, strata)}
     if SPLINES[0] in columns:
         made |= dict(zip(SPLINES, spline_basis(score, n).T, strict=True))
     return with_columns(cells, {column: made[column] for column in columns})
@@ -62,29 +66,35 @@ class HazardModel:
     def statistic(self, cells: pd.DataFrame) -> "ExposureScore | Undefined":
         return self.score(cells) or Undefined()
 
-    def estimate(self, cells: pd.DataFrame, counts: Counts) -> tuple[Estimate, float]:
-        """The hazard ratio with its score test, and the variance of that score (NaN without one)."""
+    def estimate(self, cells: pd.DataFrame, counts: Counts) -> Estimate:
+        """The hazard ratio with its score test."""
         if counts.obstacle:
-            return Estimate(counts, counts.obstacle), np.nan
+            return Estimate(counts, counts.obstacle)
         reduced, first = self._model(cells, ("exposed",))
         x, without = column_of(cells, "exposed")[first].astype(float), reduced.fit()
         if not without.converged:
-            return Estimate(counts, "not_converged"), np.nan
+            return Estimate(counts, "not_converged")
         full, result = reduced.with_column(x), Estimate(counts, "no_overlap", parameters=len(reduced.columns) + 1)
         if len(full.columns) < len(reduced.columns) + 1:
-            return result, np.nan
+            return result
         score, variance, best = full.fit_last(without)
         if np.isnan(variance):
-            return result, np.nan
-        result = replace(result, status="ok", statistic=number(score / variance**0.5))
+            return result
+        result = replace(result, status="ok", statistic=number(score / variance**0.5), information=variance)
         cross = best.information[-1, :-1]
         information = best.information[-1, -1] - cross @ inverse(best.information[:-1, :-1]) @ cross
         if information < 1e-4 or counts.eventless_arm:
             toward = 1 if score > 0 else -1
-            return result.with_infinite_ratio(lambda beta: reduced.fit(beta * x).loglik, toward), variance
+            return result.with_infinite_ratio(lambda beta: reduced.fit(beta * x).loglik, toward)
         if not best.converged:
-            return replace(result, status="not_converged"), variance
-        return with_rates(result.with_ratio(best.beta[-1], 1 / information)), variance
+            return replace(result, status="not_converged")
+        return with_rates(result.with_ratio(best.beta[-1], 1 / information))
+
+    def profile(self, cells: pd.DataFrame) -> np.ndarray:
+        """The score and information at each log hazard ratio of GRID, for cells whose estimate has a statistic."""
+        reduced, first = self._model(cells, ("exposed",))
+        full = reduced.with_column(column_of(cells, "exposed")[first].astype(float))
+        return full.profile(GRID, reduced.fit())
 
 
 class Undefined:

@@ -1,6 +1,5 @@
 """Risk differences by inverse probability of treatment weighting, stratified by site."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,11 +8,11 @@ import pandas as pd
 from sentinel_spark.methods.base import Method, Parts, SiteLook, cell_level, totals
 from sentinel_spark.methods.bootstrap import by_site, with_bootstrap
 from sentinel_spark.methods.estimate import DAYS, Counts, Estimate
+from sentinel_spark.methods.two_risks import TwoRisks
 from sentinel_spark.sequential.look import Look
 from sentinel_spark.sequential.null_draws import EXPOSED, NullModel, Statistic, without_arms
 from sentinel_spark.stats.cells import collapse, group_ids
 from sentinel_spark.stats.frames import arrays, column_of, frame_of, take, without
-from sentinel_spark.stats.intervals import newcombe
 from sentinel_spark.stats.propensity import Propensity, fit_propensity
 from sentinel_spark.stats.weighting import inverse_weights, weighted_risks
 from sentinel_spark.study.analyses import IptwOptions
@@ -85,19 +84,11 @@ class Iptw(Method[IptwOptions]):
 
         share = n[used].astype(float) if self.options.site_weights == "size" else 1 / variance
         share /= share.sum()
-        exposed, comparator, spread = float(share @ risk1), float(share @ risk0), float(share**2 @ variance)
-        result = Estimate(
-            counts,
-            statistic=(exposed - comparator) / spread**0.5,
-            risk_exposed=exposed,
-            risk_comparator=comparator,
-            sites_left_out=left_out,
-        ).with_difference(exposed - comparator, spread)
-        if not counts.eventless_arm:
-            return result
-        # The sandwich gives an arm with no events no variance at all, so its interval would be too narrow.
-        low, high = newcombe(exposed, 1 / (share**2 @ (1 / size1)), comparator, 1 / (share**2 @ (1 / size0)))
-        return replace(result, status=counts.eventless_arm, ci_low=float(low), ci_high=float(high))
+        two = TwoRisks.of_sites(np.c_[risk1, risk0], np.c_[size1, size0], share, float(share**2 @ variance))
+        exposed, comparator = two.risks.tolist()
+        result = Estimate(counts, risk_exposed=exposed, risk_comparator=comparator, sites_left_out=left_out)
+        result = two.tested(result, exposed - comparator, self.boundary_kind == "lan_demets")
+        return two.with_difference(result, exposed - comparator)
 
     def refine(self, parts: Parts, estimate: Estimate, look: Look) -> Estimate:
         def refit(cells: pd.DataFrame) -> Estimate:

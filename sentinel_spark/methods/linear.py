@@ -9,10 +9,10 @@ import pandas as pd
 from sentinel_spark.methods.base import Method, Parts, SiteLook, cell_level
 from sentinel_spark.methods.estimate import DAYS, Counts, Estimate
 from sentinel_spark.methods.iptw import permuted_difference, score_status
+from sentinel_spark.methods.two_risks import TwoRisks
 from sentinel_spark.sequential.null_draws import NullModel, Statistic, without_arms
 from sentinel_spark.stats.cells import collapse
 from sentinel_spark.stats.design import design
-from sentinel_spark.stats.intervals import newcombe
 from sentinel_spark.stats.newton import gram, inverse
 from sentinel_spark.stats.propensity import fit_propensity
 from sentinel_spark.stats.weighting import inverse_weights
@@ -89,14 +89,18 @@ class Linear(Method[LinearOptions]):
         (difference,), (variance,) = model.fit((n * exposed)[:, None])
         if not variance > 0:
             return replace(result, status="no_variation" if variance == 0 else "no_overlap")
-        result = replace(result, statistic=difference / variance**0.5, parameters=model.parameters)
-        result = result.with_difference(difference, variance)
+        by_arm = np.array([exposed, 1 - exposed]) * weight
+        arm_risks = by_arm @ (n * event) / (by_arm @ n)
+        sizes = (by_arm @ n) ** 2 / (by_arm**2 @ n)
+        two = TwoRisks.of_sites(arm_risks[None], sizes[None], np.ones(1), variance)
+        result = replace(result, parameters=model.parameters)
+        result = two.with_difference(two.tested(result, difference, self.boundary_kind == "lan_demets"), difference)
         risk0 = np.average(event - difference * exposed, weights=n * weight)
         risks = np.round([risk0 + difference, risk0], 14)
         # A straight line can predict an average risk below 0, which is no risk at all.
         if risks.min() >= 0 and risks.max() <= 1:
             result = replace(result, risk_exposed=abs(risks[0]), risk_comparator=abs(risks[1]))
-        return _widened(result, np.array([exposed, 1 - exposed]) * weight, n, event) if counts.eventless_arm else result
+        return result
 
     def null(self, parts: Parts) -> NullModel:
         cells = parts["cells"].drop(columns=DAYS)
@@ -108,12 +112,3 @@ class Linear(Method[LinearOptions]):
 
 def _permuted(terms: list[str], cells: pd.DataFrame) -> Statistic:
     return _LeastSquares(terms, cells)
-
-
-def _widened(result: Estimate, weight: np.ndarray, n: np.ndarray, event: np.ndarray) -> Estimate:
-    """Robust errors give an arm without events almost no variance, so reach at least as far as Newcombe's interval."""
-    assert result.estimate is not None and result.ci_low is not None and result.ci_high is not None
-    risks, sizes = weight @ (n * event) / (weight @ n), (weight @ n) ** 2 / (weight**2 @ n)
-    low, high = np.array(newcombe(risks[0], sizes[0], risks[1], sizes[1])) + result.estimate - (risks[0] - risks[1])
-    status = result.counts.eventless_arm or result.status
-    return replace(result, status=status, ci_low=min(low, result.ci_low), ci_high=max(high, result.ci_high))

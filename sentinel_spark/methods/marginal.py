@@ -12,11 +12,11 @@ from sentinel_spark.methods.base import Method, Parts, SiteLook, cell_level, tot
 from sentinel_spark.methods.bootstrap import by_site, with_bootstrap
 from sentinel_spark.methods.estimate import DAYS, Counts, Estimate
 from sentinel_spark.methods.iptw import permuted_difference, score_status
+from sentinel_spark.methods.two_risks import TwoRisks
 from sentinel_spark.sequential.look import Look
 from sentinel_spark.sequential.null_draws import NullModel, without_arms
 from sentinel_spark.stats.cells import collapse
 from sentinel_spark.stats.glm import Family, fit_glm
-from sentinel_spark.stats.intervals import newcombe
 from sentinel_spark.stats.propensity import Propensity, fit_propensity
 from sentinel_spark.stats.standardization import Predictions, contrast, contrast_slopes, predict_arms
 from sentinel_spark.study.analyses import MarginalOptions
@@ -103,21 +103,19 @@ class Marginal(Method[Options]):
         if risks.min() < 0 or risks.max() > 1:
             return replace(result, status="risk_out_of_range")
         risk1, risk0 = map(float, risks)
-        result = replace(result, statistic=(risk1 - risk0) / variance**0.5, risk_exposed=risk1, risk_comparator=risk0)
-        sizes = 1 / (share**2 @ (1 / sites[_SIZES].to_numpy(float)))
-        if self.measure != "risk_difference":
-            return self._ratio(result, risks, spread, sizes)
-        result = result.with_difference(risk1 - risk0, variance)
-        if not counts.eventless_arm:
-            return result
-        low, high = newcombe(risk1, sizes[0], risk0, sizes[1])
-        return replace(result, status=counts.eventless_arm, ci_low=float(low), ci_high=float(high))
+        two = TwoRisks.of_sites(sites[_RISKS].to_numpy(float), sites[_SIZES].to_numpy(float), share, variance)
+        result = replace(result, risk_exposed=risk1, risk_comparator=risk0)
+        result = two.tested(result, risk1 - risk0, self.boundary_kind == "lan_demets")
+        if self.measure == "risk_difference":
+            return two.with_difference(result, risk1 - risk0)
+        return self._ratio(result, risks, spread, two)
 
-    def _ratio(self, result: Estimate, risks: np.ndarray, spread: np.ndarray, sizes: np.ndarray) -> Estimate:
+    def _ratio(self, result: Estimate, risks: np.ndarray, spread: np.ndarray, two: TwoRisks) -> Estimate:
         log_ratio = contrast(risks[0], risks[1], self.measure)
         if np.isfinite(log_ratio):
             slopes = contrast_slopes(risks, self.measure)
-            return result.with_ratio(log_ratio, slopes @ spread @ slopes)
+            return two.widened(result.with_ratio(log_ratio, max(slopes @ spread @ slopes, 0)), self.measure)
+        sizes = two.sizes
         # The one limit is that of a two-by-two table with these risks and the arms' effective sizes.
         family: Family = "binomial" if self.measure == "odds_ratio" else "poisson"
         return result.with_infinite_ratio(

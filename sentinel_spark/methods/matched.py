@@ -54,7 +54,7 @@ class Matched(WithinSets[Options]):
         eventful = cells[np.isin(stored, stored[cells["event"].to_numpy() == 1])]
         shared = self.shared_cells(eventful.assign(**{SET: group_ids(eventful, [STRATUM])[0]}), [SET], look)
         if self.study.time_to_event:
-            shared = _with_ranked_times(shared, ["time", *map(time_at, look.days_since)])
+            shared = _with_ranked_times(shared, ["time", *map(time_at, self.days_since(look))])
         return {"cells": shared, "matched": pd.DataFrame({"count": [len(np.unique(stored))]})}
 
     def null(self, parts: Parts) -> NullModel:

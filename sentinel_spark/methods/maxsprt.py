@@ -8,18 +8,17 @@ from scipy.special import gammaincinv
 
 from sentinel_spark.methods.base import SETS, Method, Parts, SiteLook, totals
 from sentinel_spark.methods.estimate import DAYS, Counts, Estimate
-from sentinel_spark.methods.expected import given_rates, historical_rates
+from sentinel_spark.methods.expected import TOLERABLE_NOISE, given_rates, historical_expectation
 from sentinel_spark.methods.matched import Matched
 from sentinel_spark.sequential.exact import add_sets
 from sentinel_spark.sequential.look import Decision, Look, State
 from sentinel_spark.sequential.maxsprt import Null, maxsprt_test, poisson_counts
 from sentinel_spark.sequential.null_draws import NullModel
-from sentinel_spark.stats.conditional import possible_counts
+from sentinel_spark.stats.set_laws import possible_counts
 from sentinel_spark.stats.survival import SET_COLUMNS
 from sentinel_spark.study.analyses import MaxSprtOptions
 from sentinel_spark.study.model import Sharing, Study
 
-_HISTORY_MULTIPLE = 5
 _SHORT_HISTORY = (
     "the historical period has too few events for its rates to be taken as known, so false signals may exceed alpha"
 )
@@ -48,20 +47,21 @@ class PoissonMaxSprt(Method[MaxSprtOptions]):
         return cells[DAYS if self.study.time_to_event else "n"].to_numpy(float)
 
     def site(self, cells: pd.DataFrame, look: SiteLook) -> Parts:
-        cells, past_events = cells[cells["exposed"] == 1], 0
+        cells, past_events, variance = cells[cells["exposed"] == 1], 0, 0.0
         if look.historical is None:
-            rate = given_rates(cells, self.options.rates or [], look.site)
+            expected = given_rates(cells, self.options.rates or [], look.site) * self._size(cells)
         else:
             past = look.historical[look.historical["exposed"] == 0]
-            past_events, rate = int(past["n"] @ past["event"]), np.full(len(cells), np.nan)
+            past_events, expected = int(past["n"] @ past["event"]), np.full(len(cells), np.nan)
             if past_events and len(cells):
-                rate = historical_rates(cells, past, self._size(past), self.covariates)
-        known = ~np.isnan(rate)
+                expected, variance = historical_expectation(cells, past, self.covariates)
+        known = ~np.isnan(expected)
         kept = cells[known]
         row = {
             "status": "ok" if known.any() else "no_historical_events" if len(cells) else "no_people",
             "events_exposed": int(kept["n"] @ kept["event"]),
-            "expected": float(rate[known] @ self._size(kept)),
+            "expected": float(expected[known].sum()),
+            "expected_variance": variance,
             "events": past_events,
         }
         return {"expected": pd.DataFrame([row]), "totals": totals(kept)}
@@ -74,11 +74,7 @@ class PoissonMaxSprt(Method[MaxSprtOptions]):
             return replace(result, status=min(sites["status"]))
         observed, expected = counts.events, float(sites["expected"].sum())
         size = counts.person_days_exposed if self.study.time_to_event else counts.n_exposed
-        # A site's expected count has a variance of about its square over the site's historical events.
-        short = (
-            self.options.historical
-            and (sites["expected"] ** 2 / sites["events"])[used].sum() * _HISTORY_MULTIPLE > expected
-        )
+        noise = float(sites["expected_variance"].sum()) / expected
         result = replace(
             result,
             statistic=float(Null(expected).z(observed)),
@@ -86,7 +82,9 @@ class PoissonMaxSprt(Method[MaxSprtOptions]):
             risk_comparator=expected / size,
             ci_low=gammaincinv(observed, 0.025) / expected if observed else 0.0,
             ci_high=gammaincinv(observed + 1, 0.975) / expected,
-            note=_SHORT_HISTORY if short else None,
+            note=_SHORT_HISTORY if noise > TOLERABLE_NOISE else None,
+            information=expected,
+            historical_noise=noise if self.options.historical else None,
         )
         if not observed:
             return replace(result, status="no_events_exposed")
@@ -118,6 +116,8 @@ class BinomialMaxSprt(Matched[MaxSprtOptions]):
     probability ratio test asks whether more of the sets' events fall on the exposed than chance would give them.
     """
 
+    tilts = False
+
     def combine(self, parts: Parts) -> Estimate:
         result = super().combine(parts)
         observed, expected, trials = _trials(parts["risk_sets"])
@@ -132,11 +132,13 @@ class BinomialMaxSprt(Matched[MaxSprtOptions]):
         observed, null = total[0], Null(total[1], total[2])
         state, spent = state | {"trials": total}, state.get("alpha_spent", 0.0)
         if not null.trials:
-            return Decision(None, state, alpha_spent=spent, status="no_information", tables=tables)
+            return Decision(None, state, alpha_spent=spent, status="no_information", information=0.0, tables=tables)
+        information = null.expected * (1 - null.expected / null.trials)
         if state.get("signalled"):
-            return Decision(float(null.z(observed)), state, alpha_spent=spent, tables=tables)
-        gain = add_sets(-int(possible_counts(sets)[0].sum()), np.ones(1), sets[SET_COLUMNS].to_numpy(np.int64))
-        return replace(maxsprt_test(self.options.boundary, look, observed, null, gain, state), tables=tables)
+            return Decision(float(null.z(observed)), state, alpha_spent=spent, information=information, tables=tables)
+        gain = add_sets(-int(possible_counts(sets)[0].sum()), np.ones(1), sets)
+        decision = maxsprt_test(self.options.boundary, look, observed, null, gain, state)
+        return replace(decision, information=information, tables=tables)
 
 
 def _trials(sets: pd.DataFrame) -> tuple[int, float, int]:

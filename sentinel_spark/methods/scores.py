@@ -8,6 +8,7 @@ import pandas as pd
 
 from sentinel_spark.methods.estimate import DAYS
 from sentinel_spark.methods.strata import STRATUM, UNASSIGNED
+from sentinel_spark.stats.calendar import ENTRY_WEEK
 from sentinel_spark.stats.cells import group_ids
 from sentinel_spark.stats.design import design
 from sentinel_spark.stats.frames import arrays, column_of, take
@@ -16,11 +17,12 @@ from sentinel_spark.stats.propensity import fit_propensity
 from sentinel_spark.study.analyses import ScoreOptions
 from sentinel_spark.study.model import Study
 
-PENALISED, STAND_IN = 1, 2
-"""Bits that say how a score was fitted."""
+PENALISED, STAND_IN, WIDENED = 1, 2, 4
+"""Bits that say how a score was fitted and used."""
 FIT_NOTES = {
     PENALISED: "a score model had no ordinary fit, so a penalised fit was used",
     STAND_IN: "a disease risk score had no events to be fitted on, so the propensity score stood in",
+    WIDENED: "few people entered at a site and look, so their strata are wider and allow for each person's score",
 }
 
 
@@ -62,7 +64,7 @@ def _propensity(study: Study, cells: pd.DataFrame) -> Scores:
     exposed, n = arrays(cells, "exposed", "n", dtype=float)
     if exposed.min() == exposed.max():
         return Scores(np.full(len(cells), np.nan))
-    propensity = fit_propensity(cells, [*study.covariates, "entry_look"])
+    propensity = fit_propensity(cells, [*study.covariates, ENTRY_WEEK])
     pattern, matrix, fit = propensity.pattern, propensity.matrix, propensity.fit
     if fit.converged and fit.regular.all():
         return Scores((matrix @ fit.beta)[pattern])

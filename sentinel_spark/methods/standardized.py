@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from sentinel_spark.methods.marginal import Marginal, weighted_residuals
-from sentinel_spark.stats.cells import quantile_strata
-from sentinel_spark.stats.design import design, spline_basis
+from sentinel_spark.stats.design import design, spline_basis, without_reference
 from sentinel_spark.stats.newton import gram, inverse
 from sentinel_spark.stats.propensity import Propensity
 from sentinel_spark.stats.standardization import Predictions
+from sentinel_spark.stats.strata import quantile_strata
 from sentinel_spark.stats.weighting import inverse_weights
 from sentinel_spark.study.analyses import StandardizedOptions
 
@@ -22,10 +22,15 @@ class Standardized(Marginal[StandardizedOptions]):
         adjust, score, n = self.options.adjust, np.round(propensity.score, 12), cells["n"].to_numpy()
         if adjust == "covariates":
             return propensity.matrix[propensity.pattern]
+        if adjust == "ps_linear":
+            return design(pd.DataFrame({"score": score}), ["score"])
         if adjust == "ps_splines":
-            return np.c_[np.ones(len(n)), spline_basis(score, n, knots_at=[0.5])]
-        term = score if adjust == "ps_linear" else quantile_strata(score, n, self.options.strata)
-        return design(pd.DataFrame({"score": term}), ["score"])
+            splines = spline_basis(score, n, knots_at=[0.5])
+            basis = np.c_[1 - splines.sum(axis=1), splines]
+        else:
+            stratum = quantile_strata(propensity.logit, n, self.options.strata)
+            basis = np.eye(stratum.max())[stratum - 1]
+        return np.c_[np.ones(len(n)), without_reference(basis)]
 
     def average(
         self, cells: pd.DataFrame, propensity: Propensity, predicted: Predictions

@@ -5,80 +5,71 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from sentinel_spark.stats.cells import quantile_strata, sorted_rows
-from sentinel_spark.stats.frames import arrays
+from sentinel_spark.stats.calendar import ENTRY_WEEK
+from sentinel_spark.stats.cells import sorted_rows
+from sentinel_spark.stats.event_sets import AtRisk
+from sentinel_spark.stats.frames import arrays, column_of
 from sentinel_spark.stats.propensity import fit_propensity
-from sentinel_spark.stats.survival import SET_COLUMNS, Sets, event_sets, reaching, window_sets
+from sentinel_spark.stats.set_laws import LAW
+from sentinel_spark.stats.strata import quantile_strata
+from sentinel_spark.stats.survival import SET_COLUMNS, Sets
 
 STRATUM = "stored stratum"
+LOGIT = "stored logit"
+"""The log odds of exposure that tilt a person's sets. NaN until they are first scored."""
 SEEN = "days seen"
 UNASSIGNED = -2
 """Not yet given a stratum by this analysis."""
 NO_STRATUM = -1
 """Considered, and left out for good."""
 
-
-def default_strata(entrants: int) -> int:
-    """The square root of a site's entrants at a look, from 10 to 1,000.
-
-    With a fixed number, the confounding left inside a stratum stays while the standard error shrinks, so a large
-    study signals falsely. At this rate that bias vanishes, and so does the share of information lost to stratifying.
-    """
-    return min(max(round(entrants**0.5), 10), 1000)
+_PEOPLE_PER_STRATUM = 50
+_MOST_STRATA = 10
 
 
 def propensity_strata(cells: pd.DataFrame, covariates: Sequence[str], count: int | None) -> np.ndarray:
     """entry look * 10,000 + quantile for the unassigned cells, by their score among their own look's entrants.
 
-    People whose covariates occur in one arm only go in quantile 0 or 9,999, where they carry no weight.
+    Without a `count` the tilt removes the confounding, and a few wide strata only guard against a wrong model.
     """
     entry_look, stored, n = arrays(cells, "entry_look", STRATUM, "n", dtype=np.int64)
     strata = entry_look * 10_000
     if count == 1:
         return strata + 1
-    propensity = fit_propensity(cells, [*covariates, "entry_look"])
-    score, overlap = propensity.score, propensity.overlap
-    quantile = np.where(score == 1, 9_999, 0)
-    entrants = overlap & (stored == UNASSIGNED)
+    logit = fit_propensity(cells, [*covariates, ENTRY_WEEK]).logit if count else column_of(cells, LOGIT)
+    entrants = stored == UNASSIGNED
     for look in np.flatnonzero(np.bincount(entry_look[entrants])):
         (rows,) = (entrants & (entry_look == look)).nonzero()
-        quantile[rows] = quantile_strata(score[rows], n[rows], count or default_strata(n[rows].sum()))
-    return strata + quantile
+        by_size = min(max(int(n[rows].sum()) // _PEOPLE_PER_STRATUM, 1), _MOST_STRATA)
+        strata[rows] += quantile_strata(logit[rows], n[rows], count or by_size)
+    return strata
 
 
 def new_sets(cells: pd.DataFrame, time_to_event: bool) -> pd.DataFrame:
-    """The sets of the events first seen at this look. `counted` marks people whose event is in an earlier set."""
+    """The sets of the events first seen at this look, tilted if `cells` has LOGIT.
+
+    `counted` marks people whose event is in an earlier set. Days 1 to SEEN of a person's follow-up fell in earlier
+    looks' periods, and the rest in this one's.
+    """
     stratum, exposed, event, n, counted = arrays(cells, STRATUM, "exposed", "event", "n", "counted", dtype=np.int64)
-    n, free = n * (stratum >= 0), counted == 0
-    if time_to_event:
-        time, seen = arrays(cells, "time", SEEN, dtype=np.int64)
-        sets = _daily_sets(stratum, time, seen, exposed, event, n, free)
-    else:
-        sets = window_sets(stratum, n * free, exposed, event)
+    logit = column_of(cells, LOGIT) if LOGIT in cells else None
+    n = n * (stratum >= 0)
+    free = n * (counted == 0)
+    from_entry = np.zeros_like(n)
+    time, seen = arrays(cells, "time", SEEN, dtype=np.int64) if time_to_event else (from_entry + 1, from_entry)
+    events = free * event
+    late = events * (time <= seen)
+    sets = AtRisk(stratum, exposed, logit, events - late, time, free, seen, time - event).sets()
+    if late.any():
+        # A late event is set among all who were at risk on its day, whichever look saw that day.
+        tardy = AtRisk(stratum, exposed, logit, late, time, n, from_entry, time - event).sets()
+        sets = {name: np.concatenate([sets[name], tardy[name]]) for name in sets}
     # Sorted by their counts, so that the order says nothing of when the events happened.
-    return sorted_rows({name: sets[name] for name in ("stratum", *SET_COLUMNS)})
+    return sorted_rows({name: sets[name] for name in ("stratum", *SET_COLUMNS, LAW)})
 
 
-def _daily_sets(
-    stratum: np.ndarray,
-    time: np.ndarray,
-    seen: np.ndarray,
-    exposed: np.ndarray,
-    event: np.ndarray,
-    n: np.ndarray,
-    free: np.ndarray,
-) -> Sets:
-    """Days 1 to `seen` of a person's follow-up fell in earlier looks' periods, and the rest in this one's."""
-    late = free & (event == 1) & (time <= seen)
-    fresh = event_sets(stratum, time, exposed, n * event * (free & ~late))
-    (rows,) = (free & (time != seen)).nonzero()
-    weights = [n[rows], (n * exposed)[rows]]
-    now, before = (reaching(stratum[rows], days[rows], weights, fresh) for days in (time, seen))
-    fresh["at_risk"], fresh["at_risk_exposed"] = now[0] - before[0], now[1] - before[1]
-    if not late.any():
-        return fresh
-    tardy = event_sets(stratum, time, exposed, n * late)
-    # Someone whose event on the same day belongs to another set is not also a non-case in a late one.
-    last_day_as_control = time - ((event == 1) & ~late)
-    tardy["at_risk"], tardy["at_risk_exposed"] = reaching(stratum, last_day_as_control, [n, n * exposed], tardy)
-    return {name: np.concatenate([fresh[name], tardy[name]]) for name in fresh}
+def all_sets(cells: pd.DataFrame, time_to_event: bool, logit: np.ndarray | None) -> Sets:
+    """The sets of every event so far, as an estimate within strata needs them."""
+    stratum, exposed, event, n = arrays(cells, STRATUM, "exposed", "event", "n", dtype=np.int64)
+    time = column_of(cells, "time").astype(np.int64) if time_to_event else np.ones_like(n)
+    return AtRisk(stratum, exposed, logit, n * event, time, n, np.zeros_like(n), time - event).sets()

@@ -8,9 +8,13 @@ from sentinel_spark.methods.scores import Scores
 from sentinel_spark.methods.strata import STRATUM
 from sentinel_spark.methods.within_sets import WithinSets
 from sentinel_spark.sequential.null_draws import SET, NullModel, without_arms
-from sentinel_spark.stats.cells import group_ids, quantile_strata
-from sentinel_spark.stats.frames import with_columns
+from sentinel_spark.stats.cells import group_ids
+from sentinel_spark.stats.frames import column_of, with_columns
+from sentinel_spark.stats.strata import quantile_strata
 from sentinel_spark.study.analyses import StratifiedOptions
+
+_FEWEST_IN_STRATUM = 10
+"""A stratum of m people keeps (m - 1) / m of their information, so a week's few entrants are not cut into ten."""
 
 
 class Stratified(WithinSets[StratifiedOptions]):
@@ -18,8 +22,16 @@ class Stratified(WithinSets[StratifiedOptions]):
     within those strata, by conditional logistic or stratified Cox regression.
     """
 
+    keeps_scores = True
+
+    def widens(self, entrants: pd.DataFrame) -> bool:
+        return self._count(entrants) < self.options.strata
+
+    def _count(self, entrants: pd.DataFrame) -> int:
+        return min(max(int(column_of(entrants, "n").sum()) // _FEWEST_IN_STRATUM, 1), self.options.strata)
+
     def form(self, entrants: pd.DataFrame, scores: Scores) -> np.ndarray:
-        return quantile_strata(scores.logit, entrants["n"].to_numpy(), self.options.strata) - 1
+        return quantile_strata(scores.logit, column_of(entrants, "n"), self._count(entrants)) - 1
 
     def weights(self, cells: pd.DataFrame) -> tuple[str, np.ndarray]:
         return "score strata", self.set_weights(cells)

@@ -10,15 +10,16 @@ import pandas as pd
 
 from sentinel_spark.methods.base import Method, Parts, SiteLook, totals
 from sentinel_spark.methods.estimate import Counts, Estimate
-from sentinel_spark.methods.hazard import HazardModel
-from sentinel_spark.methods.scores import FIT_NOTES, Scores, entrant_scores
-from sentinel_spark.methods.strata import NO_STRATUM, STRATUM
+from sentinel_spark.methods.hazard import HazardModel, with_rates
+from sentinel_spark.methods.scores import FIT_NOTES, WIDENED, Scores, entrant_scores
+from sentinel_spark.methods.strata import LOGIT, NO_STRATUM, STRATUM, all_sets
 from sentinel_spark.sequential.null_draws import EXPOSED, SET, Statistic
 from sentinel_spark.stats.balance import stratum_weights
 from sentinel_spark.stats.cells import group_ids, merged, sorted_rows
-from sentinel_spark.stats.conditional import ConditionalLogistic, null_variance, possible_counts
-from sentinel_spark.stats.frames import arrays, column_of, columns_of, frame_of, take
-from sentinel_spark.stats.survival import SET_COLUMNS, cells_of_sets, risk_sets, window_sets
+from sentinel_spark.stats.conditional import ConditionalLogistic
+from sentinel_spark.stats.frames import arrays, column_of, frame_of, take
+from sentinel_spark.stats.set_laws import LAW, is_tilted, null_variance, possible_counts
+from sentinel_spark.stats.survival import SET_COLUMNS, cells_of_sets
 from sentinel_spark.study.analyses import ScoreOptions
 from sentinel_spark.study.model import Sharing
 
@@ -35,6 +36,10 @@ class WithinSets(Method[Options]):
     @abstractmethod
     def form(self, entrants: pd.DataFrame, scores: Scores) -> np.ndarray:
         """A set's number from 0, or NO_STRATUM, for each cell of one entry look."""
+
+    def widens(self, entrants: pd.DataFrame) -> bool:
+        """Whether `form` gives these entrants sets too wide to be analysed without their scores."""
+        return False
 
     @abstractmethod
     def weights(self, cells: pd.DataFrame) -> tuple[str, np.ndarray]: ...
@@ -53,8 +58,10 @@ class WithinSets(Method[Options]):
     def assign(self, cells: pd.DataFrame, look: SiteLook) -> np.ndarray:
         strata, used = np.full(len(cells), NO_STRATUM), 0
         for rows, scores in entrant_scores(self.options, self.study, cells, look.historical):
-            sets = self.form(take(cells, rows), scores)
-            strata[rows] = np.where(sets < 0, NO_STRATUM, scores.fit * _FIT_DIGIT + used + sets)
+            entrants = take(cells, rows)
+            sets = self.form(entrants, scores)
+            fit = scores.fit | WIDENED * self.widens(entrants)
+            strata[rows] = np.where(sets < 0, NO_STRATUM, fit * _FIT_DIGIT + used + sets)
             used += int(sets.max()) + 1
         return strata
 
@@ -65,16 +72,12 @@ class WithinSets(Method[Options]):
         stored, arm = arrays(cells, STRATUM, "exposed")
         fit = np.bitwise_or.reduce(np.bincount(stored[stored >= 0] // _FIT_DIGIT).nonzero()[0] % 10, keepdims=True)
         status = "ok" if len(kept) else "one_arm" if arm.min() == arm.max() else "no_overlap"
-        stratum, n, exposed, event = arrays(kept, STRATUM, "n", "exposed", "event", dtype=np.int64)
-        sets = (
-            columns_of(risk_sets(kept, stratum))
-            if self.study.time_to_event
-            else window_sets(stratum, n, exposed, event)
-        )
+        n, exposed, event = arrays(kept, "n", "exposed", "event", dtype=np.int64)
+        sets = all_sets(kept, self.study.time_to_event, _logit_if_widened(kept))
         parts = {
             "score_fit": frame_of({"status": np.array([status], dtype=object), "fit": fit}),
             "totals": totals(kept),
-            "risk_sets": sorted_rows({name: sets[name] for name in SET_COLUMNS}),
+            "risk_sets": sorted_rows({name: sets[name] for name in (*SET_COLUMNS, LAW)}),
         }
         if not self.study.time_to_event:
             parts["standardised"] = frame_of(merged({"exposed": exposed, "event": event}, {"weight": weight * n})[0])
@@ -93,26 +96,36 @@ class WithinSets(Method[Options]):
             return Estimate(counts, counts.obstacle)
         if np.array_equal(*possible_counts(sets)):
             return Estimate(counts, "no_information")
-        if self.study.time_to_event:
-            return HazardModel(strata=("stratum",)).estimate(cells_of_sets(sets), counts)[0]
+        # Efron's rule has no tilted form, so with a tilted set tied events get their exact likelihood.
+        if self.study.time_to_event and not is_tilted(sets).any():
+            return HazardModel(strata=("stratum",)).estimate(cells_of_sets(sets), counts)
         model = ConditionalLogistic(sets)
         _, score, variance = model.evaluate(0.0)
-        result = Estimate(counts, statistic=score / variance**0.5)
+        result = Estimate(counts, statistic=score / variance**0.5, information=variance)
         if not model.finite:
             return result.with_infinite_ratio(lambda beta: model.evaluate(beta)[0], 1 if score > 0 else -1)
         if not (best := model.fit()).converged:
             return replace(result, status="not_converged")
+        result = result.with_ratio(best.beta[0], 1 / best.information[0, 0])
+        if self.study.time_to_event:
+            return with_rates(result)
         exposed, event, weight = arrays(parts["standardised"], "exposed", "event", "weight")
         risk1, risk0 = (float(np.average(event, weights=weight * (exposed == arm))) for arm in (1, 0))
-        result = replace(result, risk_exposed=risk1, risk_comparator=risk0)
-        return result.with_ratio(best.beta[0], 1 / best.information[0, 0])
+        return replace(result, risk_exposed=risk1, risk_comparator=risk0)
 
     @property
     def permuted_statistic(self) -> Callable[[pd.DataFrame], Statistic]:
         return HazardModel(strata=_BLOCK).statistic if self.study.time_to_event else _mantel_haenszel
 
     def set_weights(self, cells: pd.DataFrame) -> np.ndarray:
-        return stratum_weights(cells, column_of(cells, STRATUM))
+        return stratum_weights(cells, column_of(cells, STRATUM), _logit_if_widened(cells))
+
+
+def _logit_if_widened(cells: pd.DataFrame) -> np.ndarray | None:
+    """The stored logits of the people in widened sets, and 0 for the rest, whose scores are taken as equal."""
+    stored = column_of(cells, STRATUM)
+    widened = (stored >= 0) & (stored // _FIT_DIGIT % 10 & WIDENED > 0)
+    return np.where(widened, column_of(cells, LOGIT), 0) if widened.any() else None
 
 
 def _mantel_haenszel(cells: pd.DataFrame) -> Statistic:

@@ -10,6 +10,7 @@ from pyspark.sql import SparkSession
 from sentinel_spark.errors import InputError
 from sentinel_spark.pipeline.center_work import conduct_look
 from sentinel_spark.pipeline.look_tables import look_tables
+from sentinel_spark.pipeline.migrations import CORRECTED_RULES, current_state, current_summary
 from sentinel_spark.pipeline.schedule import require_due, require_in_order
 from sentinel_spark.sequential.look import MapBatches
 from sentinel_spark.store.center_record import CenterRecord, Run
@@ -60,10 +61,20 @@ def decide(
         _require_same_past(record, summary)
     log.info("%s, look %d: estimating and finding boundaries", record.warehouse.study, look)
     last = record.runs[-1] if record.runs else None
-    outcome = conduct_look(study, look, summaries, last.state if last else {}, spark_map(record.warehouse.spark))
+    state, changes = last.state if last else {}, amended(study, record)
+    if last and last.format_version == 1:
+        state = current_state(study, state, record.warehouse.fetch("look_results"))
+        changes.append(CORRECTED_RULES)
+    changes += [
+        f"site {one.site} still made its packet by the rules of format 1"
+        for one in summaries
+        if one.format_version == 1
+    ]
+    summaries = [current_summary(summary) for summary in summaries]
+    outcome = conduct_look(study, look, summaries, state, spark_map(record.warehouse.spark))
     protocol, tables = study.protocol(), look_tables(outcome, summaries, left_out)
     hashes = {"previous_hash": last and protocol_hash(last.protocol), "study_hash": protocol_hash(protocol)}
-    tables["amendments"] = pd.DataFrame({"change": amended(study, record), **hashes})
+    tables["amendments"] = pd.DataFrame({"change": changes, **hashes})
     inputs = {summary.site: {"packet": summary.digest, "tables": summary.inputs} for summary in summaries}
     record.decide(Run(look, study.seed, outcome.last_look, protocol, inputs, sorted(left_out), outcome.state), tables)
 

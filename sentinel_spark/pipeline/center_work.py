@@ -82,12 +82,12 @@ def conduct_look(
     map_batches: MapBatches = map_here,
     unestimated: Collection[str] = (),
 ) -> LookOutcome:
-    people, most = require_analysable(study, look, summaries).people, study.looks.max_sample_size
-    final = people >= most or look == max(study.cutoffs)
+    counts = require_analysable(study, look, summaries)
+    reached = study.looks.reached(counts.people, counts.events)
+    fraction = min(1.0, reached / study.looks.maximum)
+    final = fraction == 1 or look == max(study.cutoffs)
     sites = tuple(sorted(summary.site for summary in summaries))
-    plan = Look(
-        look, min(1.0, people / most), final, {} if final else _growth(study, look, people), sites, 0, map_batches
-    )
+    plan = Look(look, fraction, final, {} if final else _growth(study, look, max(reached, 1)), sites, 0, map_batches)
     analyses, after = {}, {}
     for name, method in methods_of(study).items():
         before, parts = state.get(name, {}), stacked(summaries, name)
@@ -134,11 +134,11 @@ def _test_columns(estimate: Estimate, decision: Decision, before: State) -> dict
     }
 
 
-def _growth(study: Study, look: int, people: int) -> dict[int, float]:
-    """Looks to come grow as the study expects, or else in equal steps up to the maximum size."""
+def _growth(study: Study, look: int, reached: int) -> dict[int, float]:
+    """Looks to come grow as the study expects, or else in equal steps up to the maximum."""
     coming = [later for later in study.cutoffs if later > look]
-    if expected := study.looks.expected_sizes:
-        sizes = np.maximum([expected[later - 1] for later in coming], people)
+    if (expected := study.looks.expected_sizes) and not study.looks.max_events:
+        sizes = np.maximum([expected[later - 1] for later in coming], reached)
     else:
-        sizes = np.linspace(people, study.looks.max_sample_size, len(coming) + 1)[1:]
-    return {later: float(size / people) for later, size in zip(coming, sizes, strict=True)}
+        sizes = np.linspace(reached, study.looks.maximum, len(coming) + 1)[1:]
+    return {later: float(size / reached) for later, size in zip(coming, sizes, strict=True)}

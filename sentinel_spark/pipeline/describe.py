@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sentinel_spark.methods.base import Method, Parts
+from sentinel_spark.methods.base import ELAPSED, Method, Parts
 from sentinel_spark.methods.estimate import DAYS
-from sentinel_spark.methods.strata import STRATUM
-from sentinel_spark.pipeline.columns import MONTH
+from sentinel_spark.methods.strata import LOGIT, STRATUM
 from sentinel_spark.pipeline.sharing import allows
-from sentinel_spark.stats.balance import balance_sums, stratum_weights
+from sentinel_spark.stats.balance import balance_sums, stratum_weights, tilted_weights
+from sentinel_spark.stats.calendar import ENTRY_DAY, ENTRY_WEEK
 from sentinel_spark.stats.cells import collapse
+from sentinel_spark.stats.frames import arrays, with_columns
 from sentinel_spark.stats.propensity import fit_propensity
 from sentinel_spark.stats.survival import time_bins
 from sentinel_spark.store.schemas import EVERYONE, PREFERENCE, UPTAKE
@@ -19,13 +20,14 @@ from sentinel_spark.study.covariates import MISSING_LEVEL
 from sentinel_spark.study.model import Study
 
 UNADJUSTED = "none"
+TO_COME = "follow_up_to_come"
 _SCORE_BINS = 20
 
 
-def describe_cohort(study: Study, cells: pd.DataFrame, kinds: dict[str, str]) -> Parts:
+def describe_cohort(study: Study, look: int, cells: pd.DataFrame, kinds: dict[str, str]) -> Parts:
     tables = [
         _counts(cells, EVERYONE, np.full(len(cells), "")),
-        _counts(cells, UPTAKE, cells[MONTH].to_numpy()),
+        _counts(cells, UPTAKE, _entry_months(study, cells[ENTRY_DAY].to_numpy())),
         *(_covariate(cells, name, kind) for name, kind in kinds.items()),
     ]
     if (preference := _preference_scores(study, cells)) is not None:
@@ -36,12 +38,41 @@ def describe_cohort(study: Study, cells: pd.DataFrame, kinds: dict[str, str]) ->
         # No finer than the coarsest time that any analysis was given, or this table would undo its binning.
         width = max(getattr(options, "time_bin_days", 1) for options in study.analyses.values())
         events = cells["n"] * cells["event"]
-        time = time_bins(cells["time"].to_numpy(), width) * width
+        time = time_bins(cells["time"].to_numpy(), width) * width + study.follow_up.days_not_at_risk
         exits = pd.DataFrame(
             {"exposed": cells["exposed"], "time": time, "events": events, "censored": cells["n"] - events}
         )
         parts["exits"] = collapse(exits, ["exposed", "time"], ["events", "censored"])
+    if study.time_to_event:
+        parts[TO_COME] = _days_to_come(study, look, cells)
     return parts
+
+
+def _entry_months(study: Study, day: np.ndarray) -> np.ndarray:
+    """Calendar months, of which the study's first is 1."""
+    months = (np.datetime64(study.start) + day).astype("datetime64[M]")
+    return 1 + (months - np.datetime64(study.start, "M")).astype(np.int64)
+
+
+def _days_to_come(study: Study, look: int, cells: pd.DataFrame) -> pd.DataFrame:
+    """For this look and each later one, the days at risk that today's people would still have to come after it.
+
+    People go on leaving at the rate seen so far. Without `max_days`, follow-up runs to the last planned look.
+    """
+    time, elapsed, event, n = arrays(cells, "time", ELAPSED, "event", "n")
+    limit = (study.follow_up.max_days or np.inf) - study.follow_up.days_not_at_risk
+    unfinished = time < limit
+    followed = unfinished & (time == elapsed) & (event == 0)
+    leaving = max(n @ (unfinished & ~followed) / (n @ time), 1e-12)
+    people = np.bincount(time[followed], n[followed])
+    ahead = {later: (day - study.cutoffs[look]).days for later, day in study.cutoffs.items() if later >= look}
+    left = limit - np.arange(len(people)) if study.follow_up.max_days else max(ahead.values())
+
+    def gained(days: float) -> float:
+        return float(np.sum(people * -np.expm1(-leaving * np.minimum(left, days))) / leaving)
+
+    to_come = [round(gained(np.inf) - gained(days)) for days in ahead.values()]
+    return pd.DataFrame({"after_look": list(ahead), "days": to_come})
 
 
 def _counts(cells: pd.DataFrame, variable: str, level: Any) -> pd.DataFrame:
@@ -85,11 +116,14 @@ def describe_adjustment(method: Method[Any], cells: pd.DataFrame) -> Parts:
     adjustments = {UNADJUSTED: np.ones(len(cells))}
     if own := method.weights(cells):
         adjustments[own[0]] = own[1]
-    if method.boundary_kind == "exact":
+    if method.tilts:
+        adjustments["exact strata"] = tilted_weights(cells, *arrays(cells, STRATUM, LOGIT))
+    elif method.boundary_kind == "exact":
         adjustments["exact strata"] = stratum_weights(cells, cells[STRATUM].to_numpy())
+    cells = with_columns(cells, {ENTRY_WEEK: cells[ENTRY_WEEK].to_numpy(float)})
     sums, sizes = [], []
     for name, weight in adjustments.items():
-        sums.append(balance_sums(cells, method.covariates, weight).assign(adjustment=name))
+        sums.append(balance_sums(cells, [*method.covariates, ENTRY_WEEK], weight).assign(adjustment=name))
         for arm in (0, 1):
             rows = (cells["exposed"].to_numpy() == arm) & (weight > 0)
             n, w = cells["n"].to_numpy()[rows], weight[rows]

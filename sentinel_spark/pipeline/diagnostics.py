@@ -8,12 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtri
 
+from sentinel_spark.cohort.tables import EARLY_EVENTS
+from sentinel_spark.methods.base import Parts
 from sentinel_spark.methods.estimate import Counts
 from sentinel_spark.pipeline.center_work import Analysed
-from sentinel_spark.pipeline.describe import UNADJUSTED
+from sentinel_spark.pipeline.describe import TO_COME, UNADJUSTED
 from sentinel_spark.pipeline.site_work import PEOPLE
 from sentinel_spark.report import checks
 from sentinel_spark.sequential.spending import sides
+from sentinel_spark.stats.calendar import ENTRY_WEEK
 from sentinel_spark.store.schemas import PREFERENCE
 
 Row = dict[str, Any]
@@ -23,15 +26,15 @@ _EVEN_ARMS = (0.4, 0.6)
 _HETEROGENEITY_LEVEL = 0.1
 
 
-def diagnose(
-    analyses: dict[str, Analysed], tables: dict[str, pd.DataFrame], notes: pd.DataFrame | None
-) -> pd.DataFrame:
-    rows = list(_of_cohort(tables, notes))
+def diagnose(analyses: dict[str, Analysed], tables: dict[str, pd.DataFrame], cohort: Parts) -> pd.DataFrame:
+    """`cohort` has the sites' parts that describe the whole study."""
+    rows = [*_of_cohort(tables, cohort.get("notes")), *_of_ending(next(iter(analyses.values())), cohort)]
     for name, analysed in analyses.items():
         sites = tables["site_estimates"][tables["site_estimates"]["analysis"] == name]
-        gaps = _largest_differences(tables["balance"], name) if analysed.method.needs_comparator else {}
+        balance = tables["balance"] if analysed.method.needs_comparator else pd.DataFrame()
+        gaps, lags = _largest_differences(balance, name)
         found = (
-            *_of_adjustment(analysed, gaps),
+            *_of_adjustment(analysed, gaps, lags),
             *_of_weights(analysed),
             *_of_sites(sites),
             *_of_power(analysed),
@@ -50,20 +53,45 @@ def _of_cohort(tables: dict[str, pd.DataFrame], notes: pd.DataFrame | None) -> I
     if len(tables["data_changes"]):
         yield checks.CHANGES(tables["data_changes"]["people"].sum())
     for site, note, count in [] if notes is None else notes[["site", "note", "count"]].itertuples(index=False):
-        if count:
+        if count and note == EARLY_EVENTS:
+            yield checks.EARLY_EVENTS(count, site=site)
+        elif count:
             yield checks.ROWS_NOTED(count, site=site, subject=note)
 
 
-def _largest_differences(balance: pd.DataFrame, analysis: str) -> dict[str, float]:
+def _of_ending(any_analysis: Analysed, cohort: Parts) -> Iterator[Row]:
+    """A study that counts people ends when enough have entered, however little of their follow-up has been seen."""
+    study, look = any_analysis.method.study, any_analysis.row["look"]
+    if TO_COME not in cohort or study.looks.max_events:
+        return
+    counts = Counts.of(cohort[PEOPLE])
+    days = {later: (day - study.start).days for later, day in study.cutoffs.items() if later >= look}
+    full = (later for later in days if counts.people * days[later] >= study.looks.maximum * days[look])
+    to_come = cohort[TO_COME].groupby("after_look")["days"].sum()
+    whole = counts.person_days_exposed + counts.person_days_comparator + to_come[look]
+    yield checks.ENDS_EARLY(to_come[next(full, max(days))] / whole)
+
+
+def _largest_differences(balance: pd.DataFrame, analysis: str) -> tuple[dict[str, float], dict[str, float]]:
+    """By adjustment: the largest standardised difference in a covariate, and the one in the time of entry."""
     if balance.empty:
-        return {}
+        return {}, {}
     own = balance[balance["analysis"] == analysis]
-    return own["std_difference"].astype(float).abs().groupby(own["adjustment"]).max().dropna().to_dict()
+    gaps, lags = (
+        rows["std_difference"].astype(float).abs().groupby(rows["adjustment"]).max().dropna().to_dict()
+        for rows in (own[own["covariate"] != ENTRY_WEEK], own[own["covariate"] == ENTRY_WEEK])
+    )
+    return gaps, lags
 
 
-def _of_adjustment(analysed: Analysed, gaps: dict[str, float]) -> Iterator[Row]:
+def _of_adjustment(analysed: Analysed, gaps: dict[str, float], lags: dict[str, float]) -> Iterator[Row]:
+    method = analysed.method
     for adjustment, gap in gaps.items():
-        yield checks.BALANCE(gap, subject=adjustment, judged=adjustment != UNADJUSTED or analysed.method.crude)
+        yield checks.BALANCE(gap, subject=adjustment, judged=adjustment != UNADJUSTED or method.crude)
+    for adjustment, lag in lags.items():
+        yield checks.ENTRY_TIME(lag, subject=adjustment, judged=adjustment != UNADJUSTED or method.ignores_entry_time)
+    if analysed.estimate.historical_noise is not None:
+        yield checks.HISTORICAL_NOISE(analysed.estimate.historical_noise)
     if PEOPLE in analysed.parts and (exposed := Counts.of(analysed.parts[PEOPLE]).n_exposed):
         yield checks.PEOPLE_OUT((exposed - analysed.estimate.counts.n_exposed) / exposed)
 
@@ -103,23 +131,23 @@ def _of_power(analysed: Analysed) -> Iterator[Row]:
     counts, boundary = analysed.estimate.counts, analysed.method.options.boundary
     alpha = boundary.alpha / len(sides(boundary)) if boundary else _UNTESTED_ALPHA
     signalled = analysed.row["signal"] or analysed.row["status"] == "after_signal"
-    yield checks.DETECTABLE(_detectable(analysed, ndtri(1 - alpha) + ndtri(_POWER)), judged=not signalled)
+    detectable = _detectable(analysed, ndtri(1 - alpha) + ndtri(_POWER))
+    yield (checks.DETECTABLE if detectable < math.inf else checks.UNDETECTABLE)(detectable, judged=not signalled)
     if analysed.estimate.parameters > 1:
         yield checks.PER_PARAMETER(counts.events / analysed.estimate.parameters)
 
 
 def _detectable(analysed: Analysed, distance: float) -> float:
     """The relative risk that would move the statistic by `distance` standard deviations."""
-    counts = analysed.estimate.counts
+    information = analysed.decision.information
+    if information is None:
+        information = analysed.estimate.information
+    if information < (distance / 700) ** 2:
+        return math.inf
     if not analysed.method.needs_comparator:
-        size = counts.person_days_exposed if analysed.method.study.time_to_event else counts.n_exposed
-        expected = size * (analysed.estimate.risk_comparator or 0)
-        # Twice the square root of a Poisson count has a variance near 1.
-        return (1 + distance / (2 * expected**0.5)) ** 2 if expected else math.inf
-    # Schoenfeld's approximation.
-    share = _exposed_share(analysed)
-    information = counts.events * share * (1 - share)
-    return math.exp(distance / information**0.5) if information > (distance / 700) ** 2 else math.inf
+        # The information is the expected count, and twice the square root of a Poisson count has a variance near 1.
+        return (1 + distance / (2 * information**0.5)) ** 2
+    return math.exp(distance / information**0.5)
 
 
 def _of_boundary(analysed: Analysed, sites: pd.DataFrame, gaps: dict[str, float]) -> Iterator[Row]:

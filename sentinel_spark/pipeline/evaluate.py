@@ -60,7 +60,7 @@ def search_sample_size(
         return row
 
     def found(name: str, effect: float) -> pd.DataFrame:
-        start, what = scenario.study.looks.max_sample_size, f"analysis {name} at effect {effect:g}"
+        start, what = scenario.size, f"analysis {name} at effect {effect:g}"
         size = smallest_size(lambda size: at(name, effect, size)["signal_rate"].item(), start, power, what)
         return at(name, effect, size)
 

@@ -10,6 +10,7 @@ from sentinel_spark.claims.cohort_file import prepare_cohort
 from sentinel_spark.errors import InputError
 from sentinel_spark.methods import methods_of
 from sentinel_spark.pipeline.in_memory import looks_in_memory
+from sentinel_spark.simulate.columns import LateClaims
 from sentinel_spark.simulate.generator import Generator
 from sentinel_spark.simulate.scenario_file import Scenario
 from sentinel_spark.stats.frames import arrays
@@ -21,16 +22,16 @@ _KEPT = ("look", "signal", "status", "estimate", "ci_low", "ci_high", "statistic
 def run_replicate(generator: Generator, number: int, analyses: Sequence[str]) -> list[dict[str, Any]]:
     """A row of `evaluation_replicates` for each analysis, less the study and the fingerprint."""
     scenario = generator.scenario
-    cohort, seed = generator.replicate(number)
+    cohort, seed, late = generator.with_late_claims(number)
     frame = prepare_cohort(scenario.study, cohort, "a simulated cohort")
     study = _only(scenario.study, analyses).model_copy(update={"seed": seed})
     methods, rows = methods_of(study), {}
     for needs_comparator in {method.needs_comparator for method in methods.values()}:
         names = [name for name, method in methods.items() if method.needs_comparator == needs_comparator]
         early = _looks_too_early(scenario, frame, needs_comparator)
-        for name, stop in _surveillance(_only(study, names), frame, early).items():
+        for name, stop in _surveillance(_only(study, names), frame, late, early).items():
             row = {"analysis": name, "effect": generator.effect, "replicate": number, "looks_skipped": len(early)}
-            row |= {"max_sample_size": study.looks.max_sample_size, "measure": methods[name].measure}
+            row |= {"max_sample_size": scenario.size, "measure": methods[name].measure}
             rows[name] = row | {"truth": generator.true_value(study.analyses[name], methods[name].measure)} | stop
     return [rows[name] for name in analyses]
 
@@ -44,12 +45,16 @@ def _looks_too_early(scenario: Scenario, frame: pd.DataFrame, needs_comparator: 
     study = scenario.study
     entry, exposed = arrays(frame, "entry_date", "exposed")
     days = (entry - np.datetime64(study.start)) / np.timedelta64(1, "D")
-    both = max(days[exposed == arm].min(initial=np.inf) for arm in ((0, 1) if needs_comparator else (1,)))
+    both = max(
+        days[(exposed == arm) & (days >= 0)].min(initial=np.inf) for arm in ((0, 1) if needs_comparator else (1,))
+    )
     last_entry = scenario.last_entry_days
     return [look for look in study.cutoffs if both > last_entry[look - 1]]
 
 
-def _surveillance(study: Study, frame: pd.DataFrame, skipped: list[int]) -> dict[str, dict[str, Any]]:
+def _surveillance(
+    study: Study, frame: pd.DataFrame, late: LateClaims | None, skipped: list[int]
+) -> dict[str, dict[str, Any]]:
     """The look at which each analysis stops: its signal, or else the study's end."""
     last = max(study.cutoffs)
     unanalysed = {"look": last, "days": (study.cutoffs[last] - study.start).days, "signal": False, "tested": False}
@@ -59,14 +64,16 @@ def _surveillance(study: Study, frame: pd.DataFrame, skipped: list[int]) -> dict
     rows: dict[str, dict[str, Any]] = {}
     tested = set()
     try:
-        for outcome, _ in looks_in_memory(study.model_copy(update={"looks": looks}), frame, until_signal=True):
+        for outcome, _ in looks_in_memory(
+            study.model_copy(update={"looks": looks}), frame, until_signal=True, late=late
+        ):
             rows |= {name: analysed.row for name, analysed in outcome.analyses.items()}
             tested |= {name for name, row in rows.items() if row["statistic"] is not None}
     except InputError as error:
         if len(study.analyses) == 1:
             return dict.fromkeys(study.analyses, unanalysed | {"status": "refused", "note": str(error)})
         # One analysis's refusal must not count against the others.
-        return {name: _surveillance(_only(study, [name]), frame, skipped)[name] for name in study.analyses}
+        return {name: _surveillance(_only(study, [name]), frame, late, skipped)[name] for name in study.analyses}
     return {name: _stop(study, row) | {"tested": name in tested} for name, row in rows.items()}
 
 

@@ -11,19 +11,30 @@ from sentinel_spark.claims.cohort_file import prepare_cohort, read_cohort
 from sentinel_spark.cohort.from_file import cohort_at_cutoff, cohort_notes, follow_up_at
 from sentinel_spark.errors import InputError
 from sentinel_spark.methods import methods_of
-from sentinel_spark.methods.base import ELAPSED, TIEBREAK, Period
+from sentinel_spark.methods.base import TIEBREAK, Period
 from sentinel_spark.methods.estimate import DAYS
 from sentinel_spark.methods.strata import SEEN, UNASSIGNED
 from sentinel_spark.pipeline.center_work import LookOutcome, conduct_look
-from sentinel_spark.pipeline.columns import MONTH, SEPARATOR, cell_keys, historical_periods, stratum_columns
+from sentinel_spark.pipeline.columns import (
+    NEVER_SEEN,
+    SEPARATOR,
+    cell_keys,
+    historical_periods,
+    score_columns,
+    stratum_columns,
+)
 from sentinel_spark.pipeline.schedule import due_looks
 from sentinel_spark.pipeline.site_work import cell_order, cohort_tables, summarize_site
 from sentinel_spark.sequential.look import State
+from sentinel_spark.simulate.columns import LateClaims
+from sentinel_spark.stats.calendar import ENTRY_DAY
 from sentinel_spark.stats.frames import Column, frame_of
 from sentinel_spark.store.packets import Summary
 from sentinel_spark.store.schemas import table
 from sentinel_spark.study.covariates import MISSING_LEVEL
 from sentinel_spark.study.model import Study
+
+_CLAIMED, _OTHERWISE = "day claimed", "days otherwise"
 
 
 def analyze(study: Study, cohort: pd.DataFrame | None = None) -> pd.DataFrame:
@@ -40,7 +51,11 @@ def analyze(study: Study, cohort: pd.DataFrame | None = None) -> pd.DataFrame:
 
 
 def looks_in_memory(
-    study: Study, frame: pd.DataFrame, describe: bool = False, until_signal: bool = False
+    study: Study,
+    frame: pd.DataFrame,
+    describe: bool = False,
+    until_signal: bool = False,
+    late: LateClaims | None = None,
 ) -> Iterator[tuple[LookOutcome, list[Summary]]]:
     """Look after look on a prepared cohort, until the study ends. `look_tables` needs `describe`.
 
@@ -49,6 +64,8 @@ def looks_in_memory(
     """
     place, names = pd.factorize(frame["site"])
     columns = _columns(study, frame)
+    if late:
+        columns |= {_CLAIMED: late.claimed, _OTHERWISE: late.days_otherwise}
     own = {name: np.flatnonzero(place == index) for index, name in enumerate(names)}
     sites = [
         _Site(study, name, {key: values[own.get(name, slice(0))] for key, values in columns.items()})
@@ -81,19 +98,17 @@ def _about(study: Study, frame: pd.DataFrame, cutoffs: dict[str, date], describe
     if not describe:
         return {}
     people, attrition = cohort_at_cutoff(study, frame, cutoffs)
-    return {"attrition": attrition, "notes": cohort_notes(study, frame, people)}
+    return {"attrition": attrition, "notes": cohort_notes(study, frame, people, cutoffs)}
 
 
 def _columns(study: Study, frame: pd.DataFrame) -> dict[str, Column]:
-    """What no look changes. Entry is in days from the study's start."""
+    """What no look changes."""
     entry = frame["entry_date"].to_numpy().astype("datetime64[D]")
     columns = {name: _levels(study, name, frame[name]) for name in study.covariates}
     columns |= {name: frame[name].to_numpy() for name in ("exposed", "event", "follow_up_days")}
-    columns["entry_date"] = (entry - np.datetime64(study.start)).astype(np.int64)
-    columns[MONTH] = 1 + (entry.astype("datetime64[M]") - np.datetime64(study.start, "M")).astype(np.int64)
+    columns[ENTRY_DAY] = (entry - np.datetime64(study.start)).astype(np.int64)
     if TIEBREAK in cell_keys(study):
-        people = zip(frame["site"].tolist(), frame["person_id"].tolist(), strict=True)
-        texts = (f"{study.seed}{SEPARATOR}{site}{SEPARATOR}{person}".encode() for site, person in people)
+        texts = (f"{study.seed}{SEPARATOR}{person}".encode() for person in frame["person_id"].tolist())
         digests = np.frombuffer(b"".join([hashlib.md5(text).digest() for text in texts]), ">u8")
         columns[TIEBREAK] = (digests[::2] >> 4).astype(np.int64)
     return columns
@@ -105,46 +120,55 @@ class _Site:
     def __init__(self, study: Study, name: str, columns: dict[str, Column]) -> None:
         self.name, self.start, count = name, study.start, len(columns["event"])
         due = [(study.site_cutoff(name, look) - study.start).days for look in study.cutoffs]
-        joins = np.searchsorted(due, columns["entry_date"] + (study.follow_up.window or (1, 1))[1])
+        joins = np.searchsorted(due, columns[ENTRY_DAY] + study.follow_up.due_day)
         order = cell_order(study, columns | {"entry_look": joins})
         columns = {key: values[order] for key, values in columns.items()}
         self.columns = columns | {key: np.zeros(count, dtype=np.int64) for key in ("entry_look", "counted")}
         self.strata = {analysis: np.full(count, UNASSIGNED) for analysis in stratum_columns(study)}
+        self.logits = {analysis: np.full(count, np.nan) for analysis in score_columns(study)}
         self.previous: date | None = None
 
     def summarize(self, study: Study, look: int, about: dict[str, pd.DataFrame], unestimated: list[str]) -> Summary:
         """The look can be summarised again, until `keep` makes it part of the past."""
-        cutoff, strata = study.site_cutoff(self.name, look), stratum_columns(study)
+        cutoff = study.site_cutoff(self.name, look)
+        stored = {column: self.strata[name] for name, column in stratum_columns(study).items()}
+        stored |= {column: self.logits[name] for name, column in score_columns(study).items()}
         tables, kinds = cohort_tables(self.name, about), {}
         row, now = self._people(study, (self.start, cutoff))
-        made: dict[str, np.ndarray] = {}
+        made: list[tuple[np.ndarray, np.ndarray]] = []
         if len(row):
             entry_look = self.columns["entry_look"]
             entry_look[row[entry_look[row] == 0]] = look
             if SEEN in (keys := cell_keys(study)):
-                then = now[ELAPSED] - (cutoff - (self.previous or cutoff)).days
-                now[SEEN] = np.clip(then, 0, now["time"]) * (entry_look[row] < look)
-            now |= {column: self.strata[name][row] for name, column in strata.items()}
+                then = ((self.previous or cutoff) - self.start).days - self.columns[ENTRY_DAY][row]
+                now[SEEN] = np.where(entry_look[row] < look, np.minimum(then, now["time"]), NEVER_SEEN)
+            now |= {column: values[row] for column, values in stored.items()}
             historical = {period: self._historical(study, period) for period in historical_periods(study)}
             rows = self._rows(keys, row, now)
             work = summarize_site(study, self.name, look, rows, historical, bool(about), unestimated)
-            tables, kinds, made = tables | work.tables, work.covariates, work.strata
+            tables, kinds = tables | work.tables, work.covariates
+            made = [(stored[column], values) for column, values in work.stored.items()]
         self._latest = cutoff, row, now["event"], made
         return Summary(study.name, self.name, look, cutoff, tables, kinds)
 
     def keep(self) -> None:
-        self.previous, row, event, strata = self._latest
+        self.previous, row, event, made = self._latest
         self.columns["counted"][row] |= event
-        for name, values in strata.items():
-            self.strata[name][row] = values
+        for stored, values in made:
+            stored[row] = values
 
     def _people(self, study: Study, period: Period) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         """The rows of those who entered in the period and are followed by its end, and their follow-up then."""
-        entry, (first, last) = self.columns["entry_date"], ((day - self.start).days for day in period)
+        entry, (first, last) = self.columns[ENTRY_DAY], ((day - self.start).days for day in period)
         elapsed = last - entry
-        days, event, followed = follow_up_at(study, elapsed, self.columns["follow_up_days"], self.columns["event"])
+        days, event = self.columns["follow_up_days"], self.columns["event"]
+        if _CLAIMED in self.columns:
+            unclaimed = self.columns[_CLAIMED] > elapsed
+            days = np.where(unclaimed, self.columns[_OTHERWISE], days)
+            event = event * ~unclaimed
+        days, event, followed = follow_up_at(study, elapsed, days, event)
         (row,) = (followed & (entry >= first) & (elapsed >= 0)).nonzero()
-        return row, {"event": event[row], "time": days[row], ELAPSED: elapsed[row]}
+        return row, {"event": event[row], "time": days[row]}
 
     def _rows(self, keys: list[str], row: np.ndarray, now: dict[str, np.ndarray]) -> pd.DataFrame:
         columns = {key: now[key] if key in now else self.columns[key][row] for key in keys}

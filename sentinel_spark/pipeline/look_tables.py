@@ -34,7 +34,7 @@ def look_tables(outcome: LookOutcome, summaries: Sequence[Summary], left_out: Se
     }
     for part in ("null_draws", "exact_sets"):
         tables[part] = _by_analysis({name: one.decision.tables.get(part) for name, one in analyses.items()})
-    return tables | {"diagnostics": diagnose(analyses, tables, cohort.get("notes"))}
+    return tables | {"diagnostics": diagnose(analyses, tables, cohort)}
 
 
 def _stack(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:

@@ -6,9 +6,10 @@ from datetime import date
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
-from sentinel_spark.methods.base import ELAPSED, TIEBREAK
+from sentinel_spark.methods.base import TIEBREAK
 from sentinel_spark.methods.strata import SEEN, UNASSIGNED
-from sentinel_spark.pipeline.columns import MONTH, SEPARATOR, cell_keys, stratum_columns
+from sentinel_spark.pipeline.columns import NEVER_SEEN, SEPARATOR, cell_keys, score_columns, stratum_columns
+from sentinel_spark.stats.calendar import ENTRY_DAY
 from sentinel_spark.store.packets import Summary
 from sentinel_spark.study.covariates import MISSING_LEVEL
 from sentinel_spark.study.model import Study
@@ -47,21 +48,22 @@ def with_history(people: DataFrame, stored: DataFrame, look: int, previous: dict
     )
 
 
-def with_cells(study: Study, history: DataFrame, cutoffs: dict[str, date]) -> DataFrame:
+def with_cells(study: Study, history: DataFrame) -> DataFrame:
     """Add KEYS, a struct of `cell_keys`, and its hash CELL to the rows of `with_history`."""
     days, entry = F.col("follow_up_days"), F.col("entry_date")
-    key = F.concat_ws(SEPARATOR, F.lit(str(study.seed)), *_PERSON)
+    key = F.concat_ws(SEPARATOR, F.lit(str(study.seed)), "person_id")
     values = {
-        MONTH: (F.year(entry) - study.start.year) * 12 + F.month(entry) - study.start.month + 1,
+        ENTRY_DAY: F.datediff(entry, F.lit(study.start)),
         "time": days,
         "counted": F.coalesce("_old.counted", F.lit(False)).cast("int"),
-        SEEN: F.when(F.col("_old").isNull(), 0).otherwise(F.greatest(F.least("_days_then", days), F.lit(0))),
-        ELAPSED: F.datediff(_of_site(cutoffs, "date"), entry),
+        SEEN: F.when(F.col("_old").isNull(), NEVER_SEEN).otherwise(F.least("_days_then", days)),
         TIEBREAK: F.conv(F.substring(F.md5(key), 1, 15), 16, 10).cast("long"),
     }
     values |= {name: _level(study, name, is_text) for name, is_text in text_covariates(study, history).items()}
     for name, column in stratum_columns(study).items():
         values[column] = F.coalesce(F.try_element_at("_old.strata", F.lit(name)), F.lit(UNASSIGNED).cast("long"))
+    for name, column in score_columns(study).items():
+        values[column] = F.coalesce(F.try_element_at("_old._logits", F.lit(name)), F.lit(float("nan")))
     keys = F.struct(*(values.get(name, F.col(name)).alias(name) for name in cell_keys(study)))
     # Of the struct, which has no nulls. Given its fields, Spark would infer a constraint for every subset of them.
     return history.withColumn(KEYS, keys).withColumn(CELL, F.xxhash64(KEYS))
@@ -76,7 +78,7 @@ def changes(study: Study) -> dict[str, Column]:
     """Each kind of change, as a test on the rows of `with_history`: this look's data as of the last look's cutoff."""
     now, before, days, then = F.col("_now"), F.col("_before"), F.col("follow_up_days"), F.col("_days_then")
     window = study.follow_up.window
-    was_due = now & F.coalesce(then >= (window[1] if window else 1), F.lit(False))
+    was_due = now & F.coalesce(then >= study.follow_up.due_day, F.lit(False))
     had_event = was_due & (F.col("event") == 1) & (days <= then if not window else F.lit(True))
     stored_event, both = before & (F.col("_old.event") == 1), now & before
 

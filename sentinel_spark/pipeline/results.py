@@ -29,5 +29,5 @@ def _cohort(study: Study, sites: SiteRecord) -> pd.DataFrame:
     kinds = {name: kind for summary in summaries for name, kind in summary.covariates.items()}
     cuts = {name for name, covariate in study.covariates.items() if covariate.cuts}
     is_text = {name: kinds[name] == "category" and name not in cuts for name in study.covariates if name in kinds}
-    rows = sites.people(sites.entries, is_text).withColumn("strata", F.to_json("strata"))
+    rows = sites.people(sites.entries, is_text).withColumns({name: F.to_json(name) for name in ("strata", "_logits")})
     return rows.toArrow().to_pandas().sort_values(table("cohort").key, ignore_index=True)

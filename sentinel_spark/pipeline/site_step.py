@@ -29,6 +29,7 @@ from sentinel_spark.pipeline.sharing import continuous_covariates, require_withi
 from sentinel_spark.pipeline.site_udf import collect_work, site_outputs, with_strata
 from sentinel_spark.pipeline.site_work import PEOPLE, cohort_tables, with_earlier_sets
 from sentinel_spark.store.packets import WHOLE_STUDY, Summary, pack
+from sentinel_spark.store.schemas import table
 from sentinel_spark.store.site_record import SiteRecord, Stored
 from sentinel_spark.study.model import Study
 from sentinel_spark.study.record import amendments, protocol_hash
@@ -70,7 +71,7 @@ class SiteStep:
             cohort = build_cohort(record.warehouse.spark, study, cutoffs)
             cleanup.callback(cohort.release)
             history = with_history(cohort.people, self._stored_people(cohort.people, previous), look, previous)
-            history = with_cells(study, history, cutoffs).persist()
+            history = with_cells(study, history).persist()
             cleanup.callback(history.unpersist)
             tally = self._tally(history, previous)
 
@@ -138,7 +139,7 @@ class SiteStep:
         cohort = build_cohort(self.record.warehouse.spark, study, cutoffs)
         cleanup.callback(cohort.release)
         history = with_history(cohort.people, self._stored_people(cohort.people, {}), self.look, {})
-        return with_cells(study, history, cutoffs)
+        return with_cells(study, history)
 
     def _tally(self, history: DataFrame, previous: dict[str, Summary]) -> pd.DataFrame:
         """For each site: its people and cells, its changes, and a fingerprint of its rows."""
@@ -171,7 +172,8 @@ class SiteStep:
         counted = F.coalesce("_old.counted", F.lit(False)) | (F.col("event") == 1)
         log.info("%s, look %d: storing the cohort and summaries", record.warehouse.study, look)
         people = people.withColumn("counted", counted)
-        record.save_people(people.select([name for name in people.columns if name[0] != "_"]), look, build)
+        stored = [name for name in people.columns if name[0] != "_" or name in table("cohort").types]
+        record.save_people(people.select(stored), look, build)
         entries = [Stored(site, look, attempt, study_hash, build) for site, attempt in attempts.items()]
         record.save_packets(entries, {summary.site: pack(summary) for summary in summaries})
 

@@ -2,13 +2,14 @@
 
 import pickle
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import reduce
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from pyspark.sql import Column as SparkColumn
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
@@ -17,7 +18,7 @@ from sentinel_spark.errors import InputError
 from sentinel_spark.methods.base import Period
 from sentinel_spark.methods.estimate import DAYS
 from sentinel_spark.methods.strata import UNASSIGNED
-from sentinel_spark.pipeline.columns import stratum_columns
+from sentinel_spark.pipeline.columns import score_columns, stratum_columns
 from sentinel_spark.pipeline.people import CELL, KEYS
 from sentinel_spark.pipeline.site_work import SiteWork, cell_order, summarize_site
 from sentinel_spark.stats.frames import Column, frame_of, take
@@ -27,7 +28,7 @@ _COHORT = "_cohort"
 
 
 def site_outputs(study: Study, look: int, people: DataFrame, historical: dict[Period, DataFrame]) -> DataFrame:
-    """For each site one row with its pickled work, and one for each cell with its strata, if any are kept."""
+    """For each site one row with its pickled work, and one for each cell with any strata and scores."""
     periods = list(historical)
     cohorts = (
         cohort.select("site", CELL, KEYS, "follow_up_days", F.lit(index).alias(_COHORT))
@@ -35,7 +36,8 @@ def site_outputs(study: Study, look: int, people: DataFrame, historical: dict[Pe
     )
     cells = reduce(DataFrame.unionByName, cohorts).groupBy("site", _COHORT, CELL, KEYS)
     counted = cells.agg(F.count("*").alias("n"), F.sum("follow_up_days").alias(DAYS))
-    columns = {name: f"_{index}" for index, name in enumerate(stratum_columns(study))}
+    types = dict.fromkeys(stratum_columns(study).values(), "long")
+    types |= dict.fromkeys(score_columns(study).values(), "double")
 
     def summarize(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         given = _gathered(batches)
@@ -52,16 +54,22 @@ def site_outputs(study: Study, look: int, people: DataFrame, historical: dict[Pe
         answer: SiteWork | InputError
         try:
             work = summarize_site(study, site, look, frame_of(given), earlier)
-            answer, strata = replace(work, strata={}), work.strata
+            answer, stored = replace(work, stored={}), work.stored
         except InputError as error:
-            answer, strata = error, {name: np.zeros(len(cell), dtype=np.int64) for name in columns}
-        count = len(cell) if columns else 1
+            answer, stored = error, given
+        count = len(cell) if types else 1
         pickled = pa.concat_arrays([pa.array([pickle.dumps(answer)]), pa.nulls(count - 1, pa.binary())])
         output = {"site": pa.repeat(site, count), CELL: cell[:count], "_work": pickled}
-        yield pa.record_batch(output | {columns[name]: strata[name] for name in columns})
+        yield pa.record_batch(output | {_output(column): stored[column] for column in types})
 
-    schema = ", ".join(["site string", f"{CELL} long", "_work binary", *(f"{c} long" for c in columns.values())])
+    stored_columns = (f"{_output(column)} {kind}" for column, kind in types.items())
+    schema = ", ".join(["site string", f"{CELL} long", "_work binary", *stored_columns])
     return counted.select("site", _COHORT, CELL, f"{KEYS}.*", "n", DAYS).groupBy("site").applyInArrow(summarize, schema)
+
+
+def _output(column: str) -> str:
+    """The name under which a stored column comes back, which no covariate can have."""
+    return "_" + column.replace(" ", "_")
 
 
 def _gathered(batches: Iterator[pa.RecordBatch]) -> dict[str, Column]:
@@ -93,11 +101,17 @@ def collect_work(outputs: DataFrame) -> dict[str, SiteWork]:
 
 
 def with_strata(study: Study, people: DataFrame, outputs: DataFrame) -> DataFrame:
-    """Give each person their cell's strata, as the `strata` map."""
-    names = list(stratum_columns(study))
-    if not names:
-        return people.withColumn("strata", F.lit(None))
+    """Give each person their cell's strata and scores, as the maps `strata` and `_logits`."""
+    strata = _by_analysis(stratum_columns(study), lambda _, stratum: stratum != UNASSIGNED)
+    logits = _by_analysis(score_columns(study), lambda _, logit: ~F.isnan(logit))
+    if stratum_columns(study):
+        people = people.join(without_plan(outputs.drop("_work")), ["site", CELL], "left")
+    return people.withColumns({"strata": strata, "_logits": logits})
+
+
+def _by_analysis(columns: dict[str, str], is_given: Callable[[SparkColumn, SparkColumn], SparkColumn]) -> SparkColumn:
+    if not columns:
+        return F.lit(None)
     lost = F.raise_error(F.lit("The site's data changed while the look was running. Run it again."))
-    pairs = [part for index, name in enumerate(names) for part in (F.lit(name), F.coalesce(f"_{index}", lost))]
-    strata = F.map_filter(F.create_map(*pairs), lambda _, stratum: stratum != UNASSIGNED)
-    return people.join(without_plan(outputs.drop("_work")), ["site", CELL], "left").withColumn("strata", strata)
+    pairs = [part for name, column in columns.items() for part in (F.lit(name), F.coalesce(_output(column), lost))]
+    return F.map_filter(F.create_map(*pairs), is_given)

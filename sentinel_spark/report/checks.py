@@ -4,8 +4,10 @@ Messages hold no counts, so that a report which masks small counts can print the
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
+
+from sentinel_spark.methods.expected import TOLERABLE_NOISE
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,14 @@ BALANCE = Check(
     "at most", 0.1,
     "The arms still differ in a covariate, so confounding may remain.",
 )  # fmt: skip
+ENTRY_TIME = Check(
+    "entry_time_difference", "Time of entry",
+    "The standardised difference between the arms in the week of entry. "
+    "Before adjustment it is judged only in an analysis that ignores the time of entry.",
+    "at most", 0.1,
+    "The arms entered at different times, and this analysis does not fully allow for that. "
+    "A season, a trend in risk or late claims could then pass for an effect.",
+)  # fmt: skip
 EQUIPOISE = Check(
     "equipoise", "Equipoise",
     "The share of people with a preference score from 0.3 to under 0.7.",
@@ -59,10 +69,36 @@ EQUIPOISE = Check(
 )  # fmt: skip
 DETECTABLE = Check(
     "minimum_detectable_ratio", "Minimum detectable effect",
-    "The smallest relative risk that one test on the events so far would find with 80% power. "
+    "The smallest relative risk that one test with the information so far would find with 80% power. "
     "Not judged once the analysis has signalled.",
     "at most", 10,
-    "There are too few events to find even a tenfold risk, so the lack of a signal says little.",
+    "The test has too little information to find even a tenfold risk, so the lack of a signal says little.",
+)  # fmt: skip
+UNDETECTABLE = replace(
+    DETECTABLE,
+    warning="The test has no information: it could not find any effect, so the lack of a signal says nothing.",
+)
+EARLY_EVENTS = Check(
+    "events_before_first_day", "Events before the first day at risk",
+    "People with the outcome on the day of entry, or in a blackout after it.",
+    "at most", 0,
+    "Some outcomes came before the first day at risk, and do not count. "
+    "If the product could cause them so soon, set `follow_up.first_day`.", "count",
+)  # fmt: skip
+ENDS_EARLY = Check(
+    "follow_up_to_come", "Follow-up left unseen",
+    "The share of the present cohort's follow-up that would still be to come when the study ends, "
+    "if people go on entering as they have.",
+    "at most", 0.25,
+    "The study ends with much of its follow-up still to come, which costs power. "
+    "`looks.max_events` counts information in events, and later looks would see more of them.", "share",
+)  # fmt: skip
+HISTORICAL_NOISE = Check(
+    "historical_noise", "Noise in historical rates",
+    "The variance of the expected count, as a share of the observed count's variance.",
+    "at most", TOLERABLE_NOISE,
+    "The historical period has too few events for its rates to be taken as known, so false signals may exceed alpha.",
+    "share",
 )  # fmt: skip
 PER_PARAMETER = Check(
     "events_per_parameter", "Events per parameter",
@@ -126,7 +162,7 @@ CHANGES = Check(
 )  # fmt: skip
 ROWS_NOTED = Check("rows_noted", "Rows noted", "Rows that were set aside or had a missing value.", unit="count")
 
-CHECKS = {check.name: check for check in list(globals().values()) if isinstance(check, Check)}
+CHECKS = {check.name: check for check in list(globals().values()) if isinstance(check, Check) and check != UNDETECTABLE}
 """By name, in the order in which a reader should meet them."""
 
 

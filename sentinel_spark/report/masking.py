@@ -86,11 +86,12 @@ def _results(rows: pd.DataFrame, totals: pd.DataFrame, record: Record) -> pd.Dat
             shown[index] = (np.abs(others - counts.loc[index].to_numpy()) >= 2 * WIDTH).all()
     for column in (*_ESTIMATES, *_TESTS):
         safe[column] = rows[column].where(shown)
-    people = totals[totals["arm"] == BOTH_ARMS].set_index("look")["people"]
+    plan = record.study.looks
+    reached = totals[totals["arm"] == BOTH_ARMS].set_index("look")["events" if plan.max_events else "people"]
     return safe.assign(
         status=rows["status"].where(shown | (rows["status"] == "after_signal"), ""),
         note=[_without_counts(note, kept) for note, kept in zip(rows["note"], shown, strict=True)],
-        information_fraction=(safe["look"].map(people) / record.study.looks.max_sample_size).clip(upper=1),
+        information_fraction=(safe["look"].map(reached) / plan.maximum).clip(upper=1),
         withheld=~shown,
     )
 
@@ -134,7 +135,7 @@ def _balance(rows: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
 def _diagnostics(rows: pd.DataFrame, results: pd.DataFrame, record: Record) -> pd.DataFrame:
     """Where an arm has few events, a verdict on them would narrow their range. One warning stands for those."""
     few = results[(_compared(results, record)[_COUNTS[2:]] <= WIDTH).any(axis=1)].set_index(["analysis", "look"]).index
-    counts = rows["diagnostic"].isin([checks.CHANGES.name, checks.ROWS_NOTED.name])
+    counts = rows["diagnostic"].isin([checks.CHANGES.name, checks.ROWS_NOTED.name, checks.EARLY_EVENTS.name])
     telling = rows["diagnostic"].isin(_OF_EVENTS) & rows.set_index(["analysis", "look"]).index.isin(few)
     value = rows["value"].where(rows["diagnostic"] == checks.SITES_OUT.name).mask(counts, range_top(rows["value"]))
     safe = _only(rows, ["look", "analysis", "site", "diagnostic", "subject", "threshold", "verdict", "message"])

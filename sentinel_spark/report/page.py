@@ -63,6 +63,7 @@ def _first_screen(
     study, quoted = record.study, wording.lead(findings)
     exposed, comparator = (levels.cells[record.look, arm, EVERYONE, ""] for arm in (1, 0))
     sites = facts.uptake["site"].nunique() - 1
+    unit = "events" if study.looks.max_events else "people"
     return {
         "signal": bool(quoted.signal),
         "headline": wording.headline(findings),
@@ -77,7 +78,7 @@ def _first_screen(
             (
                 "Planned sample",
                 percent(quoted.latest["information_fraction"], 0),
-                f"of {study.looks.max_sample_size:,} people, from {sites} site{'s' * (sites != 1)}",
+                f"of {study.looks.maximum:,} {unit}, from {sites} site{'s' * (sites != 1)}",
             ),
         ],
         "summary": analysis_tables.summary(findings, formats),

@@ -89,6 +89,7 @@ def _boundary(method: Method[Any]) -> str:
             boundary.strata, f"up to {boundary.strata} propensity score strata of "
         )
         kind += " within the method's own sets" if own_strata else f" within {strata}each site and entry look"
+        kind += ", tilted by each person's score" * method.tilts
     if boundary.kind not in _KINDS:
         shape = ""
     elif isinstance(boundary.shape, PowerShape):
@@ -118,7 +119,7 @@ def study_plan(record: Record) -> list[Entry]:
         ("Covariates", covariates or "None"),
         ("Sites", "; ".join(_sites(record))),
         ("Looks", "; ".join(planned)),
-        ("Maximum sample size", f"{study.looks.max_sample_size:,}"),
+        ("Maximum events" if study.looks.max_events else "Maximum sample size", f"{study.looks.maximum:,}"),
         ("Expected sizes", "; ".join(f"{size:,}" for size in sizes) if sizes else ""),
         ("Most that a site may share", in_words(study.sharing or "")),
         ("Amendments", "; ".join(f"at look {row.look}, {row.change}" for row in amendments.itertuples()) or "None"),
@@ -132,7 +133,7 @@ def study_plan(record: Record) -> list[Entry]:
 def _follow_up(follow_up: FollowUp) -> str:
     if follow_up.window:
         return "Yes or no: an event on days {} to {} after entry.".format(*follow_up.window)
-    text = "Time to event"
+    text = "Time to event" + f" from day {follow_up.first_day}" * (follow_up.first_day != 1)
     if treated := follow_up.on_treatment:
         text += f" while treated (gaps of up to {treated.gap_days} days bridged, {treated.extension_days} days added)"
     return text + (f", for at most {follow_up.max_days} days." if follow_up.max_days else ", with no limit.")

@@ -1,16 +1,14 @@
-"""The exact conditional test: exposed events are hypergeometric within each stored set."""
+"""The exact conditional test: each stored set has a known null law for its exposed events."""
 
 import heapq
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammaln
 
 from sentinel_spark.sequential.look import Decision, Look, State
 from sentinel_spark.sequential.spending import allowed_per_side, sides
-from sentinel_spark.stats.conditional import null_variance
-from sentinel_spark.stats.frames import arrays
-from sentinel_spark.stats.survival import SET_COLUMNS
+from sentinel_spark.stats.frames import column_of
+from sentinel_spark.stats.set_laws import SetLaws
 from sentinel_spark.study.analyses import Boundary
 
 # A tail that equals the error allowed fits, whichever way rounding went.
@@ -24,20 +22,12 @@ def trimmed(lowest: int, mass: np.ndarray, negligible: float = _NEGLIGIBLE) -> t
     return (lowest + int(kept[0]), mass[kept[0] : kept[-1] + 1]) if len(kept) else (lowest, np.zeros(1))
 
 
-def _hypergeometric(people: int, exposed: int, events: int) -> tuple[int, np.ndarray]:
-    lowest = max(0, events - (people - exposed))
-    if events == 1 and 0 < exposed < people:
-        return 0, np.array([1 - exposed / people, exposed / people])
-    k = np.arange(lowest, min(events, exposed) + 1)
-    log = -(gammaln(k + 1) + gammaln(exposed - k + 1) + gammaln(events - k + 1))
-    log -= gammaln(people - exposed - events + k + 1)
-    mass = np.exp(log - log.max())
-    return trimmed(lowest, mass / mass.sum())
-
-
-def add_sets(lowest: int, mass: np.ndarray, sets: np.ndarray) -> tuple[int, np.ndarray]:
+def add_sets(lowest: int, mass: np.ndarray, sets: pd.DataFrame) -> tuple[int, np.ndarray]:
     """The distribution of a count plus the exposed events of `sets`. Short ones are convolved first."""
-    pieces = [(lowest, mass), *(_hypergeometric(*row) for row in sets[:, :3].tolist())]
+    if not len(sets):
+        return lowest, mass
+    laws = [trimmed(*law) if len(law[1]) > 50 else law for law in SetLaws(sets).each()]
+    pieces = [(lowest, mass), *laws]
     heap = [(len(piece), index, start, piece) for index, (start, piece) in enumerate(pieces)]
     heapq.heapify(heap)
     while len(heap) > 1:
@@ -51,11 +41,15 @@ def add_sets(lowest: int, mass: np.ndarray, sets: np.ndarray) -> tuple[int, np.n
 
 def accumulate(sets: pd.DataFrame, state: State) -> tuple[State, float | None]:
     """The running count of exposed events with its null mean and variance, and the statistic that they give."""
-    people, exposed, events, both = arrays(sets, *SET_COLUMNS, dtype=float)
-    share = exposed / people
-    spread = null_variance(people, exposed, events)
-    observed = state.get("observed", 0) + int(both.sum())
-    mean, variance = state.get("mean", 0.0) + float(events @ share), state.get("variance", 0.0) + float(spread.sum())
+    observed = state.get("observed", 0)
+    mean = state.get("mean", 0.0)
+    variance = state.get("variance", 0.0)
+    if len(sets):
+        laws = SetLaws(sets)
+        gained_mean, gained_variance = laws.moments(laws.log_chance)
+        observed += int(column_of(sets, "events_exposed").sum())
+        mean += gained_mean
+        variance += gained_variance
     statistic = (observed - mean) / variance**0.5 if variance > 0 else None
     return {**state, "observed": observed, "mean": mean, "variance": variance}, statistic
 
@@ -63,8 +57,7 @@ def accumulate(sets: pd.DataFrame, state: State) -> tuple[State, float | None]:
 def exact_test(boundary: Boundary, look: Look, sets: pd.DataFrame, state: State) -> Decision:
     """Add this look's `sets` to the paths that have not signalled, and cut off the tails that fit the error."""
     state, statistic = accumulate(sets, state)
-    rows = np.array(arrays(sets, *SET_COLUMNS, dtype=np.int64)).T
-    lowest, mass = add_sets(state.get("lowest", 0), np.array(state.get("mass", [1.0])), rows)
+    lowest, mass = add_sets(state.get("lowest", 0), np.array(state.get("mass", [1.0])), sets)
     state |= {"lowest": lowest, "mass": mass.tolist()}
     before = state.get("alpha_spent", 0.0)
     if statistic is None:
@@ -79,13 +72,16 @@ def exact_test(boundary: Boundary, look: Look, sets: pd.DataFrame, state: State)
         room = allowed_per_side(boundary, look) * _ROUNDING - state.get(key, 0.0)
         cut = max(int(np.searchsorted(tail, room, side="right")) - 1, 0)
         critical = int(counts[inward][0]) + sign * (1 - cut)
+        tails.append(state.get(key, 0.0) + float(mass[sign * counts >= sign * state["observed"]].sum()))
         state[key] = state.get(key, 0.0) + float(tail[cut])
         alive &= sign * counts < sign * critical
         limits[sign] = (critical - state["mean"]) / state["variance"] ** 0.5
         signal |= room > 0 and sign * state["observed"] >= sign * critical
-        tails.append(float(mass[sign * counts >= sign * state["observed"]].sum()))
     spent = state.get("spent_upper", 0.0) + state.get("spent_lower", 0.0)
-    p_value = min(1.0, max(before + len(tails) * min(tails), _NEGLIGIBLE))
+    # Each side has its own half of the error and spends it at its own pace, so each has its own p-value to double.
+    p_value = min(1.0, max(len(tails) * min(tails), _NEGLIGIBLE))
+    if signal and p_value <= boundary.alpha * _ROUNDING:
+        p_value = min(p_value, boundary.alpha)
     return Decision(
         statistic,
         state | {"lowest": int(counts[alive][0]), "mass": mass[alive].tolist(), "alpha_spent": spent},

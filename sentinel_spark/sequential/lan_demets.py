@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
 from sentinel_spark.sequential.look import Decision, Look, State
-from sentinel_spark.sequential.spending import allowed_per_side, sides
+from sentinel_spark.sequential.spending import above_alpha, allowed_per_side, sides
 from sentinel_spark.study.analyses import Boundary
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
@@ -34,24 +34,28 @@ def crossing(earlier: Sequence[Sequence[float]], information: float, two_sided: 
     return lambda z: float(mass @ ndtr((score - z) / steps[-1]))
 
 
-def lan_demets_test(boundary: Boundary, look: Look, statistic: float, people: int, state: State) -> Decision:
-    """Test at the information really reached, which is taken to be the number of people analysed."""
+def has_grown(earlier: Sequence[Sequence[float]], information: float) -> bool:
+    return not earlier or information >= earlier[-1][0] * _LEAST_GROWTH
+
+
+def lan_demets_test(boundary: Boundary, look: Look, statistic: float, information: int, state: State) -> Decision:
+    """Test at the `information` really reached, in people or events. It gives the correlation between looks."""
     signs, earlier, spent = sides(boundary), state.get("boundaries", []), state.get("alpha_spent", 0.0)
-    # With no more people than before, the correlation with earlier looks is unknown. Ignoring those looks
+    # With no more information than before, the correlation with earlier looks is unknown. Ignoring those looks
     # (Bonferroni) holds the error whatever it is.
-    grew = not earlier or people >= earlier[-1][0] * _LEAST_GROWTH
-    beyond = crossing(earlier if grew else [], people, len(signs) == 2)
+    grew = has_grown(earlier, information)
+    beyond = crossing(earlier if grew else [], information, len(signs) == 2)
     share = allowed_per_side(boundary, look) - spent / len(signs)
     observed = max(sign * statistic for sign in signs)
     p_value = min(1.0, spent + len(signs) * beyond(observed))
     if share < 1e-30:
-        last = p_value if look.final else None
+        last = above_alpha(p_value, boundary) if look.final else None
         return Decision(statistic, state, alpha_spent=spent, p_value=last, status="no_error_to_spend")
     limit = float(brentq(lambda z: beyond(z) / share - 1, -1, 1 - ndtri(share), xtol=1e-10))
     signal, spent = observed > limit, spent + share * len(signs)
     return Decision(
         statistic,
-        {"boundaries": [*earlier, [people, limit]] if grew else earlier, "alpha_spent": spent},
+        {"boundaries": [*earlier, [information, limit]] if grew else earlier, "alpha_spent": spent},
         upper=limit if 1 in signs else None,
         lower=-limit if -1 in signs else None,
         alpha_spent=spent,

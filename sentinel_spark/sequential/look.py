@@ -32,7 +32,10 @@ class Look:
 
 @dataclass(frozen=True)
 class Decision:
-    """`upper` and `lower` are the boundaries on the signed z scale, None on a side that cannot signal."""
+    """`upper` and `lower` are the boundaries on the signed z scale, None on a side that cannot signal.
+
+    `information` is as in `Estimate`, from a test that has its own statistic.
+    """
 
     statistic: float | None
     state: State
@@ -43,4 +46,5 @@ class Decision:
     p_value: float | None = None
     boundary_error: float | None = None
     status: str = "ok"
+    information: float | None = None
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)

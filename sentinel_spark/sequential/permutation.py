@@ -4,7 +4,7 @@ import numpy as np
 
 from sentinel_spark.sequential.look import Decision, Look, State
 from sentinel_spark.sequential.null_draws import NullModel, NullPaths
-from sentinel_spark.sequential.spending import curve_exponent, sides
+from sentinel_spark.sequential.spending import above_alpha, curve_exponent, sides
 from sentinel_spark.stats.frames import frame_of
 from sentinel_spark.study.analyses import Boundary
 
@@ -44,7 +44,7 @@ def permutation_test(boundary: Boundary, look: Look, statistic: float, model: Nu
     allowed = int(boundary.alpha * len(z) + 1e-6)
     if crossed.sum() >= allowed:
         spent = max(state["alpha_spent"], float(crossed.mean()))
-        last = p_value if look.final else None
+        last = above_alpha(p_value, boundary) if look.final else None
         state = {**state, "alpha_spent": spent}
         return Decision(statistic, state, alpha_spent=spent, p_value=last, status="no_error_to_spend", tables=tables)
 
@@ -53,6 +53,9 @@ def permutation_test(boundary: Boundary, look: Look, statistic: float, model: Nu
     limit = float(peak[order[allowed]])
     spent = max(state.get("alpha_spent", 0.0), float((crossed | (toward > limit + TIE)).mean()))
     signal = observed > limit + TIE
+    if not signal:
+        # The boundary is never below 0, so with very few events a statistic under it can still be a rare one.
+        p_value = above_alpha(p_value, boundary)
     record = {"look": look.number, "boundary": limit, "sites": list(look.sites)}
     return Decision(
         statistic,

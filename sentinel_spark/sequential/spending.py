@@ -18,6 +18,8 @@ def allowed_per_side(boundary: Boundary, look: Look) -> float:
     alpha, t = boundary.alpha / len(sides(boundary)), look.fraction
     if look.final:
         return alpha
+    if t == 0:
+        return 0.0
     if isinstance(boundary.shape, PowerShape):
         return alpha * t**boundary.shape.power
     if boundary.shape == "pocock":
@@ -30,3 +32,8 @@ def curve_exponent(boundary: Boundary) -> float:
     if isinstance(boundary.shape, PowerShape):
         return boundary.shape.power
     return 0.0 if boundary.shape == "pocock" else 0.5
+
+
+def above_alpha(p_value: float, boundary: Boundary) -> float:
+    """The p-value of a test that was barred from signalling, which must not read as if it had."""
+    return max(p_value, math.nextafter(boundary.alpha, 1))

@@ -37,6 +37,14 @@ class Columns:
         return np.array(levels, dtype=object)[self.values[name]] if levels else self.values[name]
 
 
+@dataclass(frozen=True)
+class LateClaims:
+    """For each row of a cohort: the day from entry on which its event is `claimed`, and its follow-up until then."""
+
+    claimed: np.ndarray
+    days_otherwise: np.ndarray
+
+
 def pick(shares: Iterable[float], uniform: np.ndarray) -> np.ndarray:
     """The place of the level that each uniform draw falls in."""
     edges = np.cumsum(list(shares))

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sentinel_spark.simulate.columns import cohort_frame
+from sentinel_spark.simulate.columns import LateClaims, cohort_frame
 from sentinel_spark.simulate.population import PopulationCohorts, Truth, entry_days
 from sentinel_spark.simulate.scenario_file import START, Scenario
 from sentinel_spark.simulate.summary_cohort import SummaryCohorts
@@ -25,12 +25,18 @@ class Generator:
 
     def replicate(self, number: int) -> tuple[pd.DataFrame, int]:
         """A cohort and the seed of its study, from the scenario's seed, the effect and `number` alone."""
+        return self.with_late_claims(number)[:2]
+
+    def with_late_claims(self, number: int) -> tuple[pd.DataFrame, int, LateClaims | None]:
+        """`replicate`, and when its events reach the claims."""
         effect_bits = int(np.float64(self.effect).view(np.uint64))
         rng = np.random.default_rng(np.random.SeedSequence(self.scenario.seed, spawn_key=(effect_bits, number)))
         seed, size = int(rng.integers(2**63)), self.scenario.people
         if isinstance(self.cohorts, PopulationCohorts):
-            return self.cohorts.draw(rng), seed
-        return cohort_frame(self.cohorts.draw(rng, size), START, entry_days(self.scenario, rng.random(size))), seed
+            cohort, late = self.cohorts.draw(rng)
+            return cohort, seed, late
+        cohort = cohort_frame(self.cohorts.draw(rng, size), START, entry_days(self.scenario, rng.random(size)))
+        return cohort, seed, None
 
     def true_value(self, analysis: Analysis, measure: str) -> float | None:
         """None for a marginal measure in a subgroup, where the whole population's value does not apply."""

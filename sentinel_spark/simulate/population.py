@@ -1,7 +1,7 @@
 """Cohorts from a scenario's `population`, with intercepts solved to give the shares and risks that it states."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from scipy.special import expit, logit, ndtri
 from scipy.stats import qmc
 
 from sentinel_spark.errors import InputError
-from sentinel_spark.simulate.columns import Columns, cohort_frame, pick
+from sentinel_spark.simulate.columns import Columns, LateClaims, cohort_frame, pick
 from sentinel_spark.simulate.population_file import Distribution, Population
 from sentinel_spark.simulate.scenario_file import START, Scenario
 from sentinel_spark.study import limits
@@ -32,7 +32,8 @@ def entry_days(scenario: Scenario, uniform: np.ndarray) -> np.ndarray:
     """Evenly from day 1, or at the pace of the looks' expected sizes."""
     days, sizes = scenario.last_entry_days, scenario.study.looks.expected_sizes
     if not sizes:
-        days, sizes = [scenario.entry_days or days[-1]], [1]
+        delay = abs(scenario.population.exposure.delay_days) if scenario.population else 0
+        days, sizes = [scenario.entry_days or days[-1] - delay], [1]
     return 1 + np.interp(uniform * sizes[-1], [0, *sizes], [0, *days]).astype(np.int64)
 
 
@@ -52,27 +53,58 @@ class PopulationCohorts:
         marginal["odds_ratio"] = float(np.exp(logit(exposed) - logit(comparator)))
         self.truth = Truth({"odds_ratio": float(np.exp(self.log_effect))}, marginal)
 
-    def draw(self, rng: np.random.Generator) -> pd.DataFrame:
-        size, window = self.scenario.people, self.scenario.study.follow_up.window
-        people = self._people(rng.random((self.dimensions, size)))
-        exposed = (rng.random(size) < self._exposure(people, self.exposure_intercept)).astype(np.int64)
-        predictor = self.intercept + self.log_effect * exposed + people.log_ratio(self.population.outcome.ratios)
-        if window:
-            event, days = rng.random(size) < expit(predictor), np.full(size, window[1])
+    def draw(self, rng: np.random.Generator) -> tuple[pd.DataFrame, LateClaims | None]:
+        people = self._people(rng.random((self.dimensions, self.scenario.people)))
+        exposed = (rng.random(people.size) < self._exposure(people, self.exposure_intercept)).astype(np.int64)
+        parts = [self._followed(rng, self._delayed(people, exposed), exposed)]
+        if history := self.population.history:
+            earlier = self._people(rng.random((self.dimensions, history.people)))
+            earlier = self._entering(earlier, -rng.integers(1, history.days + 1, history.people))
+            parts.append(self._followed(rng, earlier, np.zeros(history.people, dtype=np.int64)))
+        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        day = columns.pop(_DAY)
+        days_otherwise = columns.pop(_CENSORING)
+        late = None
+        if mean := self.population.outcome.claim_delay_days:
+            late = LateClaims(columns["follow_up_days"] + np.rint(rng.exponential(mean, len(day))), days_otherwise)
+        return cohort_frame(pd.DataFrame(columns), START, day), late
+
+    def _followed(self, rng: np.random.Generator, people: Columns, exposed: np.ndarray) -> dict[str, np.ndarray]:
+        """A cohort's columns, with the entry day, and the follow-up that each person would have had with no event."""
+        model = self.population.outcome
+        predictor = self.intercept + self.log_effect * exposed + people.log_ratio(model.ratios)
+        if window := self.scenario.study.follow_up.window:
+            event = rng.random(people.size) < expit(predictor)
+            onset = censored = np.full(people.size, window[1])
         else:
-            onset, censored = rng.exponential(size=size) / np.exp(predictor), self._censored(people, exposed)
-            event, days = onset <= censored, np.ceil(np.minimum(onset, censored)).clip(1).astype(np.int64)
+            onset = (rng.exponential(size=people.size) / np.exp(predictor)) ** (1 / model.shape)
+            censored = self._censored(people, exposed)
+            event = onset <= censored
+        days, otherwise = (np.ceil(end).clip(1).astype(np.int64) for end in (np.minimum(onset, censored), censored))
         columns = {"site": people.readable("site"), "exposed": exposed, "event": event.astype(np.int64)}
         columns |= {"follow_up_days": days} | {name: people.readable(name) for name in self.population.covariates}
-        return cohort_frame(pd.DataFrame(columns), START, people.values[_DAY])
+        return columns | {_DAY: people.values[_DAY], _CENSORING: otherwise}
 
     def _people(self, uniform: np.ndarray) -> Columns:
-        population, day = self.population, entry_days(self.scenario, uniform[1])
-        values = {"site": pick(population.sites.values(), uniform[0]), _DAY: day, _CENSORING: uniform[2]}
-        values["look"] = 1 + np.searchsorted(self.scenario.last_entry_days, day)
+        population = self.population
+        values = {"site": pick(population.sites.values(), uniform[0]), _CENSORING: uniform[2]}
         for (name, distribution), own in zip(population.covariates.items(), uniform[3:], strict=True):
             values[name] = _covariate(distribution, own)
-        return Columns(uniform.shape[1], population.levels | {"site": list(population.sites)}, values)
+        people = Columns(uniform.shape[1], population.levels | {"site": list(population.sites)}, values)
+        return self._entering(people, entry_days(self.scenario, uniform[1]))
+
+    def _entering(self, people: Columns, day: np.ndarray) -> Columns:
+        """`season` runs from -0.5 to 0.5, so that its ratio is that of the peak to the trough."""
+        years = day / 365.25
+        calendar = {"years": years, "season": np.sin(2 * np.pi * years) / 2}
+        calendar = {name: values for name, values in calendar.items() if name not in self.population.covariates}
+        calendar |= {_DAY: day, "look": 1 + np.searchsorted(self.scenario.last_entry_days, day)}
+        return replace(people, values=people.values | calendar)
+
+    def _delayed(self, people: Columns, exposed: np.ndarray) -> Columns:
+        """One arm enters later than it otherwise would: the exposed, or the comparators if the delay is negative."""
+        delay = self.population.exposure.delay_days
+        return self._entering(people, people.values[_DAY] + abs(delay) * (exposed == (delay > 0))) if delay else people
 
     def _exposure(self, people: Columns, intercept: float) -> np.ndarray:
         model = self.population.exposure
@@ -100,11 +132,12 @@ class PopulationCohorts:
 
     def _average_risk(self, everyone: Columns) -> Callable[[float, float, int | None], float]:
         """The share with an event by the last look: with everyone in one arm, or (None) in the arm that they get."""
-        study, predictor = self.scenario.study, everyone.log_ratio(self.population.outcome.ratios)
+        study, model = self.scenario.study, self.population.outcome
+        predictor = everyone.log_ratio(model.ratios)
         chance = self._exposure(everyone, self.exposure_intercept)
         available = (max(study.cutoffs.values()) - START).days - everyone.values[_DAY]
         available = available.clip(0, study.follow_up.max_days)
-        followed = [np.minimum(self._censored(everyone, arm), available) for arm in (0, 1)]
+        followed = [np.minimum(self._censored(everyone, arm), available) ** model.shape for arm in (0, 1)]
 
         def risk(intercept: float, log_effect: float, arm: int | None) -> float:
             def within(arm: int) -> np.ndarray:

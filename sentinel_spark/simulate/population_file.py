@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from sentinel_spark.simulate.terms import MAX_COVARIATES, Ratio, Shares, term_faults
+from sentinel_spark.study import limits
 from sentinel_spark.study.base import Section, Text
 from sentinel_spark.study.covariates import CovariateName
 
@@ -38,6 +39,7 @@ class Exposure(Section):
     share: Probability | None = None
     baseline: Ratio | None = None
     link: Literal["logit", "log"] = "logit"
+    delay_days: int = Field(0, ge=-limits.DAYS, le=limits.DAYS)
     ratios: Ratios = Field({})
 
     @model_validator(mode="after")
@@ -51,6 +53,8 @@ class Outcome(Section):
     overall_risk: Probability | None = None
     baseline: Ratio | None = None
     effect: Literal["risk_ratio", "odds_ratio", "hazard_ratio"]
+    shape: float = Field(1, ge=0.05, le=10)
+    claim_delay_days: float = Field(0, ge=0, le=limits.DAYS)
     ratios: Ratios = Field({})
 
     @model_validator(mode="after")
@@ -67,12 +71,20 @@ class Censoring(Section):
     time_ratios: Ratios = Field({})
 
 
+class History(Section):
+    """Comparators who entered evenly over the days before the study."""
+
+    people: int = Field(ge=1, le=10_000_000)
+    days: int = Field(ge=2, le=7_000)
+
+
 class Population(Section):
     sites: Shares = Field({"all": 1.0})
     covariates: dict[CovariateName, Distribution] = Field({}, max_length=MAX_COVARIATES)
     exposure: Exposure
     outcome: Outcome
     censoring: Censoring | None = None
+    history: History | None = None
 
     @property
     def levels(self) -> dict[str, list[str]]:
@@ -80,7 +92,7 @@ class Population(Section):
 
     def faults(self, time_to_event: bool | None) -> Iterator[str]:
         """`time_to_event` is None if the scenario's `follow_up` is itself at fault."""
-        known = self.levels | {"site": list(self.sites), "look": []}
+        known = {"years": [], "season": [], **self.levels, "site": list(self.sites), "look": []}
         yield from term_faults("population.exposure.ratios", self.exposure.ratios, known)
         yield from term_faults("population.outcome.ratios", self.outcome.ratios, known)
         if self.censoring:
@@ -88,6 +100,8 @@ class Population(Section):
             yield from term_faults("population.censoring.time_ratios", terms, known | {"exposed": []})
             if time_to_event is False:
                 yield "population.censoring: a risk `window` has no censoring"
+        if time_to_event is False and self.outcome.shape != 1:
+            yield "population.outcome.shape: a risk `window` has no hazard to shape"
         if time_to_event is not None and time_to_event != (self.outcome.effect == "hazard_ratio"):
             wanted = (
                 "`hazard_ratio` for time to event" if time_to_event else "`risk_ratio` or `odds_ratio` for a window"

@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -29,7 +29,7 @@ from sentinel_spark.study.load import study_from_dict
 from sentinel_spark.study.messages import describe
 from sentinel_spark.study.model import Study
 
-START = date(1800, 1, 1)
+START = date(1820, 1, 1)
 """A look is held only once its cutoff has passed, and from this day even the longest plan has."""
 MAX_PEOPLE = 10_000_000
 MAX_REPLICATES = 1_000_000
@@ -40,6 +40,10 @@ class Summaries(Section):
     files: Annotated[list[Text], Field(min_length=1), BeforeValidator(listed)]
     covariates: CovariateModel = "chains"
     censoring: CensoringModel = "common_days"
+
+
+class HistoricalDays(Section):
+    days: int = Field(ge=2, le=7_000)
 
 
 class ScenarioFile(Section):
@@ -54,6 +58,7 @@ class ScenarioFile(Section):
     population: Population | None = None
     summaries: Summaries | None = None
     entry_days: int | None = Field(None, ge=1)
+    people: int | None = Field(None, ge=1, le=MAX_PEOPLE)
     follow_up: Any = None
     covariates: Any = None
     looks: Any = None
@@ -80,24 +85,39 @@ class Scenario:
     sites: dict[str, SiteSummary]
     entry_days: int | None
     study: Study
+    uptake: int | None = None
+    """The file's `people`: how many really enter, where that is not the number planned."""
 
     @property
     def people(self) -> int:
         looks = self.study.looks
-        return looks.expected_sizes[-1] if looks.expected_sizes else looks.max_sample_size
+        return self.uptake or (looks.expected_sizes[-1] if looks.expected_sizes else self.size)
+
+    @property
+    def size(self) -> int:
+        """The sample size that results are listed under, and that a search varies."""
+        looks = self.study.looks
+        return looks.max_sample_size or self.uptake or (looks.expected_sizes or [0])[-1]
 
     @property
     def last_entry_days(self) -> list[int]:
         """For each look, skipped or not, the last day on which someone can enter and be in it."""
-        window = self.study.follow_up.window
-        return [day - (window[1] if window else 1) for day in self.study.looks.days or ()]
+        return [day - self.study.follow_up.due_day for day in self.study.looks.days or ()]
 
     def resized(self, size: int) -> Self:
-        """The same calendar, with uptake scaled to another maximum sample size."""
+        """The same calendar, with uptake and the plan scaled to another sample size."""
+
+        def scaled(count: int) -> int:
+            return max(1, count * size // self.size)
+
         looks = self.study.looks
-        expected = looks.expected_sizes and [max(1, n * size // looks.max_sample_size) for n in looks.expected_sizes]
-        looks = looks.model_copy(update={"max_sample_size": size, "expected_sizes": expected})
-        return replace(self, study=self.study.model_copy(update={"looks": looks}))
+        plan = {
+            "max_sample_size": looks.max_sample_size and scaled(looks.max_sample_size),
+            "max_events": looks.max_events and scaled(looks.max_events),
+            "expected_sizes": looks.expected_sizes and [scaled(count) for count in looks.expected_sizes],
+        }
+        study = self.study.model_copy(update={"looks": looks.model_copy(update=plan)})
+        return replace(self, study=study, uptake=self.uptake and scaled(self.uptake))
 
     def fingerprint(self, analysis: str) -> str:
         """A hash of all that decides an analysis's replicates. The order of keys counts, since it orders the draws."""
@@ -105,6 +125,7 @@ class Scenario:
             __version__,
             self.seed,
             self.entry_days,
+            self.uptake,
             self.population and self.population.model_dump(mode="json"),
             self.summaries and self.summaries.model_dump(exclude={"files"}),
             {name: site.model_dump(mode="json", exclude={"notes"}) for name, site in self.sites.items()},
@@ -142,11 +163,20 @@ def _build(raw: dict[str, Any], folder: Path, source: str, faults: list[str]) ->
     elif summaries:
         sites = _sites(summaries, folder, time_to_event, faults)
         levels = _every_level(sites) if sites else None
-    study = _study(raw, levels, faults)
+    study = _study(_with_historical_dates(raw, population, faults), levels, faults)
     if faults or not (file and study):
         refuse(source, faults)
     scenario = Scenario(
-        file.name, file.seed, file.replicates, file.effects, population, summaries, sites, file.entry_days, study
+        file.name,
+        file.seed,
+        file.replicates,
+        file.effects,
+        population,
+        summaries,
+        sites,
+        file.entry_days,
+        study,
+        file.people,
     )
     if faults := [*_calendar_faults(scenario)]:
         refuse(source, faults)
@@ -176,6 +206,27 @@ def _every_level(sites: dict[str, SiteSummary]) -> dict[str, list[str]]:
     return {name: sorted({level for site in sites.values() for level in site.margins[name]}) for name in names}
 
 
+def _with_historical_dates(raw: dict[str, Any], population: Population | None, faults: list[str]) -> dict[str, Any]:
+    """A scenario has no calendar, so an analysis gives its historical period as the days before the start."""
+    if not isinstance(raw.get("analyses"), dict):
+        return raw
+    history = population.history if population else None
+    analyses = dict(raw["analyses"])
+    for name, analysis in analyses.items():
+        if not (isinstance(analysis, dict) and analysis.get("historical")):
+            continue
+        period = _valid(HistoricalDays, analysis["historical"])
+        if not history:
+            faults.append(
+                f"analyses.{name}.historical: nobody enters before the study starts; give `population.history`"
+            )
+        elif not period or period.days > history.days:
+            faults.append(f"analyses.{name}.historical: write {{days: N}}, with N from 2 to {history.days}")
+        start = START - timedelta(period.days if period else 2)
+        analyses[name] = analysis | {"historical": {"start": start, "end": START - timedelta(1)}}
+    return raw | {"analyses": analyses}
+
+
 def _study(raw: dict[str, Any], levels: dict[str, list[str]] | None, faults: list[str]) -> Study | None:
     """`levels` has the generator's covariates, if it is valid. The study adjusts for them all unless it names some."""
     sections = {key: raw[key] for key in _STUDY_KEYS if key in raw}
@@ -201,11 +252,9 @@ def _study(raw: dict[str, Any], levels: dict[str, list[str]] | None, faults: lis
 def _study_faults(study: Study, levels: dict[str, list[str]]) -> Iterator[str]:
     if study.looks.dates:
         yield "looks.dates: a scenario has no calendar; give `days`"
-    if study.looks.max_sample_size > MAX_PEOPLE:
+    if (study.looks.max_sample_size or 0) > MAX_PEOPLE:
         yield f"looks.max_sample_size: a replicate is held in memory, and the limit is {MAX_PEOPLE:,} people"
     for name, analysis in study.analyses.items():
-        if getattr(analysis, "historical", None):
-            yield f"analyses.{name}.historical: a scenario has nobody before the study starts"
         for covariate, wanted in analysis.subgroup.items():
             known = levels.get(covariate, [])
             for level in (level for level in wanted if known and level not in known):
@@ -214,6 +263,11 @@ def _study_faults(study: Study, levels: dict[str, list[str]]) -> Iterator[str]:
 
 def _calendar_faults(scenario: Scenario) -> Iterator[str]:
     days = scenario.last_entry_days
+    delay = abs(scenario.population.exposure.delay_days) if scenario.population else 0
+    if not 0 < scenario.people <= MAX_PEOPLE:
+        yield f"people: say how many enter, up to {MAX_PEOPLE:,}; `looks.max_events` does not"
+    if delay >= days[-1] > 0:
+        yield "population.exposure.delay_days: the later arm would enter after the last look"
     if days[0] < 1:
         yield f"looks.days: nobody can have been followed by the first look; move it {1 - days[0]} or more days later"
     elif scenario.entry_days and scenario.study.looks.expected_sizes:

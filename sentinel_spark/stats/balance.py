@@ -5,19 +5,26 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from sentinel_spark.stats.cells import collapse, groups
+from sentinel_spark.stats.cells import collapse
 from sentinel_spark.stats.frames import arrays
+from sentinel_spark.stats.strata import own_arm_chances
 from sentinel_spark.study.covariates import MISSING_LEVEL
 
 _SUMS = ["weight", "total", "squares"]
 
 
-def stratum_weights(cells: pd.DataFrame, stratum: np.ndarray) -> np.ndarray:
-    """Weights that give both arms their stratum's size; 0 in a stratum with one arm, and outside any (id below 0)."""
-    ids, (n, exposed) = groups([stratum], len(stratum))[0], arrays(cells, "n", "exposed")
-    size, arm = np.bincount(ids, n)[ids], np.bincount(ids, n * exposed)[ids]
-    usable = (stratum >= 0) & (arm > 0) & (arm < size)
-    return np.where(usable, size / np.maximum(np.where(exposed == 1, arm, size - arm), 1), 0)
+def stratum_weights(cells: pd.DataFrame, stratum: np.ndarray, logit: np.ndarray | None = None) -> np.ndarray:
+    """Weights that give both arms their stratum's size; 0 in a stratum with one arm, and outside any (id below 0).
+
+    With `logit`, they also allow for the differences in score within a stratum.
+    """
+    n, exposed = arrays(cells, "n", "exposed")
+    return np.nan_to_num(1 / own_arm_chances(stratum, np.zeros(len(n)) if logit is None else logit, n, exposed))
+
+
+def tilted_weights(cells: pd.DataFrame, stratum: np.ndarray, logit: np.ndarray) -> np.ndarray:
+    """How far each cell's event would move a tilted test: its chance of the arm that it is not in."""
+    return np.nan_to_num(1 - own_arm_chances(stratum, logit, *arrays(cells, "n", "exposed")))
 
 
 def balance_sums(cells: pd.DataFrame, covariates: Sequence[str], weight: np.ndarray) -> pd.DataFrame:

@@ -117,7 +117,8 @@ def collapse(frame: pd.DataFrame, keys: Sequence[str], sums: Sequence[str] = ("n
 
 
 def sorted_rows(columns: Mapping[str, np.ndarray]) -> pd.DataFrame:
-    order = np.lexsort(list(columns.values())[::-1])
+    keys = [values.astype(str) if values.dtype == object else values for values in columns.values()]
+    order = np.lexsort(keys[::-1])
     return frame_of({name: values[order] for name, values in columns.items()})
 
 
@@ -135,9 +136,3 @@ def quantiles(values: np.ndarray, n: np.ndarray, probabilities: Sequence[float] 
     below = ranked[np.searchsorted(ends, np.floor(position), side="right")]
     above = ranked[np.searchsorted(ends, np.ceil(position), side="right")]
     return below + (position - np.floor(position)) * (above - below)
-
-
-def quantile_strata(score: np.ndarray, n: np.ndarray, count: int) -> np.ndarray:
-    """Stratum 1 to `count` of each cell, in intervals closed on the right. Equal scores share a stratum."""
-    score = np.round(score, 10)
-    return 1 + np.searchsorted(quantiles(score, n, np.arange(1, count) / count), score, side="left")

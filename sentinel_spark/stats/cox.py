@@ -10,6 +10,7 @@ patterns, which with categorical covariates are far fewer than the cells.
 
 from copy import copy
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from scipy import sparse
@@ -18,16 +19,28 @@ from sentinel_spark.stats.newton import Maximum, Point, gram, independent_column
 from sentinel_spark.stats.risk_sets import RiskSets
 
 _TOLERANCE = 1e-13
+_RANGE = 200
+"""A risk set whose total is below exp(-_RANGE) on one scale is summed on the next."""
+
+
+@dataclass(frozen=True)
+class _Scale:
+    """Relative risks by pattern, and 1 / the total risk of each term that is summed on this scale (0 for the rest).
+
+    One scale serves unless an outlier's risk is so large that, once that person has left, the others' would vanish.
+    """
+
+    risk: np.ndarray
+    reciprocal: np.ndarray
 
 
 @dataclass(frozen=True)
 class _Point:
-    """The likelihood's ingredients at one value of the coefficients. `risk` and `expected` are by pattern."""
+    """The likelihood's ingredients at one value of the coefficients. `expected` is by pattern."""
 
     beta: np.ndarray
     loglik: float
-    risk: np.ndarray
-    denominator: np.ndarray
+    scales: list[_Scale]
     term_means: np.ndarray
     expected: np.ndarray
 
@@ -67,16 +80,32 @@ class CoxModel:
         return wider
 
     def _point(self, beta: np.ndarray, offset: np.ndarray | float) -> _Point:
-        sets, eta = self.sets, self.matrix @ beta + offset
-        eta -= (eta + self._absent).max()
-        risk = np.exp(eta.clip(-300, 0))
-        weighted = self._with_ones * risk[:, None]
-        sums = sets.term_sums(self._everyone @ weighted, self._events @ weighted)
-        denominator = sums[:, :1]
-        whole, missed = (totals[:, 0] for totals in sets.through_slots(1 / denominator))
-        hazard = self._by_pattern[0] @ whole - self._by_pattern[1] @ missed
-        loglik = float(self._observed @ eta - np.log(denominator).sum())
-        return _Point(beta, loglik, risk, denominator, sums[:, 1:] / denominator, risk * hazard)
+        sets = self.sets
+        eta = self.matrix @ beta + offset
+        present = eta + self._absent
+        eta -= present.max()
+        present -= present.max()
+        loglik = float(self._observed @ eta)
+        term_means = np.zeros((len(sets.term_slot), len(beta)))
+        expected = np.zeros(len(eta))
+        waiting = np.ones((len(sets.term_slot), 1), dtype=bool)
+        scales: list[_Scale] = []
+        top = 0.0
+        while True:
+            risk = np.exp((eta - top).clip(-2 * _RANGE, 0))
+            weighted = self._with_ones * risk[:, None]
+            sums = sets.term_sums(self._everyone @ weighted, self._events @ weighted)
+            summed = waiting & ~(sums[:, :1] < np.exp(-_RANGE))
+            reciprocal = summed / np.where(summed, sums[:, :1], 1)
+            whole, missed = (totals[:, 0] for totals in sets.through_slots(reciprocal))
+            expected += risk * (self._by_pattern[0] @ whole - self._by_pattern[1] @ missed)
+            term_means += sums[:, 1:] * reciprocal
+            loglik += float((np.log(reciprocal[summed]) - top).sum())
+            scales.append(_Scale(risk, reciprocal))
+            waiting &= ~summed
+            if not waiting.any():
+                return _Point(beta, loglik, scales, term_means, expected)
+            top = present[present < top - 0.9 * _RANGE].max()
 
     def _evaluate(self, point: _Point) -> Point:
         information = gram(self.matrix, point.expected) - point.term_means.T @ point.term_means
@@ -103,16 +132,57 @@ class CoxModel:
         best = self.fit()
         if not best.converged:
             return None
-        point, sets = self._point(best.beta, 0.0), self.sets
-        risk = point.risk[self._pattern]
-        totals = sets.while_at_risk(
-            np.hstack([np.ones_like(point.denominator), point.term_means]) / point.denominator
-        ).T
-        linear = np.empty((len(totals) + 1, len(risk)))
-        linear[1] = risk * totals[0]
-        linear[0] = sets.event - linear[1]
-        linear[2:] = linear[1] * self.matrix.T.take(self._pattern, axis=1) - risk * totals[1:]
-        return ExposureScore(sets, risk, point.denominator, linear, inverse(best.information))
+        point = self._point(best.beta, 0.0)
+        scales = [_Scale(scale.risk[self._pattern], scale.reciprocal) for scale in point.scales]
+        per_term = np.c_[np.ones(len(point.term_means)), point.term_means]
+        totals = sum(scale.risk * self.sets.while_at_risk(per_term * scale.reciprocal).T for scale in scales)
+        linear = np.empty((per_term.shape[1] + 1, len(self._pattern)))
+        linear[1:] = totals
+        linear[0] = self.sets.event - linear[1]
+        linear[2:] = linear[1] * self.matrix.T.take(self._pattern, axis=1) - linear[2:]
+        return ExposureScore(self.sets, scales, linear, inverse(best.information))
+
+    def profile(self, grid: np.ndarray, without: Maximum) -> np.ndarray:
+        """Rows of (score, information) of the profile likelihood of the last coefficient, at each value in `grid`.
+
+        `grid` rises and holds 0, where the other coefficients are those of the fit `without` the last column.
+        """
+        rows = np.empty((len(grid), 2))
+        zero = int(np.flatnonzero(grid == 0)[0])
+        centre = self._profile_point(without.beta, 0.0)
+        rows[zero] = centre.score, centre.information
+        for outward in (range(zero + 1, len(grid)), range(zero - 1, -1, -1)):
+            point = centre
+            for index in outward:
+                point = self._profile_point(point.others + point.slope * (grid[index] - point.last), grid[index])
+                rows[index] = point.score, point.information
+        return rows
+
+    def _profile_point(self, start: np.ndarray, last: float) -> "_ProfilePoint":
+        seen: dict[bytes, Point] = {}
+
+        def evaluate(others: np.ndarray) -> Point:
+            seen[others.tobytes()] = loglik, score, information = self._evaluate(self._point(np.r_[others, last], 0.0))
+            return loglik, score[:-1], information[:-1, :-1]
+
+        best = maximize(evaluate, start, 1e-5)
+        _, score, information = seen[best.beta.tobytes()]
+        cross = information[-1, :-1]
+        slope = -inverse(best.information) @ cross
+        # The last Newton step is allowed for without being evaluated.
+        own_score = score[-1] - cross @ best.next_step
+        return _ProfilePoint(last, best.beta + best.next_step, slope, own_score, information[-1, -1] + cross @ slope)
+
+
+@dataclass(frozen=True)
+class _ProfilePoint:
+    """The `others` that fit best with the `last` coefficient held, and the `slope` at which they move with it."""
+
+    last: float
+    others: np.ndarray
+    slope: np.ndarray
+    score: float
+    information: float
 
 
 def _if_informative(variance: np.ndarray, expected: np.ndarray) -> np.ndarray:
@@ -127,15 +197,17 @@ class ExposureScore:
     column of `exposed` is one assignment.
     """
 
-    def __init__(
-        self, sets: RiskSets, risk: np.ndarray, denominator: np.ndarray, linear: np.ndarray, nuisance: np.ndarray
-    ) -> None:
+    def __init__(self, sets: RiskSets, scales: list[_Scale], linear: np.ndarray, nuisance: np.ndarray) -> None:
         """`linear` has a column for each cell: its residual, its expected events, and its covariance with each term."""
-        self._sets, self._denominator, self._linear, self._nuisance = sets, denominator, linear, nuisance
-        self._everyone, self._events = sets.gather(risk), sets.gather(risk * sets.event)
+        self._sets, self._linear, self._nuisance = sets, linear, nuisance
+        self._scales = [(sets.gather(s.risk), sets.gather(s.risk * sets.event), s.reciprocal) for s in scales]
 
     def _shares(self, exposed: np.ndarray) -> np.ndarray:
-        return self._sets.term_sums(self._everyone @ exposed, self._events @ exposed) / self._denominator
+        shares = (
+            self._sets.term_sums(everyone @ exposed, events @ exposed) * reciprocal
+            for everyone, events, reciprocal in self._scales
+        )
+        return reduce(np.add, shares)
 
     def moments(self, exposed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The score, and its variance allowing for the nuisance terms (NaN where exposure cannot be told apart)."""

@@ -9,48 +9,81 @@ import pandas as pd
 from scipy.interpolate import BSpline
 
 from sentinel_spark.stats.cells import groups, quantiles
-from sentinel_spark.stats.frames import column_of
+from sentinel_spark.stats.frames import Column, column_of
+
+Maker = Callable[[], np.ndarray | float]
+
+_OUTLIER = 10
+"""Standard deviations from the mean, beyond which a value has distorted both."""
 
 
 def design(
-    cells: pd.DataFrame, terms: Sequence[str], intercept: bool = True, rows: np.ndarray | None = None
+    cells: pd.DataFrame,
+    terms: Sequence[str],
+    intercept: bool = True,
+    rows: np.ndarray | None = None,
+    further: Sequence[Maker] = (),
 ) -> np.ndarray:
     """Floating-point terms enter as lines (standardised, with an indicator where missing), all others as indicators.
 
-    A term that does not vary adds no column. With `rows`, the matrix is of those cells alone.
+    A term that does not vary adds no column. With `rows`, the matrix is of those cells alone. Each of `further`
+    makes one more column.
     """
     count = len(cells if rows is None else rows)
+    chosen = slice(None) if rows is None else rows
     # Columns are made one at a time, so that a tall matrix is never in memory twice.
-    makers: list[Callable[[], np.ndarray | float]] = [lambda: 1.0] if intercept else []
+    makers: list[Maker] = [lambda: 1.0] if intercept else []
     for term in terms:
         values = column_of(cells, term)
         if values.dtype.kind == "f":
-            makers += _line(values, slice(None) if rows is None else rows)
+            makers += line(values, chosen)
         else:
-            codes, levels = groups([values if rows is None else values[rows]], count)
-            codes = codes.astype(np.min_scalar_type(len(levels)))
-            makers += [partial(np.equal, codes, level) for level in range(1, len(levels))]
-    matrix = np.empty((count, len(makers)), order="F")
+            makers += _indicators(values, chosen, column_of(cells, "n") if "n" in cells else None)
+    return filled([*makers, *further], count)
+
+
+def filled(makers: Sequence[Maker], rows: int) -> np.ndarray:
+    matrix = np.empty((rows, len(makers)), order="F")
     for index, make in enumerate(makers):
         matrix[:, index] = make()
     return matrix
 
 
-def _line(values: np.ndarray, rows: np.ndarray | slice) -> list[Callable[[], np.ndarray]]:
+def _indicators(values: Column, rows: np.ndarray | slice, n: np.ndarray | None) -> list[Maker]:
+    """The commonest level is the reference, so that a penalised fit does not depend on the levels' names."""
+    codes, levels = groups([values], len(values))
+    reference = np.bincount(codes, n).argmax() if len(codes) else 0
+    codes = codes[rows].astype(np.min_scalar_type(len(levels)))
+    return [partial(np.equal, codes, level) for level in range(len(levels)) if level != reference]
+
+
+def line(values: np.ndarray, rows: np.ndarray | slice, n: np.ndarray | None = None) -> list[Maker]:
+    """The columns of a number among `rows`, which stand for `n` people each."""
     known = values[rows]
     missing = np.isnan(known)
+    n = np.ones(len(known)) if n is None else n
     if gaps := missing.any():
         known = known[~missing]
+        n = n[~missing]
     if not len(known):
         return []
-    makers = [lambda: missing] if gaps else []
+    makers: list[Maker] = [lambda: missing] if gaps else []
     if known.min() < known.max():
-        centre = known.sum() / len(known)
-        known = known - centre
-        spread = math.sqrt(known @ known / len(known))
-        line = lambda: (values[rows] - centre) / spread  # noqa: E731
-        makers.append((lambda: np.where(missing, 0, line())) if gaps else line)
+        centre, spread = _centre_and_spread(known, n)
+        makers.append(lambda: np.where(missing, 0, (values[rows] - centre) / spread))
     return makers
+
+
+def _centre_and_spread(values: np.ndarray, n: np.ndarray) -> tuple[float, float]:
+    """The mean and standard deviation, unless an outlier would squeeze everyone else into rounding error."""
+    centre = n @ values / n.sum()
+    squares = (values - centre) ** 2
+    variance = n @ squares / n.sum()
+    if squares.max() > _OUTLIER**2 * variance or squares.max() > 0.9 * (n @ squares):
+        low, median, high = quantiles(values, n, [0.025, 0.5, 0.975])
+        if low < high:
+            return median, (high - low) / 4
+    return centre, math.sqrt(variance)
 
 
 def spline_basis(score: np.ndarray, n: np.ndarray, knots_at: Sequence[float] = (1 / 3, 2 / 3)) -> np.ndarray:
@@ -64,6 +97,16 @@ def spline_basis(score: np.ndarray, n: np.ndarray, knots_at: Sequence[float] = (
         columns = BSpline.design_matrix(score, knots, 3).toarray()[:, 1:]
         basis[:, : columns.shape[1]] = columns
     return basis
+
+
+def without_reference(basis: np.ndarray) -> np.ndarray:
+    """Independent columns for a `basis` whose rows add up to 1, in a model that has an intercept.
+
+    Dropping one column would do for an ordinary fit, but a penalised fit would then depend on which.
+    """
+    centred = basis - basis.mean(axis=0)
+    sizes, directions = np.linalg.eigh(centred.T @ centred)
+    return centred @ directions[:, sizes > 1e-9 * len(basis)]
 
 
 def by_group(matrix: np.ndarray, group: np.ndarray) -> np.ndarray:

@@ -110,14 +110,18 @@ def _likelihood(
     def evaluate(beta: np.ndarray) -> Point:
         eta = matrix @ beta + offset
         if family == "binomial":
-            # One exponential gives the mean, the variance and the likelihood.
-            odds = np.exp(np.minimum(eta, 300))
-            rest = 1 / (1 + odds)
-            expected = size * odds * rest
-            variance, cumulant = expected * rest, size @ np.maximum(np.log1p(odds), eta)
-        else:
-            expected = variance = size * mean_of(eta, family)
-            cumulant = expected.sum()
-        return float(events @ eta - cumulant), (events - expected) @ matrix, gram(matrix, variance)
+            return logistic_point(matrix, eta, events, size)
+        expected = size * mean_of(eta, family)
+        return float(events @ eta - expected.sum()), (events - expected) @ matrix, gram(matrix, expected)
 
     return evaluate
+
+
+def logistic_point(matrix: np.ndarray, eta: np.ndarray, events: np.ndarray, size: np.ndarray) -> Point:
+    """The log likelihood, score and information at the linear predictor `eta`."""
+    # One exponential gives the mean, the variance and the likelihood.
+    odds = np.exp(np.minimum(eta, 300))
+    rest = 1 / (1 + odds)
+    expected = size * odds * rest
+    loglik = events @ eta - size @ np.maximum(np.log1p(odds), eta)
+    return float(loglik), (events - expected) @ matrix, gram(matrix, expected * rest)

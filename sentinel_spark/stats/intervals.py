@@ -6,6 +6,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
+from sentinel_spark.stats.standardization import contrast
+
 Z95 = float(ndtri(0.975))
 _FAR = 25.0
 
@@ -28,8 +30,14 @@ def wilson(risk: float, size: float) -> tuple[float, float]:
     return max(centre - half, 0.0), min(centre + half, 1.0)
 
 
-def newcombe(risk1: float, size1: float, risk0: float, size0: float) -> tuple[float, float]:
-    """Newcombe's (1998, method 10) interval for risk1 - risk0, which allows for an arm with no events."""
-    (low1, high1), (low0, high0) = wilson(risk1, size1), wilson(risk0, size0)
-    difference = risk1 - risk0
-    return difference - np.hypot(risk1 - low1, high0 - risk0), difference + np.hypot(high1 - risk1, risk0 - low0)
+def contrast_limits(risks: np.ndarray, sizes: np.ndarray, measure: str) -> tuple[float, float]:
+    """How far the 95% limits lie below and above the difference, or log ratio, of the exposed and comparator risks.
+
+    Each arm's Wilson limits are combined in quadrature. For a difference that is Newcombe's (1998) method 10.
+    """
+    exposed, comparator = risks
+    low1, high1 = wilson(exposed, sizes[0])
+    low0, high0 = wilson(comparator, sizes[1])
+    below = np.hypot(contrast(exposed, low1, measure), contrast(high0, comparator, measure))
+    above = np.hypot(contrast(high1, exposed, measure), contrast(comparator, low0, measure))
+    return float(below), float(above)

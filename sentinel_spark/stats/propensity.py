@@ -8,10 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from sentinel_spark.stats.calendar import ENTRY_WEEK, broken_line, knots
 from sentinel_spark.stats.cells import group_ids
 from sentinel_spark.stats.design import design
 from sentinel_spark.stats.frames import Column, arrays, column_of
 from sentinel_spark.stats.glm import GlmFit, fit_glm
+
+_EDGE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,15 @@ class Propensity:
 
     @property
     def score(self) -> np.ndarray:
-        return self.fit.mean[self.pattern]
+        """Strictly between 0 and 1 where there is overlap, however extreme a covariate is."""
+        fit = self.fit
+        return np.where(fit.regular, fit.mean.clip(_EDGE, 1 - _EDGE), fit.mean)[self.pattern]
+
+    @property
+    def logit(self) -> np.ndarray:
+        """Infinite without overlap."""
+        fit = self.fit
+        return np.where(fit.regular, self.matrix @ fit.beta, np.where(fit.mean == 1, np.inf, -np.inf))[self.pattern]
 
     @property
     def overlap(self) -> np.ndarray:
@@ -72,6 +83,7 @@ def sharing_fits() -> Iterator[None]:
 
 
 def fit_propensity(cells: pd.DataFrame, terms: Sequence[str]) -> Propensity:
+    """Maximum likelihood. The term ENTRY_WEEK enters as a broken line."""
     terms, inputs = list(terms), [column_of(cells, term) for term in terms]
     # In the order in which a site's cells are sorted.
     pattern, first = group_ids(cells, sorted(terms, key=lambda term: term != "entry_look"))
@@ -82,7 +94,11 @@ def fit_propensity(cells: pd.DataFrame, terms: Sequence[str]) -> Propensity:
         return replace(last[0].result, pattern=pattern)
     if last:
         last.clear()
-    matrix = design(cells, terms, rows=first)
+    calendar = []
+    if ENTRY_WEEK in terms:
+        day = 7 * column_of(cells, ENTRY_WEEK)[first]
+        calendar = broken_line(day, knots(day, people=counts[1], treated=counts[0], days_apart=30, people_apart=300))
+    matrix = design(cells, [term for term in terms if term != ENTRY_WEEK], rows=first, further=calendar)
     result = Propensity(pattern, matrix, fit_glm(matrix, counts[0], counts[1], "binomial"))
     if last is not None:
         last.append(_Remembered(terms, inputs, first, counts, result))

@@ -26,7 +26,7 @@ def reaching(stratum: np.ndarray, time: np.ndarray, weights: Sequence[np.ndarray
         return [np.zeros(0, dtype=np.int64) for _ in weights]
     ids = groups([np.concatenate([sets["stratum"], stratum])], count + len(stratum))[0]
     of_set, of_cell = ids[:count], ids[count:]
-    span = int(max(time.max(), sets["time"].max())) + 1
+    span = int(max(time.max(initial=0), sets["time"].max())) + 1
     # A cell counts toward the last set that it reaches, and toward every earlier one in the stratum.
     last = np.searchsorted(of_set * span + sets["time"], of_cell * span + time, side="right") - 1
     (rows,) = ((last >= 0) & (of_set[last] == of_cell)).nonzero()
@@ -43,13 +43,6 @@ def event_sets(stratum: np.ndarray, time: np.ndarray, exposed: np.ndarray, event
     (rows,) = events.nonzero()
     sums = {"events": events[rows], "events_exposed": events[rows] * exposed[rows]}
     return merged({"stratum": stratum[rows], "time": time[rows]}, sums)[0]
-
-
-def window_sets(stratum: np.ndarray, n: np.ndarray, exposed: np.ndarray, event: np.ndarray) -> Sets:
-    """Each stratum that has an event, as one set."""
-    sums = dict(zip(SET_COLUMNS, (n, n * exposed, n * event, n * event * exposed), strict=True))
-    sets = merged({"stratum": stratum}, sums)[0]
-    return {name: values[sets["events"] > 0] for name, values in sets.items()}
 
 
 def risk_sets(cells: pd.DataFrame, stratum: np.ndarray) -> pd.DataFrame:

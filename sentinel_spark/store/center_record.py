@@ -31,6 +31,7 @@ class Run:
     inputs: dict[str, dict[str, Any]]
     sites_left_out: list[str]
     state: dict[str, Any]
+    format_version: int = FORMAT_VERSION
 
 
 _AS_JSON = ("protocol", "inputs", "sites_left_out", "state")
@@ -46,7 +47,10 @@ class CenterRecord:
         rows = warehouse.fetch("runs")
         require_readable(max(rows["format_version"], default=0), "The warehouse")
         self.runs = [
-            Run(row["look"], row["seed"], row["last_look"], *(json.loads(row[key]) for key in _AS_JSON))
+            Run(
+                **{key: row[key] for key in ("look", "seed", "last_look", "format_version")},
+                **{key: json.loads(row[key]) for key in _AS_JSON},
+            )
             for row in rows.to_dict("records")
         ]
 
@@ -55,7 +59,6 @@ class CenterRecord:
         stamp = {"study": self.warehouse.study, "look": run.look}
         row = vars(run) | stamp | {key: json.dumps(getattr(run, key), sort_keys=True) for key in _AS_JSON}
         row |= {
-            "format_version": FORMAT_VERSION,
             "package_version": __version__,
             "study_hash": protocol_hash(run.protocol),
             "journal": write_journal({name: table(name).arrow(rows.assign(**stamp)) for name, rows in tables.items()}),

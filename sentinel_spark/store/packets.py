@@ -52,6 +52,7 @@ class Summary:
     roster: list[str] = field(default_factory=list)
     ever_removed: bool = False
     digest: str = ""
+    format_version: int = FORMAT_VERSION
 
     def contents(self) -> pd.DataFrame:
         """For each table: its rows, and how many of them hold a count from 1 to SMALL."""
@@ -157,6 +158,7 @@ def _checked(read: Callable[[str], bytes], names: set[str], what: str) -> Summar
         tables={(t["analysis"], t["part"]): _table(files[t["file"]], dict(t["columns"])) for t in manifest["tables"]},
         covariates=manifest["covariates"],
         protocol=json.loads(files["protocol.json"]),
+        format_version=version,
         earlier={int(look): earlier for look, earlier in manifest["earlier_packets"].items()},
     )
     return replace(

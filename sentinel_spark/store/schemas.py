@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import pyarrow as pa
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 """Of warehouses and packets alike. Raise it only together with a reader or a migration for every earlier version."""
 
 EVERYONE, UPTAKE, PREFERENCE = "(all)", "(entry month)", "(preference score)"

@@ -74,12 +74,15 @@ class Warehouse:
         return DeltaTable.isDeltaTable(self.spark, self.path(name))
 
     def whole(self, name: str) -> DataFrame:
-        """Every study's rows; none if the table has not been written yet."""
+        """Every study's rows; none if the table has not been written yet. A column newer than the table is null."""
         if self.exists(name):
             spark = self.spark if table(name).partitioned_by else self._for_small_tables
-            return spark.read.format("delta").load(self.path(name))
-        columns = [F.lit(None).cast(kind).alias(column) for column, kind in table(name).types.items()]
-        return self.spark.range(1).select(columns).limit(0)
+            rows = spark.read.format("delta").load(self.path(name))
+        else:
+            rows = self.spark.range(1).select().limit(0)
+        lacking = table(name).types.keys() - set(rows.columns)
+        nulls = {column: F.lit(None).cast(kind) for column, kind in table(name).types.items() if column in lacking}
+        return rows.withColumns(nulls) if nulls else rows
 
     def read(self, name: str) -> DataFrame:
         return self.whole(name).where(F.col("study") == self.study)

@@ -106,7 +106,7 @@ class CoxOptions(HazardOptions):
 class SiteMetaOptions(HazardOptions):
     method: Literal["site_meta"]
     site_weights: SiteWeights = "inverse_variance"
-    combine: Literal["estimate", "score"] = "estimate"
+    combine: Literal["estimate", "score", "likelihood"] = "estimate"
 
 
 class MarginalOptions(Analysis):
@@ -250,6 +250,12 @@ def _fits_the_study(analysis: Analysis, info: ValidationInfo) -> Analysis:
     study = info.data or {}
     if {"start", "covariates"} <= study.keys() and (faults := [*analysis.faults(study["start"], study["covariates"])]):
         raise ValueError("\n".join(faults))
+    poisson = isinstance(analysis, MaxSprtOptions) and not analysis.forms_sets
+    if poisson and analysis.boundary and "looks" in study and study["looks"].max_events:
+        raise ValueError(
+            "a Poisson `maxsprt` tests the count of events, so `looks.max_events` cannot also set its pace; "
+            "give `max_sample_size` instead"
+        )
     return analysis
 
 

@@ -14,7 +14,8 @@ MAX_LOOKS = 500
 class Looks(Section):
     days: list[Annotated[int, Field(ge=1, le=73_000)]] | None = Field(None, min_length=1, max_length=MAX_LOOKS)
     dates: list[date] | None = Field(None, min_length=1, max_length=MAX_LOOKS)
-    max_sample_size: int = Field(ge=1, le=1_000_000_000)
+    max_sample_size: int | None = Field(None, ge=1, le=1_000_000_000)
+    max_events: int | None = Field(None, ge=1, le=1_000_000_000)
     expected_sizes: list[PositiveInt] | None = None
     skip: list[PositiveInt] = Field([])
 
@@ -27,19 +28,33 @@ class Looks(Section):
     def _consistent(self) -> Self:
         if (self.days is None) == (self.dates is None):
             raise ValueError("give either `days` or `dates`")
+        if not (self.max_sample_size or self.max_events):
+            raise ValueError("give `max_sample_size`, or `max_events` to count information in events")
         plan = self.days or [day.toordinal() for day in self.dates or []]
         if any(a >= b for a, b in pairwise(plan)):
             raise ValueError("each look must come after the one before it")
         if sizes := self.expected_sizes:
             if len(sizes) != len(plan) or sizes != sorted(sizes):
                 raise ValueError(f"`expected_sizes` needs {len(plan)} cumulative sizes, one for each look")
-            if sizes[-1] > self.max_sample_size:
+            if not self.max_events and sizes[-1] > self.maximum:
                 raise ValueError("`expected_sizes` cannot exceed `max_sample_size`")
         if max(self.skip, default=0) > len(plan) or len(set(self.skip)) == len(plan):
             raise ValueError(f"`skip` takes look numbers from 1 to {len(plan)}, and must leave at least one look")
         return self
 
+    @property
+    def maximum(self) -> int:
+        """The events, or else the people, at which the information fraction reaches 1 and the study ends."""
+        return self.max_events or self.max_sample_size or 0
+
+    def reached(self, people: int, events: int) -> int:
+        """How far a look has come toward the `maximum`."""
+        return events if self.max_events else people
+
     def cutoffs(self, start: date) -> dict[int, date]:
         """Look number -> cutoff date. A skipped look is absent, and the others keep their numbers."""
-        plan = self.dates or [start + timedelta(days) for days in self.days or []]
-        return {look: cutoff for look, cutoff in enumerate(plan, 1) if look not in self.skip}
+        numbers = range(1, len(self.dates or self.days or []) + 1)
+        return {look: self.cutoff(start, look) for look in numbers if look not in self.skip}
+
+    def cutoff(self, start: date, look: int) -> date:
+        return start + timedelta(self.days[look - 1]) if self.days else (self.dates or [])[look - 1]

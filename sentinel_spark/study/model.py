@@ -24,6 +24,8 @@ class Labels(Section):
     exposed: Text = "Exposed"
     comparator: Text = "Comparator"
     outcome: Text = "Outcome"
+    event: Text | None = None
+    no_event: Text | None = None
 
 
 class Study(Section):
@@ -49,6 +51,11 @@ class Study(Section):
         return self.follow_up.window is None
 
     @property
+    def information_in_events(self) -> bool:
+        """Whether the correlation between looks comes from their events, and not from their people."""
+        return self.time_to_event or self.looks.max_events is not None
+
+    @property
     def cutoffs(self) -> dict[int, date]:
         """Look number -> cutoff date, without the skipped looks."""
         return self.looks.cutoffs(self.start)
@@ -65,7 +72,7 @@ class Study(Section):
 
     def site_cutoff(self, site: str, look: int) -> date:
         """The last day of complete claims that a site uses at a look."""
-        return self.cutoffs[look] - timedelta(self.data.lag(site))
+        return self.looks.cutoff(self.start, look) - timedelta(self.data.lag(site))
 
     def takes_part(self, site: str, look: int) -> bool:
         return look >= self.data.first_look.get(site, 1)

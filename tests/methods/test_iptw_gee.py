@@ -18,10 +18,10 @@ def by_hand(rows, formula, trim=0.0):
     for arm in (0, 1):
         w[x == arm] = np.clip(w[x == arm], *np.quantile(w[x == arm], [trim, 1 - trim]))
     risk1, risk0 = np.average(y, weights=w * x), np.average(y, weights=w * (1 - x))
-    h = (x * (y - risk1) * (1 - e) / e + (1 - x) * (y - risk0) * e / (1 - e)) @ z
-    adjustment = (x - e) * (z @ np.linalg.solve((z.T * e * (1 - e)) @ z, h))
-    influence = x * (y - risk1) / e - (1 - x) * (y - risk0) / (1 - e) - adjustment
-    return risk1, risk0, (influence**2).sum() / len(rows) ** 2, len(rows)
+    term1, term0 = x * (y - risk1) / e / (x / e).sum(), (1 - x) * (y - risk0) / (1 - e) / ((1 - x) / (1 - e)).sum()
+    h = (term1 * (1 - e) + term0 * e) @ z
+    influence = term1 - term0 - (x - e) * (z @ np.linalg.solve((z.T * e * (1 - e)) @ z, h))
+    return risk1, risk0, (influence**2).sum(), len(rows)
 
 
 @pytest.mark.parametrize("site_weights", ["size", "inverse_variance"])
@@ -34,7 +34,6 @@ def test_iptw_equals_the_formulas_on_rows(site_weights):
     assert row["risk_exposed"] == pytest.approx(np.average(risk1, weights=w))
     assert row["estimate"] == pytest.approx(np.average(risk1 - risk0, weights=w))
     assert row["std_error"] == pytest.approx(np.sqrt(w**2 @ variance) / w.sum())
-    assert row["ci_high"] - row["estimate"] == pytest.approx(1.959964 * row["std_error"])
 
 
 def test_pooled_iptw_fits_one_score_with_site_in_it():

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +12,7 @@ from sentinel_spark import InputError, analyze
 from sentinel_spark.methods import methods_of
 from sentinel_spark.methods.estimate import Counts, Estimate
 from sentinel_spark.sequential.look import Look
-from tests.invented import SURVIVAL, WINDOW, from_counts, make_cohort, make_study, with_age_group
+from tests.invented import last_tables, SURVIVAL, WINDOW, from_counts, make_cohort, make_study, with_age_group
 from tests.methods.history import HISTORICAL, with_history
 
 TESTED = {"method": "maxsprt", "boundary": {"kind": "exact"}}
@@ -50,14 +52,50 @@ def test_each_exposed_person_needs_exactly_one_rate(rates, fault):
 def test_historical_rates_are_a_poisson_regression_on_each_sites_earlier_comparators(survival):
     cohort, past = (with_age_group(make_cohort(n, 2, 0.1, survival, seed=n)) for n in (500, 9000))
     study = make_study({"a": TESTED | {"historical": HISTORICAL}}, {"max_days": None} if survival else WINDOW, [700])
-    row, expected = analyze(study, with_history(cohort, past)).iloc[0], 0
+    tables = last_tables(study, with_history(cohort, past))
+    row, expected, variance = tables["look_results"].iloc[0], 0, 0
     for site, now in cohort.query("exposed == 1").groupby("site"):
         then = past[(past["exposed"] == 0) & (past["site"] == site)]
-        model = "event ~ C(age_group) + sex + ill"
-        fit = smf.glm(model, then, family=sm.families.Poisson(), exposure=then["follow_up_days"]).fit(tol=1e-12)
-        expected += fit.predict(now, exposure=now["follow_up_days"]).sum()
+        days = np.sort(then.query("event == 1")["follow_up_days"])
+        count = min(len(days) // 5, 25) if survival else 1
+        cuts = sorted({days[step * len(days) // count - 1] for step in range(1, count)} - {days[-1]})
+        now, then = (split(rows, [0, *cuts, np.inf]) for rows in (now, then))
+        model = "event ~ C(age_group) + sex + ill + C(interval)"
+        fit = smf.glm(model, then, family=sm.families.Poisson(), exposure=then["days"]).fit(tol=1e-12)
+
+        each = fit.predict(now, exposure=now["days"])
+        columns = pd.concat([then, now], ignore_index=True)
+        slope = each.to_numpy() @ smf.ols(model, columns).exog[len(then) :]
+        expected += each.sum()
+        variance += slope @ fit.cov_params() @ slope
     assert row["events_exposed"] / row["estimate"] == pytest.approx(expected)
-    assert (row["measure"], row["note"]) == ("rate_ratio" if survival else "risk_ratio", None)
+    assert row["measure"] == ("rate_ratio" if survival else "risk_ratio")
+    noise = tables["diagnostics"].set_index("diagnostic").loc["historical_noise"]
+    assert noise["value"] == pytest.approx(variance / expected, rel=1e-5)
+    assert (noise["verdict"] == "warn") == (variance / expected > 0.05) == ("too few events" in (row["note"] or ""))
+
+
+def split(rows, edges):
+    """A row for each person and interval of follow-up that they reach."""
+    time = rows["follow_up_days"]
+    pieces = (
+        rows.assign(interval=index, days=time.clip(upper=end) - start, event=rows["event"] * (time <= end))
+        for index, (start, end) in enumerate(pairwise(edges))
+    )
+    return pd.concat(pieces, ignore_index=True).query("days > 0")
+
+
+def test_a_falling_hazard_does_not_pass_for_an_effect_at_an_early_look():
+    """At day 60 the exposed have had only their first weeks, when the rate is several times the year's average."""
+
+    def weibull(people, seed):
+        onset = np.ceil(365 * (np.random.default_rng(seed).exponential(size=people) / 0.3) ** 2)
+        rows = make_cohort(people, seed=seed).assign(site="one")
+        return rows.assign(event=(onset <= 365).astype(int), follow_up_days=np.minimum(onset, 365))
+
+    study = make_study({"a": TESTED | {"historical": HISTORICAL}}, {"max_days": 365}, [60], covariates={})
+    row = analyze(study, with_history(weibull(30_000, 1), weibull(30_000, 2))).iloc[0]
+    assert row["events_exposed"] > 100 and row["ci_low"] < 1 < row["ci_high"]
 
 
 def test_people_without_a_historical_rate_are_left_out_and_a_short_history_is_noted():

@@ -14,6 +14,7 @@ from sentinel_spark import analyze
 from sentinel_spark.claims.cohort_file import prepare_cohort
 from sentinel_spark.pipeline.in_memory import looks_in_memory
 from sentinel_spark.sequential.look import Look
+from sentinel_spark.stats.strata import quantile_strata
 from tests.invented import START, from_counts, make_cohort, make_study
 
 LINEAR = {"age": {}, "sex": {}, "ill": {}}
@@ -45,7 +46,7 @@ def score(rows, terms=TERMS):
 def at_one_site(rows, adjust, augmented=False, trim=0.0):
     """The two risks, and each person's influence on them."""
     rows = rows.assign(e=score(rows))
-    rows["tenth"] = pd.qcut(rows["e"], 10, labels=False)
+    rows["tenth"] = quantile_strata(logit(rows["e"].to_numpy()), np.ones(len(rows)), 10)
     model = OUTCOME_MODELS[adjust].replace("middle", str(rows["e"].median()))
     fit = smf.logit(f"event ~ {model} + exposed", rows).fit(disp=0, tol=1e-12)
     x, y, e = (rows[column].to_numpy() for column in ("exposed", "event", "e"))
@@ -79,8 +80,10 @@ def assert_agrees(options, adjust, **how):
         effect, error = scale(risks) @ [1, -1], np.linalg.norm(slope(risks) * [1, -1] @ influence)
         ends = effect + np.array([0, -1.959964, 1.959964]) * error
         assert [row["risk_exposed"], row["risk_comparator"], row["std_error"]] == pytest.approx([*risks, error], 1e-5)
-        expected = ends if measure == "risk_difference" else np.exp(ends)
-        assert row[["estimate", "ci_low", "ci_high"]].tolist() == pytest.approx(expected, 1e-5)
+        if measure == "risk_difference":  # Its interval is in test_two_risks.py.
+            assert row["estimate"] == pytest.approx(effect, 1e-5)
+        else:
+            assert row[["estimate", "ci_low", "ci_high"]].tolist() == pytest.approx(np.exp(ends), 1e-5)
         assert row["statistic"] == pytest.approx(risks @ [1, -1] / np.linalg.norm([1, -1] @ influence), 1e-5)
 
 
@@ -116,9 +119,7 @@ def test_the_difference_with_an_eventless_arm_has_newcombes_interval(method):
     row = analyze(make_study({"a": {"method": method}}, covariates={}), ONE_SIDED).iloc[0]
     low, high = confint_proportions_2indep(4, 100, 0, 150, "newcomb")
     assert row["ci_high"] == pytest.approx(high, rel=1e-5)
-    assert row["ci_low"] == pytest.approx(
-        min(low, 0.04 - 1.959964 * row["std_error"]) if method == "linear" else low, 1e-4
-    )
+    assert row["ci_low"] == pytest.approx(low, 1e-4)
 
 
 def test_a_ratio_with_an_eventless_arm_has_one_limit():
@@ -144,11 +145,13 @@ def test_a_spline_that_could_memorise_a_lone_event_is_penalised():
 def test_the_bootstrap_of_a_simple_difference_has_the_binomial_percentiles():
     """With arms so large and one risk so small, the difference is all but a binomial count over 10,000."""
     cohort = from_counts([("a", 1, 1, 6), ("a", 1, 0, 9994), ("a", 0, 1, 1), ("a", 0, 0, 199_999)])
-    row = analyze(make_study({"a": {"method": "iptw", "bootstrap": 400}}, size=10**6, covariates={}), cohort).iloc[0]
-    # The Wald interval would be 1.2 to 10.8 events. A count's percentile can be one out in 400 resamples.
-    events = np.array([row["ci_low"], row["ci_high"]]) * 10_000
-    assert events == pytest.approx(binom.ppf([0.025, 0.975], 10_000, 0.0006), abs=1.3)
-    assert events == pytest.approx(np.round(events), abs=0.3)
+    analyses = {"a": {"method": "iptw", "bootstrap": 400}, "b": {"method": "iptw"}}
+    drawn, formula = analyze(make_study(analyses, size=10**6, covariates={}), cohort).itertuples()
+    # A count's percentile can be one out in 400 resamples.
+    assert drawn.ci_low * 10_000 == pytest.approx(binom.ppf(0.025, 10_000, 0.0006), abs=1.3)
+    assert drawn.ci_low * 10_000 == pytest.approx(round(drawn.ci_low * 10_000), abs=0.3)
+    # The upper percentile, 11 events, is too low for a count of 6.
+    assert drawn.ci_high == formula.ci_high and "also spans" in drawn.note
 
 
 @pytest.mark.parametrize(

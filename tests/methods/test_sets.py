@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from scipy.optimize import minimize
+from scipy.special import logit
 from scipy.stats import chi2, nchypergeom_fisher
 from scipy.stats.contingency import odds_ratio
 
@@ -19,6 +20,7 @@ from sentinel_spark.methods.strata import STRATUM
 from sentinel_spark.pipeline.in_memory import looks_in_memory
 from sentinel_spark.pipeline.look_tables import look_tables
 from sentinel_spark.stats.glm import RIDGE, fit_ridge
+from sentinel_spark.stats.strata import quantile_strata
 from tests.invented import SURVIVAL, WINDOW, from_counts, make_cohort, make_study
 from tests.methods.history import HISTORICAL, with_history
 
@@ -72,7 +74,8 @@ def test_a_historical_score_is_fitted_on_the_earlier_cohort_alone():
     study = make_study({"a": FIFTHS | RISK | {"historical": HISTORICAL}}, covariates=LINEAR)
     row = analyze(study, with_history(cohort, past)).iloc[0]
     score = smf.logit("event ~ age + sex + ill + exposed", past).fit(disp=0).predict(cohort.assign(exposed=0))
-    by_hand = cohort.assign(site=pd.qcut(score, 5, labels=list("abcde")).astype(str))
+    fifths = quantile_strata(logit(score.to_numpy()), np.ones(len(score)), 5)
+    by_hand = cohort.assign(site=fifths.astype(str), entry_date="2020-01-01")
     expected = analyze(make_study({"a": {"method": "stratified"}}, covariates={}), by_hand).iloc[0]
     columns = ["n_exposed", "estimate", "std_error"]
     assert row[columns].tolist() == pytest.approx(expected[columns].tolist())
@@ -104,12 +107,12 @@ def test_a_set_that_a_refresh_left_with_one_arm_drops_out():
     method = methods_of(make_study({"a": MATCHED}, covariates={}))["a"]
     rows = [(1, 1, 1), (1, 0, 0), (2, 1, 0), (2, 0, 1), (2, 0, 0), (3, 0, 1), (3, 0, 0), (4, 1, 1), (-1, 1, 1)]
     cells = pd.DataFrame(rows, columns=[STRATUM, "exposed", "event"]).assign(n=1, entry_look=1, **{DAYS: 14})
-    parts = method.site(cells, SiteLook("a", 2, {1: 100}))
+    parts = method.site(cells, SiteLook("a", 2))
     estimate = method.combine({name: part.assign(site="a") for name, part in parts.items()})
     assert (estimate.counts.n_exposed, estimate.counts.n_comparator) == (2, 3)
     # The likelihood is r / (r + 1) * 1 / (r + 2).
     assert estimate.estimate == pytest.approx(2**0.5)
-    assert (estimate.risk_exposed, estimate.risk_comparator) == (0.5, 0.25)
+    assert (estimate.risk_exposed, estimate.risk_comparator) == pytest.approx((0.5, 0.25), rel=1e-14)
 
 
 def test_a_penalised_fit_is_still_recorded_at_later_looks():

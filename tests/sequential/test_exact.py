@@ -50,12 +50,14 @@ def test_equals_full_enumeration_of_who_has_the_events(looks, alpha, direction):
         {"upper": [1], "lower": [-1], "two_sided": [1, -1]}[direction],
     )
     signal_at, spent, cumulative = np.zeros(len(totals), dtype=int), dict.fromkeys(signs, 0), []
+    side_of = np.zeros(len(totals), dtype=int)
     for look, count in enumerate(totals.T, 1):
         alive = signal_at == 0
         for sign in signs:
             room = alpha / len(signs) * Fraction(look, len(looks)) * len(totals) - spent[sign]
             critical = next(c for c in range(-20, 20) if (alive & (sign * count >= c)).sum() <= room)
             signal_at[alive & (sign * count >= critical)] = look
+            side_of[alive & (sign * count >= critical)] = sign
             spent[sign] += int((alive & (sign * count >= critical)).sum())
         cumulative.append(sum(spent.values()) / len(totals))
 
@@ -70,9 +72,10 @@ def test_equals_full_enumeration_of_who_has_the_events(looks, alpha, direction):
         assert [decision.alpha_spent for decision in decisions] == pytest.approx(cumulative[:k])
         count = totals[:, k - 1]
         assert last.statistic == pytest.approx((count[index] - count.mean()) / count.std(), abs=1e-9)
-        if direction != "two_sided":
-            earlier = (signal_at > 0) & (signal_at < k)
-            assert last.p_value == pytest.approx((earlier | (signs[0] * count >= signs[0] * count[index])).mean())
+        earlier = (signal_at > 0) & (signal_at < k)
+        tails = [np.where(earlier, side_of == sign, sign * count >= sign * count[index]).mean() for sign in signs]
+        assert last.p_value == pytest.approx(min(1, len(signs) * min(tails)))
+        assert (last.p_value <= boundary.alpha) == last.signal
 
 
 def test_a_count_equal_to_the_critical_one_signals_when_its_tail_equals_alpha():
@@ -124,7 +127,7 @@ def test_a_late_event_forms_its_set_among_those_at_risk_on_its_day():
         (0, 1, 40, 30, 0),  # an ordinary new event
     ]
     cells = pd.DataFrame(people, columns=["exposed", "event", "time", SEEN, "counted"]).assign(n=1, **{STRATUM: 7})
-    assert new_sets(cells, time_to_event=True).to_numpy().tolist() == [[7, 2, 1, 1, 0], [7, 4, 2, 1, 1]]
+    assert new_sets(cells, time_to_event=True).to_numpy().tolist() == [[7, 2, 1, 1, 0, ""], [7, 4, 2, 1, 1, ""]]
 
 
 def test_strata_remove_the_confounding_that_makes_a_crude_test_signal():
@@ -133,7 +136,9 @@ def test_strata_remove_the_confounding_that_makes_a_crude_test_signal():
     assert results.loc["1", "statistic"] > 5 and abs(results.loc["10", "statistic"]) < 2.5
 
 
-@pytest.mark.parametrize(("people", "asked", "expected"), [(60, {}, 10), (2500, {}, 50), (2500, {"strata": 10}, 10)])
+@pytest.mark.parametrize(
+    ("people", "asked", "expected"), [(60, {}, 1), (170, {}, 3), (2500, {}, 10), (60, {"strata": 4}, 4)]
+)
 def test_the_default_number_of_strata_grows_with_the_entrants(people, asked, expected):
     cohort = make_cohort(people).assign(site="one", event=1, age=np.random.default_rng(0).normal(size=people))
     study = make_study({"a": {"method": "iptw", "boundary": {"kind": "exact", **asked}}}, covariates={"age": {}})

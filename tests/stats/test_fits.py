@@ -6,9 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import expit
 
-from sentinel_spark.stats.cells import collapse, quantile_strata, quantiles
+from sentinel_spark.stats.cells import collapse, quantiles
 from sentinel_spark.stats.glm import fit_glm
 from sentinel_spark.stats.propensity import fit_propensity, sharing_fits
+from sentinel_spark.stats.strata import quantile_strata
 from tests.invented import make_cohort
 
 seeded = settings(max_examples=60, derandomize=True, deadline=None, database=None)
