@@ -1,0 +1,27 @@
+# Quarterly looks and about 200 events. Risk is three times as high at the peak of the season as at its trough, and
+# the exposed enter 21 days later than the comparators.
+name: error_rate_season_200
+seed: 1
+replicates: 2000
+effects: [1]
+
+population:
+  sites: {a: 0.5, b: 0.5}
+  covariates:
+    sex: {share: 0.5}
+    age: {uniform: [-1.5, 1.5]}    # decades from 50
+  exposure:
+    share: 0.5
+    delay_days: 21
+    ratios: {sex: 2, age: 2}
+  outcome:
+    risk: 0.04
+    effect: risk_ratio
+    ratios: {sex: 2, age: 2, season: 3}
+
+follow_up: {window: [1, 1]}
+looks: {days: [91, 182, 273, 365], max_sample_size: 5000}
+
+analyses:
+  exact: {method: stratified, boundary: {kind: exact}}
+  estimate: {method: stratified}
