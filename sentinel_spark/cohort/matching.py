@@ -1,7 +1,7 @@
 """Match claims to codes with one broadcast join. Codes are data in a table, never SQL or patterns."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, Self
 
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame, SparkSession
@@ -10,9 +10,10 @@ from pyspark.sql import functions as F
 from sentinel_spark.claims.canonical import ANCESTORS, omop_code_type
 from sentinel_spark.claims.tables import Claims, union
 from sentinel_spark.errors import InputError
-from sentinel_spark.study.code_files import DOMAINS
+from sentinel_spark.study.code_types import DOMAINS, OMOP
 from sentinel_spark.study.codes import Codes
-from sentinel_spark.study.patterns import OMOP, covering, key_set
+from sentinel_spark.study.list_rows import some
+from sentinel_spark.study.patterns import covering, has_descendants, is_excluded, key_set, settings_of, unmarked
 
 Key = tuple[str, str, str]
 """Canonical table, code type, and a code or a prefix ending in *."""
@@ -20,13 +21,25 @@ ENCOUNTER = "encounter"
 _WHOLE_CODE = 1000  # Longer than any prefix, so that taking this many characters takes the code.
 
 
+class LimitedKey(tuple[str, str, str]):
+    """A key that its list limits to some care settings, apart from the rest of its code set."""
+
+    settings: str
+
+    def limited_to(self, settings: str) -> Self:
+        self.settings = settings
+        return self
+
+
 class Vocabulary:
     """Turns a study's codes into keys, with the descendants that each OMOP site gives a concept."""
 
     def __init__(self, spark: SparkSession, claims: Claims, lists: Iterable[Codes]) -> None:
+        lists = list(lists)
+        _require_products(spark, claims, lists)
         self.omop_sites = sorted({table.site for table in claims.tables.values() if table.model == OMOP})
         self.descendants: dict[tuple[str, str], list[str]] = {}
-        concepts = {code for codes in lists for _, kind, own in codes.lists() if kind == OMOP for code in own}
+        concepts = {unmarked(code) for codes in lists for _, kind, own in codes.lists() if kind == OMOP for code in own}
         if concepts and (ancestors := claims.frame(ANCESTORS)) is not None:
             asked = spark.createDataFrame(pa.table({"ancestor": sorted(concepts), "asked": [True] * len(concepts)}))
             below = ancestors.join(F.broadcast(asked), "ancestor", "left")
@@ -36,14 +49,49 @@ class Vocabulary:
                 self.descendants.setdefault((row["site"], row["ancestor"]), []).append(row["descendant"])
 
     def keys(self, domain: str, code_type: str, codes: list[str]) -> Iterator[Key]:
-        """Keys of which a claim matches at most one, so that no supply is counted twice."""
-        if code_type != OMOP:
-            found = key_set(codes)
-            yield from ((domain, code_type, key) for key in sorted(found) if not covering(key, found))
+        """Keys of which a claim matches at most one, so that no supply is counted twice.
+
+        Diagnoses with different care settings may overlap, since they have no supply.
+        """
+        if code_type == OMOP:
+            for site in self.omop_sites:
+                included = self._concepts(site, [code for code in codes if not is_excluded(code)])
+                excluded = self._concepts(site, [code for code in codes if is_excluded(code)])
+                yield from ((domain, omop_code_type(site), concept) for concept in sorted(included - excluded))
             return
-        for site in self.omop_sites:
-            below = {concept for code in codes for concept in self.descendants.get((site, code), []) if concept}
-            yield from ((domain, omop_code_type(site), concept) for concept in sorted(below | set(codes)))
+        by_settings: dict[str, list[str]] = {}
+        for code in codes:
+            by_settings.setdefault(",".join(settings_of(code)), []).append(code)
+        for settings, own in by_settings.items():
+            found = key_set(own)
+            keys = ((domain, code_type, key) for key in sorted(found) if not covering(key, found))
+            yield from (LimitedKey(key).limited_to(settings) if settings else key for key in keys)
+
+    def _concepts(self, site: str, codes: list[str]) -> set[str]:
+        ancestors = [unmarked(code) for code in codes if has_descendants(code)]
+        below = {concept for code in ancestors for concept in self.descendants.get((site, code), []) if concept}
+        return below | set(map(unmarked, codes))
+
+
+def _require_products(spark: SparkSession, claims: Claims, lists: list[Codes]) -> None:
+    """Nine digits are taken as a product. Refuse if the claims hold the NDC that they make with two zeros in front."""
+    doubtful: dict[str, set[str]] = {}
+    for codes in lists:
+        held = {domain: key_set(getattr(codes, domain)["ND"]) for domain in dict(codes.doubtful_products())}
+        for domain, digits in codes.doubtful_products():
+            # Where the set has that NDC anyway, its claims count under either reading.
+            if (whole := f"00{digits}") not in held[domain] and not covering(whole, held[domain]):
+                doubtful.setdefault(domain, set()).add(whole)
+    for domain, ndcs in doubtful.items():
+        if (rows := claims.frame(domain)) is None:
+            continue
+        asked = spark.createDataFrame(pa.table({"code": sorted(ndcs)}))
+        hits = rows.where(F.col("code_type") == "ND").join(F.broadcast(asked), "code", "left_semi")
+        if found := sorted(row.code for row in hits.select("code").distinct().collect()):
+            raise InputError(
+                f"The study's NDCs of 9 digits ({some([ndc[2:] for ndc in found])}) may have lost two leading zeros: "
+                f"the claims hold them so. Write {found[0]} for that one package, or {found[0][2:]}* for the product."
+            )
 
 
 def coded_claims(claims: Claims, keys: list[Key] | None = None) -> DataFrame:
@@ -74,8 +122,13 @@ def match(
     """Each row once for every key that it matches, with that key's `payload` (name -> Arrow array).
 
     Rows for which `keep` holds come out once, unmatched. A row is tried once for each length of prefix that its table
-    has among the keys, so the cost does not grow with the number of codes.
+    has among the keys, so the cost does not grow with the number of codes. A `LimitedKey` has its own `settings` in
+    place of those in the payload.
     """
+    if "settings" in payload:
+        of_sets = zip(keys, payload["settings"].to_pylist(), strict=True)
+        settings = [key.settings if isinstance(key, LimitedKey) else of_set for key, of_set in of_sets]
+        payload = payload | {"settings": pa.array(settings, pa.string())}
     lengths = [len(key) - 1 if key.endswith("*") else _WHOLE_CODE for _, _, key in keys]
     table = pa.table(
         {

@@ -9,7 +9,7 @@ from sentinel_spark.study import limits
 from sentinel_spark.study.codes import Codes
 from sentinel_spark.study.cohort_rules import CohortRules
 from sentinel_spark.study.model import Study
-from sentinel_spark.study.patterns import OMOP
+from sentinel_spark.study.patterns import OMOP, settings_of
 
 # Facts that come from no code.
 SPAN, BIRTH, DEATH = -1, -2, -3
@@ -66,9 +66,11 @@ class Slots:
         required, settings = {"enrollment"}, set()
         for slot in self.all:
             lists = slot.codes.lists() if slot.codes else []
-            domains = {domain for domain, code_type, _ in lists if (code_type == OMOP) == omop}
+            usable = [(domain, codes) for domain, code_type, codes in lists if (code_type == OMOP) == omop]
+            domains = {domain for domain, _ in usable}
             required |= domains if slot.codes else {"encounter"}
             settings |= domains - {"rx"} if slot.settings else set()
+            settings |= {domain for domain, codes in usable if any(map(settings_of, codes))}
         if omop and settings:
             required.add("encounter")
         kinds = {covariate.kind(name) for name, covariate in self.study.covariates.items()}

@@ -1,23 +1,29 @@
 """Named sets of codes, typed in the study file or read from a file."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    Field,
+    PrivateAttr,
+    SerializerFunctionWrapHandler,
+    ValidationInfo,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from sentinel_spark.study import limits
-from sentinel_spark.study.base import Section, Text, folder_of, listed
-from sentinel_spark.study.code_files import DOMAINS, CodeRow, read_codes, summarise
-from sentinel_spark.study.patterns import key_count, key_set, normal_code, normal_type, shared_key
+from sentinel_spark.study.base import Section, folder_of, listed
+from sentinel_spark.study.care_settings import Settings
+from sentinel_spark.study.code_files import read_codes, summarise
+from sentinel_spark.study.code_types import DOMAINS, OMOP, normal_type
+from sentinel_spark.study.list_choice import ListSource
+from sentinel_spark.study.list_rows import CodeList, CodeRow, Note
+from sentinel_spark.study.patterns import is_excluded, key_count, key_set, normal_code, shared_key
+from sentinel_spark.study.resolving import Resolved, resolve
 
-# The five of the SCDM, then those that PCORnet adds.
-Setting = Literal["AV", "ED", "IP", "IS", "OA", "EI", "OS", "IC", "TH"]
-Settings = Annotated[
-    list[Annotated[Setting, BeforeValidator(lambda raw: raw.strip().upper() if isinstance(raw, str) else raw)]],
-    Field(min_length=1),
-    BeforeValidator(listed),
-    AfterValidator(lambda settings: sorted(set(settings))),
-]
+NARROWED = "narrowed_by_list"
 ByType = dict[str, list[str]]
 
 
@@ -27,6 +33,9 @@ class Codes(Section):
     rx: ByType = Field({})
     dx: ByType = Field({})
     px: ByType = Field({})
+    _notes: list[Note] = PrivateAttr([])
+    _doubtful: list[tuple[str, str]] = PrivateAttr([])
+    _narrowed: bool = PrivateAttr(False)
 
     @field_validator(*DOMAINS, mode="before")
     @classmethod
@@ -50,6 +59,25 @@ class Codes(Section):
             raise ValueError(summarise(faults))
         return {code_type: sorted(found[code_type]) for code_type in sorted(found)}
 
+    @model_serializer(mode="wrap")
+    def _marked(self, fields: SerializerFunctionWrapHandler) -> Any:
+        """The mark is how `corrections` tells a list that is now read in full from a study that was edited."""
+        return fields(self) | ({NARROWED: True} if self._narrowed else {})
+
+    def with_reading(self, resolved: Resolved) -> Self:
+        self._notes = resolved.notes
+        self._doubtful = resolved.doubtful
+        self._narrowed = resolved.narrowed
+        return self
+
+    def notes(self) -> list[Note]:
+        """What was passed over or interpreted when the codes were read."""
+        return self._notes
+
+    def doubtful_products(self) -> list[tuple[str, str]]:
+        """(domain, nine digits) of each product that could instead be a whole NDC that lost two zeros."""
+        return self._doubtful
+
     def lists(self) -> Iterator[tuple[str, str, list[str]]]:
         """(domain, code type, codes) for each list."""
         return ((domain, kind, codes) for domain in DOMAINS for kind, codes in getattr(self, domain).items())
@@ -59,32 +87,27 @@ class Codes(Section):
         return sum(key_count(code) for _, _, codes in self.lists() for code in codes)
 
 
-def grouped(rows: list[CodeRow]) -> dict[str, Any]:
-    """Rows of a code file as the fields of `Codes`."""
-    found: dict[str, dict[str, set[str]]] = {}
-    for row in rows:
-        found.setdefault(row.domain, {}).setdefault(row.code_type, set()).add(row.code)
-    return {domain: {kind: sorted(types[kind]) for kind in sorted(types)} for domain, types in found.items()}
-
-
-class CodeSet(Codes):
+class CodeSet(ListSource, Codes):
     """Once loaded, the codes of `file` stand under their domains, and the set no longer names the file."""
 
-    file: Text | None = None
     settings: Settings | None = None
 
     @model_validator(mode="after")
     def _resolve(self, info: ValidationInfo) -> Self:
-        resolved = self
-        if self.file is not None:
-            typed = [CodeRow(0, domain, kind, code, {}) for domain, kind, codes in self.lists() for code in codes]
-            rows = read_codes(folder_of(info) / self.file)
-            resolved = self.model_copy(update={"file": None, **grouped(typed + rows)})
-        if not 0 < resolved.size() <= limits.CODES_IN_LIST:
+        if self.file is None and (given := [key for key in ListSource.model_fields if getattr(self, key) is not None]):
+            raise ValueError(f"`{given[0]}` says how to read a `file`, and there is none")
+        found = CodeList() if self.file is None else read_codes(folder_of(info), self)
+        if any(kind == OMOP for _, kind, _ in self.lists()) and any(is_excluded(row.code) for row in found.rows):
+            raise ValueError("the file's exclusions would apply to the typed concepts too; put those in the file")
+        found.rows += [CodeRow(0, domain, kind, code) for domain, kind, codes in self.lists() for code in codes]
+        resolved = resolve(found, self.settings)
+        fields = dict.fromkeys(ListSource.model_fields) | resolved.domains | {"settings": resolved.settings}
+        codes = self.model_copy(update=fields).with_reading(resolved)
+        if not 0 < codes.size() <= limits.CODES_IN_LIST:
             raise ValueError(f"needs 1 to {limits.CODES_IN_LIST:,} codes, under `rx`, `dx` or `px` or in a `file`")
-        if resolved.settings and not (resolved.dx or resolved.px):
+        if codes.settings and not (codes.dx or codes.px):
             raise ValueError("`settings` applies to dx and px codes; a dispensing has no care setting")
-        return resolved
+        return codes
 
 
 def shared_code(first: Codes, second: Codes) -> str | None:

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 
 from sentinel_spark.study import limits
 from sentinel_spark.study.base import History, Name, Section, listed
-from sentinel_spark.study.codes import Settings
+from sentinel_spark.study.care_settings import Settings
 from sentinel_spark.study.scores import Score, resolve_score
 
 COHORT_COLUMNS = ("site", "person_id", "entry_date", "exposed", "event", "follow_up_days")

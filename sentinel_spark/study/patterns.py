@@ -1,34 +1,27 @@
 """One code as typed -> its normal form, and the keys that it matches.
 
-The normal forms are `9951` (that code), `T783*` (a prefix) and `401-405` (a range of prefixes).
+The normal forms are `9951` (that code), `T783*` (a prefix), `401-405` (a range of prefixes) and `410*1` (any one
+character in the middle). Only a code file can give the further marks: `T783*@ED,IP` (in those settings alone), and for
+OMOP concepts `=123` (without descendants), `!123` (excluded, with its descendants) and `!=123` (excluded alone).
 """
 
 import re
 import string
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import product
 
 from sentinel_spark.study import limits
+from sentinel_spark.study.code_types import OMOP
+from sentinel_spark.study.code_types import normal_type as normal_type
 from sentinel_spark.study.text import BLANKS
 
-OMOP = "omop"
+EXCLUDED = "!"
+ALONE = "="
 AS_TEXT = "Import the column as text from the original source and save the list again"
 _ALPHABET = string.digits + string.ascii_uppercase
 _NDC_LAYOUTS = {(4, 4, 2), (5, 3, 2), (5, 4, 1), (5, 4, 2)}
+_PRODUCT_LAYOUTS = {(4, 4), (5, 3), (5, 4)}
 _FULL_LENGTH = {("rx", "ND"): 11, ("px", "ND"): 11, ("px", "C4"): 5, ("dx", "09"): 3, ("px", "09"): 2}
-
-
-def normal_type(typed: object) -> str:
-    code_type = str(typed).strip(BLANKS).upper()
-    if code_type == OMOP.upper():
-        return OMOP
-    if code_type == "9":
-        return "09"
-    if not re.fullmatch(r"[0-9A-Z]{2}", code_type):
-        raise ValueError(
-            f"`{code_type[:20]}` is not a code type; use the data's two characters "
-            "(09 or 10 for ICD, ND for NDC, C4 for CPT, HC for HCPCS) or omop"
-        )
-    return code_type
 
 
 def normal_code(typed: str, domain: str, code_type: str, *, from_file: bool = False) -> str:
@@ -51,15 +44,21 @@ def normal_code(typed: str, domain: str, code_type: str, *, from_file: bool = Fa
             raise ValueError(f"{shown} is not an NDC in the layout 4-4-2, 5-3-2, 5-4-1 or 5-4-2")
         return parts[0].zfill(5) + parts[1].zfill(4) + parts[2].zfill(2)
     if code_type == "ND" and len(parts) == 2 and len(parts[0]) < 9:
-        raise ValueError(f"{shown} is part of an NDC; for every package, write its first 9 digits (5 + 4) and *")
+        if tuple(map(len, parts)) not in _PRODUCT_LAYOUTS or not re.fullmatch(r"[0-9-]+", code):
+            raise ValueError(f"{shown} is not an NDC's product in the layout 4-4, 5-3 or 5-4")
+        return parts[0].zfill(5) + parts[1].zfill(4) + "*"
+    if is_bare_product(code, code_type):
+        return code
     stems = [_stem(part, shown, code_type) for part in parts]
     if len(stems) == 1:
         stem, is_prefix = stems[0]
         if not is_prefix or "." in code:
             _check_zeros(code.split(".")[0], shown, domain, code_type, from_file)
+        if key_count(stem) > limits.CODES_IN_RANGE:
+            raise ValueError(f"{shown} spans more than {limits.CODES_IN_RANGE:,} codes; use fewer wildcards")
         return stem + "*" * is_prefix
     low, high = stems[0][0], stems[-1][0]
-    if len(stems) > 2 or len(low) != len(high) or low > high:
+    if len(stems) > 2 or len(low) != len(high) or low > high or "*" in low + high:
         raise ValueError(f"{shown} is not a range: that has two ends of equal length, the lower first, as in 401-405")
     if key_count(f"{low}-{high}") > limits.CODES_IN_RANGE:
         raise ValueError(f"{shown} spans more than {limits.CODES_IN_RANGE:,} codes; use shorter prefixes")
@@ -71,9 +70,16 @@ def _stem(part: str, shown: str, code_type: str) -> tuple[str, bool]:
     wildcard = r"(\*+|X+)$" if code_type == "09" else r"(\*+|\.X+)$"
     stem, is_prefix = re.subn(wildcard, "", part)
     stem = stem.replace(".", "")
-    if not re.fullmatch(rf"[0-9A-Z]{{1,{limits.CODE_LENGTH}}}", stem) or (code_type == "09" and "X" in stem):
-        raise ValueError(f"{shown} is not a code: use letters, digits and dots, with * or .x only at the end")
-    return stem, bool(is_prefix)
+    if code_type == "09":
+        stem = stem.replace("X", "*")
+    if not re.fullmatch(r"[0-9A-Z]([0-9A-Z*]*[0-9A-Z])?", stem.rstrip("*")) or len(stem) > limits.CODE_LENGTH:
+        raise ValueError(f"{shown} is not a code: use letters, digits and dots, with no wildcard at the start")
+    return stem.rstrip("*"), bool(is_prefix) or stem.endswith("*")
+
+
+def is_bare_product(code: str, code_type: str) -> bool:
+    """An NDC of nine digits. `normal_code` leaves it so, for its code set to note that it was not typed as a prefix."""
+    return code_type == "ND" and bool(re.fullmatch(r"[0-9]{9}", code))
 
 
 def _check_zeros(digits: str, shown: str, domain: str, code_type: str, from_file: bool) -> None:
@@ -91,20 +97,52 @@ def _check_zeros(digits: str, shown: str, domain: str, code_type: str, from_file
         raise ValueError(f"{shown} is too short; a spreadsheet may have dropped its leading zeros. {AS_TEXT}")
 
 
+def in_settings(code: str, settings: Sequence[str]) -> str:
+    return f"{code}@{','.join(settings)}" if settings else code
+
+
+def settings_of(code: str) -> list[str]:
+    """The care settings to which this code alone is limited."""
+    return code.partition("@")[2].split(",") if "@" in code else []
+
+
+def unmarked(code: str) -> str:
+    """Without the marks that a code file adds."""
+    return code.partition("@")[0].lstrip(EXCLUDED + ALONE)
+
+
+def is_excluded(code: str) -> bool:
+    return code.startswith(EXCLUDED)
+
+
+def has_descendants(concept: str) -> bool:
+    return ALONE not in concept
+
+
 def key_count(code: str) -> int:
-    """How many keys a code stands for, without listing a numeric range."""
-    low, _, high = code.partition("-")
+    """How many keys a code stands for, without listing a numeric range or a wildcard's characters."""
+    low, _, high = unmarked(code).partition("-")
+    if not high:
+        return int(len(_ALPHABET) ** low.rstrip("*").count("*"))
     return int(high) - int(low) + 1 if high.isdigit() and low.isdigit() else len(keys(code))
 
 
 def keys(code: str) -> list[str]:
     """The exact codes and the prefixes (ending in *) that a normal form stands for."""
-    low, _, high = code.partition("-")
+    low, _, high = unmarked(code).partition("-")
     if not high:
-        return [code]
+        return _filled_in(low)
     if low.isdigit() and high.isdigit():
         return [f"{number:0{len(low)}d}*" for number in range(int(low), int(high) + 1)]
     return [f"{prefix}*" for prefix in _between(low, high)]
+
+
+def _filled_in(code: str) -> list[str]:
+    stem = code.rstrip("*")
+    if "*" not in stem:
+        return [code]
+    choices = (_ALPHABET if character == "*" else character for character in stem)
+    return ["".join(characters) + code[len(stem) :] for characters in product(*choices)]
 
 
 def _between(low: str, high: str) -> list[str]:
@@ -126,7 +164,10 @@ def covering(key: str, others: set[str]) -> str | None:
 
 
 def key_set(codes: Iterable[str]) -> set[str]:
-    return {key for code in codes for key in keys(code)}
+    """The keys of a list, whatever their settings, less the concepts that it excludes by name."""
+    codes = list(codes)
+    excluded = {unmarked(code) for code in codes if is_excluded(code)}
+    return {key for code in codes for key in keys(code)} - excluded
 
 
 def shared_key(first: set[str], second: set[str]) -> str | None:

@@ -1,16 +1,25 @@
-"""Weighted comorbidity scores: Charlson's, or one from a file."""
+"""Weighted comorbidity scores: built in, or from a file."""
 
 import re
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field, ValidationInfo
+from pydantic import Field, ValidationError, ValidationInfo
 
 from sentinel_spark.study import limits
 from sentinel_spark.study.base import Section, folder_of, hint
 from sentinel_spark.study.charlson import CHARLSON
-from sentinel_spark.study.code_files import CodeRow, read_codes
-from sentinel_spark.study.codes import Codes, grouped
+from sentinel_spark.study.code_files import read_codes
+from sentinel_spark.study.codes import Codes
+from sentinel_spark.study.elixhauser import ELIXHAUSER, VAN_WALRAVEN
+from sentinel_spark.study.gagne import GAGNE
+from sentinel_spark.study.list_choice import ListSource
+from sentinel_spark.study.list_rows import CodeList, CodeRow
+from sentinel_spark.study.messages import describe
+from sentinel_spark.study.patterns import is_excluded
+from sentinel_spark.study.resolving import resolve
+
+SCORES = {"charlson": CHARLSON, "elixhauser": ELIXHAUSER, "van_walraven": VAN_WALRAVEN, "gagne": GAGNE}
 
 
 class Condition(Codes):
@@ -24,25 +33,44 @@ class Score(Section):
 
 
 def resolve_score(raw: Any, info: ValidationInfo) -> Any:
-    """`charlson` or `{file: ...}` -> the score's full definition."""
+    """A built-in score's name, one of its conditions, or `{file: ...}` -> the full definition."""
     if raw is None or isinstance(raw, Score):
         return raw
-    if isinstance(raw, str) and raw.lower() == "charlson":
-        return {"conditions": dict(sorted(CHARLSON.items()))}
-    if isinstance(raw, dict) and list(raw) == ["file"] and isinstance(raw["file"], str):
-        return _read_score(folder_of(info) / raw["file"])
-    raise ValueError("must be `charlson` or {file: score.csv}")
+    if isinstance(raw, str):
+        return built_in(raw)
+    if not isinstance(raw, dict) or not raw.get("file"):
+        raise ValueError(f"must be {', '.join(SCORES)} or {{file: score.csv}}")
+    try:
+        source = ListSource.model_validate(raw)
+    except ValidationError as failure:
+        raise ValueError("\n".join(describe(ListSource, failure))) from None
+    return _read_score(folder_of(info), source)
 
 
-def _read_score(path: Path) -> dict[str, Any]:
+def built_in(name: str) -> Score:
+    """`elixhauser` is that score, and `elixhauser.obesity` is 1 for that condition alone."""
+    score, _, condition = name.lower().partition(".")
+    if score not in SCORES:
+        raise ValueError(f"there is no built-in score `{score[:50]}`; {hint(score, SCORES)} (or {{file: score.csv}})")
+    conditions = SCORES[score]
+    if condition and condition not in conditions:
+        raise ValueError(f"{score} has no condition `{condition[:50]}`; {hint(condition, conditions)}")
+    if condition:
+        conditions = {condition: {"dx": conditions[condition]["dx"], "weight": 1}}
+    return Score.model_validate({"conditions": dict(sorted(conditions.items()))})
+
+
+def _read_score(folder: Path, source: ListSource) -> dict[str, Any]:
+    path = folder / str(source.file)
+    found = read_codes(folder, source, required=("condition", "weight"), optional=("replaces",))
     rows: dict[str, list[CodeRow]] = {}
-    for row in read_codes(path, required=("condition", "weight"), optional=("replaces",)):
+    for row in found.rows:
         if not row.others["condition"]:
             raise ValueError(f"{path.name}, line {row.line}: `condition` is empty")
         if not re.fullmatch(r"[-+]?[0-9]{1,6}([.,][0-9]+)?", row.others["weight"]):
             raise ValueError(f"{path.name}, line {row.line}: `weight` is not a number")
         rows.setdefault(row.others["condition"].casefold(), []).append(row)
-    conditions = {}
+    conditions: dict[str, Condition] = {}
     for name, own in sorted(rows.items()):
         weights = {float(row.others["weight"].replace(",", ".")) for row in own}
         if len(weights) > 1:
@@ -53,5 +81,10 @@ def _read_score(path: Path) -> dict[str, Any]:
                 raise ValueError(f"{path.name}: `replaces` names no condition `{milder}`; {hint(milder, rows)}")
             if any(row.others["replaces"].casefold() == name for row in rows[milder]):
                 raise ValueError(f"{path.name}: `{name}` and `{milder}` cannot each replace the other")
-        conditions[name] = Condition.model_construct(weight=weights.pop(), replaces=replaces, **grouped(own))
+        if all(is_excluded(row.code) for row in own):
+            raise ValueError(f"{path.name}: the condition `{name}` has only excluded concepts")
+        # The file's notes are given once, with its first condition.
+        resolved = resolve(CodeList(own, [] if conditions else found.notes, found.narrowed), None, each_code=True)
+        condition = Condition.model_construct(weight=weights.pop(), replaces=replaces, **resolved.domains)
+        conditions[name] = condition.with_reading(resolved)
     return {"conditions": conditions}

@@ -9,7 +9,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -116,8 +116,13 @@ def _rows(sheet: Any) -> Iterator[list[Any]]:
     return ([_cell(cell) for cell in row] for row in sheet.iter_rows())
 
 
-def read_workbook(data: bytes, wanted: Collection[str], max_bytes: int) -> tuple[Header, list[list[Any]]]:
-    """The header and the rows below it, from the one sheet that has the wanted columns."""
+def read_workbook(
+    data: bytes, wanted: Collection[str], max_bytes: int, choose_sheets: Callable[[list[str]], list[str]] = list
+) -> tuple[Header, list[list[Any]]]:
+    """The header and the rows below it, from the one sheet that has the wanted columns.
+
+    `choose_sheets` narrows the titles of the sheets to look in.
+    """
     import openpyxl  # It loads NumPy, which a study without workbooks should not wait for.
 
     try:
@@ -125,9 +130,11 @@ def read_workbook(data: bytes, wanted: Collection[str], max_bytes: int) -> tuple
             raise InputError(f"the workbook unpacks to more than {max_bytes // 10**6:,} MB; save it as CSV")
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            chosen = choose_sheets([sheet.title for sheet in book.worksheets])
             found = [
                 (_matches(row, wanted), number, sheet, row)
                 for sheet in book.worksheets
+                if sheet.title in chosen
                 for number, row in enumerate(islice(_rows(sheet), limits.TITLE_ROWS))
             ]
             most = max((entry[0] for entry in found), default=0)

@@ -20,6 +20,10 @@ FROM_FILE = claims_values(codes=CODES | {"outcome": {"file": "list"}})
         ("09", "250.x", "250*"),
         ("09", "250.1x", "2501*"),
         ("09", "401.x \u2013 405.x", "401-405"),
+        ("09", "410.x1", "410*1"),
+        ("10", "T36.*X5*", "T36*X5*"),
+        ("ND", "0093-0513", "000930513*"),
+        ("ND", "68180-513", "681800513*"),
         ("10", "t78.3xxa", "T783XXA"),
         ("10", "T36.0X", "T360X"),
         ("ND", "0093-0513-01", "00093051301"),
@@ -34,7 +38,20 @@ def test_normal_forms(code_type, typed, normal):
 
 
 @pytest.mark.parametrize(
-    "typed", ["410.x1", "4*1", "*", "405-401", "40-405", "1-2-3", "'; DROP TABLE x; --", "25%", "0000000-9999999"]
+    "typed",
+    [
+        "x10.1",
+        "*41",
+        "4*1-405",
+        "4****1",
+        "*",
+        "405-401",
+        "40-405",
+        "1-2-3",
+        "'; DROP TABLE x; --",
+        "25%",
+        "0000000-9999999",
+    ],
 )
 def test_what_is_no_code(typed):
     with pytest.raises(ValueError, match=r"not a code|not a range|spans more"):

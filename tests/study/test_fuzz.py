@@ -85,3 +85,21 @@ def test_any_edit_of_a_code_file(folder, edits):
     file = {"file": "list.csv"}
     with suppress(InputError):
         study_from_dict(claims_values(codes=CODES | {"outcome": file}, covariates={"s": {"score": file}}), folder)
+
+
+PUBLISHED = [
+    '{"items": [{"concept": {"CONCEPT_ID": 1, "DOMAIN_ID": "Drug"}, "isExcluded": false, "includeDescendants": true}]}',
+    '{"resourceType": "ValueSet", "expansion": {"total": 1, "contains": [{"system": "CPT", "code": "90707"}]}}',
+    '<RetrieveValueSetResponse><ValueSet><ConceptList><Concept code="I10" codeSystemName="ICD10CM"/></ConceptList>'
+    "</ValueSet></RetrieveValueSetResponse>",
+    "Group,CodeCat,CodeType,Code,CareSettingPrincipal\na,DX,09,410*1,IP* ED*\na,PX,ND,000333333,\n",
+    "03 |One|A||Active|False|2010/05/28\n",
+]
+
+
+@seeded
+@given(st.sampled_from(PUBLISHED), EDITS)
+def test_any_edit_of_a_published_list(folder, text, edits):
+    (folder / "list").write_bytes(edited(text, edits))
+    with suppress(InputError):
+        json.dumps(study_from_dict(claims_values(codes=CODES | {"listed": {"file": "list"}}), folder).protocol())

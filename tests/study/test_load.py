@@ -91,7 +91,7 @@ def subgroup(covariates, **levels):
         ({"cohort": COHORT | {"exclude": [{"codes": "a", "windw": [-1, 0]}]}}, "exclude[1].windw: unknown key; did"),
         ({"codes": CODES | {"b": {"rx": {"ND": ["0000000010*"]}}}}, "share the code rx ND 00000000101"),
         ({"codes": CODES | {"outcome": {"dx": {"09": [995.10]}}}}, "must be text"),
-        ({"codes": CODES | {"outcome": {"dx": {"ICD9": ["1"]}}}}, "`ICD9` is not a code type"),
+        ({"codes": CODES | {"outcome": {"dx": {"ICD8": ["1"]}}}}, "`ICD8` is not a code type"),
         ({"covariates": {"prior": {"codes": "a", "window": [-9, 0]}}}, "holds the study drug"),
         ({"covariates": {"later": {"codes": "outcome", "window": [-9, 1]}}}, "must end on or before day 0"),
         ({"covariates": {"Time": {}}}, "is a column of the results"),

@@ -1,0 +1,78 @@
+"""The ways in which lists spell a domain and a code type."""
+
+import re
+from functools import lru_cache
+
+from sentinel_spark.study.text import BLANKS
+
+DOMAINS = ("rx", "dx", "px")
+OMOP = "omop"
+
+_DOMAIN_NAMES = {
+    "rx": "rx drug dispensing",
+    "dx": "dx diagnosis condition",
+    "px": "px procedure",
+}
+# Our code type, the domains that the spelling allows, and the spellings: names, OIDs and the ends of FHIR's URIs.
+_SYSTEMS = [
+    ("09", "", "9 ICD9 ICD09 ICD9CM"),
+    ("09", "dx", "ICD9DX ICD9CMDX 2.16.840.1.113883.6.103"),
+    ("09", "px", "ICD9PROC ICD9PCS ICD9PX ICD9CMPX 2.16.840.1.113883.6.104"),
+    ("10", "", "0 ICD10"),
+    ("10", "dx", "ICD10CM 2.16.840.1.113883.6.90"),
+    ("10", "px", "ICD10PCS 2.16.840.1.113883.6.4 CODINGICD10"),
+    ("11", "", "ICD11 ICD11CM"),
+    ("C4", "px", "CPT CPT4 2.16.840.1.113883.6.12"),
+    ("C2", "px", "CPT2 CPTCATEGORYII"),
+    ("C3", "px", "CPT3 CPTCATEGORYIII"),
+    ("HC", "px", "HCPCS HCPCSLEVELII HCPCSRELEASECODESETS 2.16.840.1.113883.6.285"),
+    ("CV", "px", "CVX 2.16.840.1.113883.12.292"),
+    ("RE", "px", "REVENUE UBREV"),
+    ("ND", "rx px", "NDC NDC9 NDC11 2.16.840.1.113883.6.69"),
+    ("RN", "rx", "RXNORM 2.16.840.1.113883.6.88"),
+    ("SM", "", "SNOMED SNOMEDCT SCT 2.16.840.1.113883.6.96"),
+    (OMOP, "", "OMOP"),
+]
+_SPELLINGS = {name: (ours, domains.split()) for ours, domains, names in _SYSTEMS for name in names.split()}
+_TWO_CHARACTERS = {"C4": ["px"], "C2": ["px"], "C3": ["px"], "HC": ["px"], "CV": ["px"], "ND": ["rx", "px"]}
+
+
+@lru_cache(maxsize=256)
+def _spelling(typed: str) -> str:
+    text = typed.strip(BLANKS).upper().removeprefix("URN:OID:")
+    if text.startswith(("HTTP://", "HTTPS://")):
+        text = "CODINGICD10" if text.endswith("/CODING/ICD10") else text.rpartition("/")[2]
+    return re.sub(r"[\s_\-\u2010-\u2015]", "", text)
+
+
+def known_type(typed: object) -> str | None:
+    spelling = _spelling(str(typed))
+    if spelling in _SPELLINGS:
+        return _SPELLINGS[spelling][0]
+    return spelling if re.fullmatch(r"[0-9A-Z]{2}", spelling) else None
+
+
+def normal_type(typed: object) -> str:
+    if code_type := known_type(typed):
+        return code_type
+    raise ValueError(
+        f"`{str(typed).strip(BLANKS)[:40]}` is not a code type; use ICD-9-CM, ICD-10-CM, ICD-10-PCS, NDC, CPT, HCPCS, "
+        "CVX, omop or the data's two characters"
+    )
+
+
+def domains_of(typed: object) -> list[str]:
+    """The domains that a code type can be in, the usual one first. Empty if its spelling does not say."""
+    spelling = _spelling(str(typed))
+    return _SPELLINGS[spelling][1] if spelling in _SPELLINGS else _TWO_CHARACTERS.get(spelling, [])
+
+
+def known_domain(typed: object) -> str | None:
+    name = str(typed).strip(BLANKS).lower()
+    return next((domain for domain, names in _DOMAIN_NAMES.items() if name in names.split()), None)
+
+
+def normal_domain(typed: object) -> str:
+    if domain := known_domain(typed):
+        return domain
+    raise ValueError(f"the domain `{str(typed)[:20]}` is not one of {', '.join(DOMAINS)}")
