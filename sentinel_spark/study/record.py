@@ -5,6 +5,7 @@ import json
 from typing import Any
 
 from sentinel_spark.errors import InputError
+from sentinel_spark.study.corrections import corrections
 
 Protocol = dict[str, Any]
 _SHOWN = 20
@@ -40,12 +41,14 @@ def listed(lines: list[str]) -> str:
 
 
 def amendments(old: Protocol, new: Protocol, last_look: int, at_site: bool = False) -> list[str]:
-    """What `new` adds to the protocol under which `last_look` was run. Any other change is refused.
+    """What `new` adds to the protocol under which `last_look` was run, or corrects in its codes.
 
-    A site accepts the skipping of a look that it has summarised, since only the center knows if that look was held.
+    Any other change is refused. A site accepts the skipping of a look that it has summarised, since only the center
+    knows if that look was held.
     """
     accepted = json.loads(json.dumps(old))
     found = _added_looks(accepted["looks"], new["looks"], last_look, at_site)
+    found += corrections(accepted, new)
     for name in sorted(new["analyses"].keys() - old["analyses"].keys()):
         accepted["analyses"][name] = new["analyses"][name]
         found.append(f"added analysis {name}")
