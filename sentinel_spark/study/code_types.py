@@ -9,9 +9,9 @@ DOMAINS = ("rx", "dx", "px")
 OMOP = "omop"
 
 _DOMAIN_NAMES = {
-    "rx": "rx drug dispensing",
-    "dx": "dx diagnosis condition",
-    "px": "px procedure",
+    **dict.fromkeys(("rx", "drug", "dispensing"), "rx"),
+    **dict.fromkeys(("dx", "diagnosis", "condition"), "dx"),
+    **dict.fromkeys(("px", "procedure"), "px"),
 }
 # Our code type, the domains that the spelling allows, and the spellings: names, OIDs and the ends of FHIR's URIs.
 _SYSTEMS = [
@@ -37,7 +37,6 @@ _SPELLINGS = {name: (ours, domains.split()) for ours, domains, names in _SYSTEMS
 _TWO_CHARACTERS = {"C4": ["px"], "C2": ["px"], "C3": ["px"], "HC": ["px"], "CV": ["px"], "ND": ["rx", "px"]}
 
 
-@lru_cache(maxsize=256)
 def _spelling(typed: str) -> str:
     text = typed.strip(BLANKS).upper().removeprefix("URN:OID:")
     if text.startswith(("HTTP://", "HTTPS://")):
@@ -45,15 +44,16 @@ def _spelling(typed: str) -> str:
     return re.sub(r"[\s_\-\u2010-\u2015]", "", text)
 
 
-def known_type(typed: object) -> str | None:
-    spelling = _spelling(str(typed))
+@lru_cache(maxsize=256)  # Asked again for each row of a list.
+def known_type(typed: str) -> str | None:
+    spelling = _spelling(typed)
     if spelling in _SPELLINGS:
         return _SPELLINGS[spelling][0]
     return spelling if re.fullmatch(r"[0-9A-Z]{2}", spelling) else None
 
 
 def normal_type(typed: object) -> str:
-    if code_type := known_type(typed):
+    if code_type := known_type(str(typed)):
         return code_type
     raise ValueError(
         f"`{str(typed).strip(BLANKS)[:40]}` is not a code type; use ICD-9-CM, ICD-10-CM, ICD-10-PCS, NDC, CPT, HCPCS, "
@@ -68,8 +68,7 @@ def domains_of(typed: object) -> list[str]:
 
 
 def known_domain(typed: object) -> str | None:
-    name = str(typed).strip(BLANKS).lower()
-    return next((domain for domain, names in _DOMAIN_NAMES.items() if name in names.split()), None)
+    return _DOMAIN_NAMES.get(str(typed).strip(BLANKS).lower())
 
 
 def normal_domain(typed: object) -> str:

@@ -15,6 +15,7 @@ from pydantic import (
 
 from sentinel_spark.study import limits
 from sentinel_spark.study.base import Section, folder_of, listed
+from sentinel_spark.study.care_settings import Setting as Setting
 from sentinel_spark.study.care_settings import Settings
 from sentinel_spark.study.code_files import read_codes, summarise
 from sentinel_spark.study.code_types import DOMAINS, OMOP, normal_type

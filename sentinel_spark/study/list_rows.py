@@ -46,6 +46,8 @@ class CodeList:
 
 
 def cell_text(cell: Any) -> str:
+    if isinstance(cell, str):
+        return cell.strip(BLANKS)
     if cell is None or (isinstance(cell, float) and math.isnan(cell)):
         return ""
     if isinstance(cell, float) and cell.is_integer():
