@@ -109,6 +109,12 @@ class RowReader:
         text = cell_text(cell)
         if is_ndc_length(domain, code_type, text):
             code_type = "ND"
+        elif code_type in ("C4", "HC") and spelling.upper() != code_type:
+            # Lists call both levels of HCPCS by either name. Claims do not: level II starts with a letter.
+            by_shape = "C4" if text.lstrip("='\"")[:1].isdigit() else "HC"
+            if by_shape != code_type:
+                self.tally[Note(f"listed as {spelling} but taken as {by_shape}, by the first character")] += 1
+            code_type = by_shape
         _require_intact(cell, domain, code_type)
         if code_type == "CV" and spelling.upper() != "CV" and text.isdigit():
             text = text.zfill(2)

@@ -68,6 +68,14 @@ def test_spellings_of_code_types(normal, spellings):
         assert study_from_dict(typed).codes["typed"].px == {normal: ["12345678901"]}
 
 
+def test_cpt_and_hcpcs_under_one_name(path):
+    assert codes(path, "hcpcs\n90707\nQ2037\n") == {"px": {"C4": ["90707"], "HC": ["Q2037"]}}
+    assert code_notes(study(path)) == [
+        "codes.listed: list: 1 code listed as HCPCS but taken as C4, by the first character"
+    ]
+    assert codes(path, "code_type,code\nHC,90707\n") == {"px": {"HC": ["90707"]}}
+
+
 # Sentinel
 
 SENTINEL = """\
