@@ -12,6 +12,7 @@ from pyspark.sql import functions as F
 
 from sentinel_spark.claims.listing import Entry, head
 from sentinel_spark.claims.parquet_tables import EVERY_FILE
+from sentinel_spark.claims.partitions import FolderColumns, folder_columns, from_path
 from sentinel_spark.claims.picking import DAMAGED, places
 from sentinel_spark.errors import InputError
 from sentinel_spark.study.text import BLANKS, encoding_of, find_header
@@ -31,15 +32,17 @@ class _Dialect:
     """Whether a line break may not be the end of a row, so that one task must read the whole file."""
 
 
-def read_csv(spark: SparkSession, root: Entry, files: list[Entry], wanted: dict[str, str]) -> list[DataFrame]:
+def read_csv(spark: SparkSession, files: list[Entry], wanted: dict[str, str]) -> list[DataFrame]:
     """One frame of text columns for each distinct way in which the files are written."""
-    dialects: dict[_Dialect, list[str]] = {}
+    groups: dict[tuple[_Dialect, FolderColumns], list[str]] = {}
     for file in files:
         try:
-            dialects.setdefault(_dialect(_sample(spark, file), wanted), []).append(file.pattern)
+            dialect = _dialect(_sample(spark, file), wanted)
         except InputError as error:
             raise InputError(f"{file.name}: {error}") from None
-    return [_load(spark, dialect, paths, wanted) for dialect, paths in dialects.items()]
+        in_folders = folder_columns(file, wanted, places(dialect.names, wanted))
+        groups.setdefault((dialect, in_folders), []).append(file.pattern)
+    return [_load(spark, dialect, in_folders, paths, wanted) for (dialect, in_folders), paths in groups.items()]
 
 
 def _sample(spark: SparkSession, file: Entry) -> bytes:
@@ -70,7 +73,9 @@ def _dialect(sample: bytes, wanted: dict[str, str]) -> _Dialect:
     return _Dialect(encoding.upper(), header.separator, tuple(header.names), preamble, whole_file)
 
 
-def _load(spark: SparkSession, dialect: _Dialect, paths: list[str], wanted: dict[str, str]) -> DataFrame:
+def _load(
+    spark: SparkSession, dialect: _Dialect, in_folders: FolderColumns, paths: list[str], wanted: dict[str, str]
+) -> DataFrame:
     cells = [f"c{place}" for place in range(len(dialect.names))]
     table = spark.read.options(**EVERY_FILE).csv(
         paths,
@@ -92,5 +97,7 @@ def _load(spark: SparkSession, dialect: _Dialect, paths: list[str], wanted: dict
         damaged |= line.contains("\n") & (separators >= len(cells) - 1)  # An unclosed quote has swallowed rows.
     found = places(dialect.names, wanted)
     return table.where(~line.isin("", *dialect.preamble)).select(
-        *(F.col(cells[place]).alias(ours) for ours, place in found.items()), damaged.alias(DAMAGED)
+        *(F.col(cells[place]).alias(ours) for ours, place in found.items()),
+        *from_path(in_folders),
+        damaged.alias(DAMAGED),
     )

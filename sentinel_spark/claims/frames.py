@@ -17,8 +17,10 @@ import pyarrow.csv
 import pyarrow.fs
 import pyarrow.parquet
 
+from sentinel_spark.claims import naming, sas_pages
+from sentinel_spark.claims.cohort_streams import NOT_A_DATABASE, streams
+from sentinel_spark.claims.parquet_types import value_type
 from sentinel_spark.errors import InputError
-from sentinel_spark.study.data import is_uri
 from sentinel_spark.study.text import (
     BLANKS,
     SEPARATORS,
@@ -26,12 +28,15 @@ from sentinel_spark.study.text import (
     decode,
     encoding_of,
     find_header,
+    header_key,
     is_workbook,
     read_workbook,
 )
 
 _WORKBOOK_BYTES = 2_000_000_000
-_SAS7BDAT = bytes(12) + b"\xc2\xea\x81\x60"
+_SAS_ROWS = 2**31 - 1
+_SQLITE = b"SQLite format 3\0"
+_XPORT_MEMBER = b"HEADER RECORD*******MEMB"
 _XPORT = b"HEADER RECORD*******LIB"
 _UNPACK: dict[bytes, Callable[[bytes], bytes]] = {
     b"\x1f\x8b": gzip.decompress,
@@ -40,53 +45,32 @@ _UNPACK: dict[bytes, Callable[[bytes], bytes]] = {
 }
 
 
-def _streams(location: str, read: Callable[[pa.NativeFile], Any]) -> list[Any]:
-    """What `read` makes of a file, or of each Parquet file in a folder."""
-    try:
-        local = (pyarrow.fs.LocalFileSystem(), location)
-        system, path = pyarrow.fs.FileSystem.from_uri(location) if is_uri(location) else local
-        kind = system.get_file_info(path).type
-        if kind == pyarrow.fs.FileType.NotFound:
-            raise InputError("there is no such file")
-        paths = [path]
-        if kind == pyarrow.fs.FileType.Directory:
-            inside = system.get_file_info(pyarrow.fs.FileSelector(path))
-            paths = sorted(entry.path for entry in inside if entry.base_name.endswith(".parquet"))
-            if not paths or any(not entry.is_file for entry in inside):
-                raise InputError("it is a folder, and not one of Parquet files alone; name the file")
-        parts = []
-        for part in paths:
-            with system.open_input_stream(part, compression=None) as stream:
-                parts.append(read(stream))
-        return parts
-    except (OSError, pa.ArrowException) as error:
-        raise InputError(f"it cannot be read ({error})") from None
-
-
 def content_hash(location: str) -> str:
     digest = hashlib.sha256()
-
-    def add(stream: pa.NativeFile) -> None:
-        while piece := stream.read(2**23):
+    for partitions, pieces in streams(location):
+        digest.update("/".join(partitions).encode())
+        for piece in pieces:
             digest.update(piece)
-
-    _streams(location, add)
     return f"sha256:{digest.hexdigest()}"
 
 
 def read_frame(location: str, wanted: Collection[str], encoding: str | None) -> tuple[pd.DataFrame, bool]:
     """The file's rows, without blank ones, and whether its commas are decimal marks (it uses semicolons)."""
-    parts = _streams(location, lambda stream: stream.read())
-    data = parts[0]
+    parts = [(partitions, b"".join(pieces)) for partitions, pieces in streams(location)]
+    partitions, data = parts[0]
     try:
         data = next((unpack(data) for mark, unpack in _UNPACK.items() if data.startswith(mark)), data)
-        if data.startswith(b"PAR1"):
-            parts[0] = data
+        if data.startswith(b"PAR1") or len(parts) > 1:
+            parts[0] = (partitions, data)
             del data
-            return _parquet(parts), False
+            return _parquet(parts, wanted), False
+    except InputError:
+        raise
     except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, pa.ArrowException):
         raise InputError("it is damaged or incomplete; copy or export it again") from None
-    if data.startswith((_SAS7BDAT, _XPORT)):
+    if data.startswith(_SQLITE):
+        raise InputError(NOT_A_DATABASE)
+    if data.startswith((sas_pages.MAGIC, _XPORT)):
         return _sas(data, encoding), False
     if is_workbook(data):
         header, rows = read_workbook(data, wanted, _WORKBOOK_BYTES)
@@ -96,16 +80,35 @@ def read_frame(location: str, wanted: Collection[str], encoding: str | None) -> 
     return _delimited(decode(data, encoding or _sure_encoding(data)), wanted)
 
 
-def _parquet(parts: list[bytes]) -> pd.DataFrame:
+def _parquet(parts: list[tuple[tuple[str, ...], bytes]], wanted: Collection[str]) -> pd.DataFrame:
     """Empties `parts` as it goes, so that a large file is in memory twice at most."""
     tables = []
     while parts:
-        tables.append(pyarrow.parquet.read_table(pa.BufferReader(parts.pop(0))))
-    table = pa.concat_tables(tables)
+        tables.append(_parquet_part(*parts.pop(0), wanted))
+    if len({frozenset(table.column_names) for table in tables}) > 1:
+        raise InputError("its files do not all have the same columns")
+    try:
+        # pandas gives no type to a column that is empty throughout one file.
+        table = pa.concat_tables(tables, promote_options="default" if len(tables) > 1 else "none")
+    except pa.ArrowException:
+        raise InputError("a column has one type in some of its files and another in the rest") from None
     tables.clear()
     frame = table.to_pandas(ignore_metadata=True, integer_object_nulls=True, split_blocks=True, self_destruct=True)
     pa.default_memory_pool().release_unused()
     return frame
+
+
+def _parquet_part(partitions: tuple[str, ...], data: bytes, wanted: Collection[str]) -> pa.Table:
+    table = pyarrow.parquet.read_table(pa.BufferReader(data))
+    keys = {header_key(name) for name in wanted}
+    for column in table.schema:
+        if header_key(column.name) in keys:
+            value_type(column)  # Refuses what would be misread.
+    stored = {header_key(name) for name in table.column_names}
+    for name, value in filter(None, map(naming.partition_of, partitions)):
+        if header_key(name) not in stored:
+            table = table.append_column(name, pa.repeat(pa.scalar(value, pa.string()), table.num_rows))
+    return table
 
 
 def _sure_encoding(data: bytes) -> str:
@@ -125,11 +128,27 @@ def _sas(data: bytes, encoding: str | None) -> pd.DataFrame:
 
     if data.startswith(_XPORT) and len(data) % 80:  # ReadStat would return the rows that are left without a word.
         raise InputError("the transport file is cut short; copy or export it again")
+    if data.startswith(_XPORT) and data.count(_XPORT_MEMBER) > 1:  # ReadStat would take the second for rows.
+        raise InputError("the transport file holds more than one data set; export the cohort alone")
+    if not data.startswith(_XPORT):
+        _require_every_row(data)
     read = pyreadstat.read_xport if data.startswith(_XPORT) else pyreadstat.read_sas7bdat
     try:
         return read(io.BytesIO(data), encoding=encoding)[0]
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError, OverflowError):
         raise InputError("it is not a readable SAS file; if its text is in a code page, set `encoding`") from None
+
+
+def _require_every_row(data: bytes) -> None:
+    """ReadStat keeps the header's count of rows in 32 bits, and stops there without a word."""
+    source = io.BytesIO(data)
+    try:
+        layout = sas_pages.read_layout(source, len(data))
+        sas_pages.require_every_row(layout, list(sas_pages.survey(source, layout, range(layout.pages), _SAS_ROWS)))
+    except sas_pages.DamagedFile as error:
+        raise InputError(f"it {error}") from None
+    if layout.stored_rows > _SAS_ROWS:
+        raise InputError(f"it has {layout.stored_rows:,} rows, and a cohort file can have at most {_SAS_ROWS:,}")
 
 
 def _delimited(text: str, wanted: Collection[str]) -> tuple[pd.DataFrame, bool]:

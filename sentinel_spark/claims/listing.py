@@ -4,12 +4,14 @@ import hashlib
 import os
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from py4j.protocol import Py4JJavaError
 from pyspark.sql import SparkSession
 
+from sentinel_spark.claims.locations import shown
+from sentinel_spark.claims.naming import holds_rows
 from sentinel_spark.errors import InputError
 from sentinel_spark.study.data import is_uri
 
@@ -20,6 +22,8 @@ class Entry:
     is_folder: bool
     size: int
     modified: int
+    folders: tuple[str, ...] = ()
+    """Those between the site's folder and it, outermost first."""
 
     @property
     def name(self) -> str:
@@ -44,7 +48,7 @@ def _hadoop(spark: SparkSession, location: str) -> tuple[Any, Any]:
 
 def _unreadable(location: str, error: OSError | Py4JJavaError) -> InputError:
     cause = error.strerror if isinstance(error, OSError) else error.java_exception.getClass().getSimpleName()
-    return InputError(f"{location} cannot be read ({cause})")
+    return InputError(f"{shown(location)} cannot be read ({cause})")
 
 
 def children(spark: SparkSession, folder: str) -> list[Entry]:
@@ -70,11 +74,16 @@ def _local(location: str) -> str:
 
 
 def data_files(spark: SparkSession, entries: Iterable[Entry]) -> list[Entry]:
-    """The files at or below these entries, without the hidden ones that Spark skips too."""
+    """The files at or below these entries that hold rows."""
     files = []
     for entry in entries:
-        if not entry.name.startswith((".", "_")):
-            files += data_files(spark, children(spark, entry.location)) if entry.is_folder else [entry]
+        if not holds_rows(entry.name, entry.is_folder):
+            continue
+        if entry.is_folder:
+            folders = (*entry.folders, entry.name)
+            files += data_files(spark, [replace(child, folders=folders) for child in children(spark, entry.location)])
+        else:
+            files.append(entry)
     return files
 
 
@@ -94,6 +103,9 @@ def head(spark: SparkSession, file: Entry, size: int) -> bytes:
 
 
 def digest(files: Iterable[Entry]) -> str:
-    """Changes when any file is added, removed or rewritten, and does not say where the files are."""
-    described = sorted((file.name, file.size, file.modified) for file in files)
-    return f"files:{hashlib.sha256(repr(described).encode()).hexdigest()[:32]}"
+    """Changes when any file is added, removed, rewritten or put in another partition. It says nothing of the site."""
+    described = []
+    for file in files:
+        partitions = [folder for folder in file.folders if "=" in folder]
+        described.append(("/".join([*partitions, file.name]), file.size, file.modified))
+    return f"files:{hashlib.sha256(repr(sorted(described)).encode()).hexdigest()[:32]}"

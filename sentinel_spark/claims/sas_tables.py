@@ -1,30 +1,32 @@
-"""A claims table kept as SAS data sets or transport files. The driver reads headers; executors read chunks of rows."""
+"""A claims table kept as SAS data sets or transport files. The driver plans chunks of rows, and executors read them."""
 
-import io
+import json
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.fs
-import pyreadstat
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import types as T
 
 from sentinel_spark.claims.listing import Entry
+from sentinel_spark.claims.locations import open_listed
+from sentinel_spark.claims.partitions import folder_columns, folder_values
 from sentinel_spark.claims.picking import DAMAGED, places
+from sentinel_spark.claims.sas_chunks import UNREADABLE, Pages, Records, data_set_chunks, transport_chunks
+from sentinel_spark.claims.sas_pages import DamagedFile, Layout, Run, read_layout, survey
 from sentinel_spark.errors import InputError
-from sentinel_spark.study.data import is_uri
 
 CHUNK_ROWS = 500_000
-_CHUNK_BYTES = 1 << 27
-_CARD = 80  # A transport file is a run of 80-byte cards.
-_ROWS_FOLLOW = re.compile(rb"HEADER RECORD\*{7}OBS")
-_NEXT_MEMBER = b"HEADER RECORD*******MEMB"
+CHUNK_BYTES = 1 << 26
+DRIVER_BYTES = 1 << 28
+"""Up to this size, the driver counts a table's rows sooner than a Spark job would."""
+
 _DATETIME_FORMATS = re.compile(r"DATETIME|DATEAMPM|MDYAMPM|NLDATM|DT[A-Z]|[EB]8601D[TNXZ]|IS8601D[TNZ]")
-_FAULTS = (OSError, pa.ArrowException, pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError)
 
 
 @dataclass(frozen=True)
@@ -38,94 +40,142 @@ class _Column:
 @dataclass(frozen=True)
 class _Chunk:
     location: str
-    first_row: int
-    rows: int
-    row_bytes: int
-    header_bytes: int | None
-    """Set for a transport file."""
+    rows: Pages | Records
+    folder_values: tuple[str | None, ...]
 
 
-def read_sas(spark: SparkSession, root: Entry, files: list[Entry], wanted: dict[str, str]) -> list[DataFrame]:
-    """One frame for each distinct layout among the files. Dates stay SAS day counts."""
-    layouts: dict[tuple[_Column, ...], list[_Chunk]] = {}
+@dataclass(frozen=True)
+class _Span:
+    """Pages for one task to survey."""
+
+    location: str
+    layout: Layout
+    pages: range
+    most_rows: int
+
+
+def read_sas(spark: SparkSession, files: list[Entry], wanted: dict[str, str]) -> list[DataFrame]:
+    """One frame for each distinct layout among the files. Dates stay SAS day counts.
+
+    A data set is read once now, to count the rows in each page, and once each time its frame is used.
+    """
+    layouts = {}
     for file in files:
+        if not file.name.lower().endswith(".xpt"):
+            with _refusing(file), open_listed(file.location) as source:
+                layouts[file.location] = read_layout(source, file.size)
+    runs = _survey(spark, layouts)
+    groups: dict[tuple[tuple[_Column, ...], tuple[str, ...]], list[_Chunk]] = {}
+    for file in files:
+        pieces: list[Pages] | list[Records]
+        with _refusing(file), open_listed(file.location) as source:
+            if file.location in layouts:
+                described, pieces = data_set_chunks(source, layouts[file.location], runs[file.location])
+            else:
+                described, pieces = transport_chunks(source, file.size, CHUNK_ROWS, CHUNK_BYTES)
+        columns = _columns(described, wanted)
+        in_folders = folder_columns(file, wanted, [column.ours for column in columns])
+        values = folder_values(file, in_folders)
+        chunks = groups.setdefault((columns, tuple(ours for ours, _ in in_folders)), [])
+        chunks += [_Chunk(file.location, piece, values) for piece in pieces]
+    return [_frame(spark, columns, from_folders, chunks) for (columns, from_folders), chunks in groups.items()]
+
+
+@contextmanager
+def _refusing(file: Entry) -> Iterator[None]:
+    try:
+        yield
+    except DamagedFile as error:
+        raise InputError(f"{file.name} {error}") from None
+    except UNREADABLE:
+        raise InputError(f"{file.name} {DamagedFile()}") from None
+    except (OSError, pa.ArrowException):
+        raise InputError(f"{file.name} cannot be opened; check the right to read it") from None
+
+
+def _tasks(spark: SparkSession, count: int) -> DataFrame:
+    return spark.range(count, numPartitions=max(count, 1))
+
+
+def _task_numbers(batches: Iterator[pa.RecordBatch]) -> Iterator[int]:
+    return (number for batch in batches for number in batch.column(0).to_pylist())
+
+
+def _survey(spark: SparkSession, layouts: dict[str, Layout]) -> dict[str, list[Run]]:
+    """Each data set's pages, as runs that are small enough to be chunks."""
+    spans = []
+    for location, layout in layouts.items():
+        step = max(CHUNK_BYTES // layout.page_bytes, 1)
+        for first in range(0, layout.pages, step):
+            spans.append(_Span(location, layout, range(first, min(first + step, layout.pages)), CHUNK_ROWS))
+    if sum(layout.pages * layout.page_bytes for layout in layouts.values()) <= DRIVER_BYTES:
+        found = [_runs(span) for span in spans]
+    else:
+        rows = _tasks(spark, len(spans)).mapInArrow(partial(_survey_spans, spans), "span long, runs string").collect()
+        found = [[Run(**run) for run in json.loads(row.runs)] for row in sorted(rows)]
+    runs: dict[str, list[Run]] = {location: [] for location in layouts}
+    for span, in_span in zip(spans, found, strict=True):
+        runs[span.location] += in_span
+    return runs
+
+
+def _runs(span: _Span) -> list[Run]:
+    with open_listed(span.location) as source:
         try:
-            columns, chunks = _plan(file, wanted)
-        except _FAULTS:
-            raise InputError(f"{file.name} is not a readable SAS file; copy or export it again") from None
-        layouts.setdefault(columns, []).extend(chunks)
-    return [
-        spark.range(len(chunks), numPartitions=max(len(chunks), 1)).mapInArrow(
-            partial(_read_chunks, columns, chunks),
-            ", ".join([*(f"{c.ours} {'string' if c.is_text else 'double'}" for c in columns), f"{DAMAGED} boolean"]),
-        )
-        for columns, chunks in layouts.items()
-    ]
+            return list(survey(source, span.layout, span.pages, span.most_rows))
+        except DamagedFile:
+            return []  # The file is then refused, for having fewer rows than its header says.
 
 
-def _open(location: str) -> Any:
-    if not is_uri(location):
-        return open(location, "rb")
-    system, path = pyarrow.fs.FileSystem.from_uri(re.sub(r"^s3[an]:", "s3:", location))
-    return io.BufferedReader(system.open_input_file(path))
+def _survey_spans(spans: list[_Span], batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    for number in _task_numbers(batches):
+        runs = json.dumps([asdict(run) for run in _runs(spans[number])])
+        yield pa.record_batch({"span": [number], "runs": [runs]})
 
 
-def _plan(file: Entry, wanted: dict[str, str]) -> tuple[tuple[_Column, ...], list[_Chunk]]:
-    header_bytes = None
-    with _open(file.location) as source:
-        if file.name.lower().endswith(".xpt"):
-            start = source.read(1 << 22)
-            if file.size % _CARD or not (mark := _ROWS_FOLLOW.search(start)):
-                raise InputError(f"{file.name} is cut short, or is not a SAS XPORT file (PROC CPORT's is not read)")
-            header_bytes = mark.start() + _CARD
-            meta = pyreadstat.read_xport(io.BytesIO(start[:header_bytes]), metadataonly=True, encoding="latin1")[1]
-        else:
-            meta = pyreadstat.read_sas7bdat(source, metadataonly=True)[1]
-    row_bytes = max(sum(meta.variable_storage_width.values()), 1)
-    rows = (meta.number_rows or 0) if header_bytes is None else (file.size - header_bytes) // row_bytes
-    size = max(min(CHUNK_ROWS, _CHUNK_BYTES // row_bytes), 1)
-    named = {ours: meta.column_names[place] for ours, place in places(meta.column_names, wanted).items()}
-    columns = tuple(
-        _Column(
-            ours,
-            theirs,
-            meta.readstat_variable_types[theirs] == "string",
-            bool(_DATETIME_FORMATS.match((meta.original_variable_types[theirs] or "").upper())),
-        )
-        for ours, theirs in named.items()
-    )
-    chunks = [_Chunk(file.location, n, min(size, rows - n), row_bytes, header_bytes) for n in range(0, rows, size)]
-    return columns, chunks
+def _columns(described: Any, wanted: dict[str, str]) -> tuple[_Column, ...]:
+    columns = []
+    for ours, place in places(described.column_names, wanted).items():
+        theirs = described.column_names[place]
+        is_text = described.readstat_variable_types[theirs] == "string"
+        sas_format = (described.original_variable_types[theirs] or "").upper()
+        columns.append(_Column(ours, theirs, is_text, bool(_DATETIME_FORMATS.match(sas_format))))
+    return tuple(columns)
+
+
+def _frame(
+    spark: SparkSession, columns: tuple[_Column, ...], from_folders: tuple[str, ...], chunks: list[_Chunk]
+) -> DataFrame:
+    if not columns:
+        return spark.range(0).select()  # It is then refused, for the columns that it lacks.
+    schema = T.StructType()
+    for column in columns:
+        schema.add(column.ours, T.StringType() if column.is_text else T.DoubleType())
+    for ours in from_folders:
+        schema.add(ours, T.StringType())
+    schema.add(DAMAGED, T.BooleanType())
+    return _tasks(spark, len(chunks)).mapInArrow(partial(_read_chunks, columns, schema.names, chunks), schema)
 
 
 def _read_chunks(
-    columns: tuple[_Column, ...], chunks: list[_Chunk], batches: Iterator[pa.RecordBatch]
+    columns: tuple[_Column, ...], names: list[str], chunks: list[_Chunk], batches: Iterator[pa.RecordBatch]
 ) -> Iterator[pa.RecordBatch]:
-    names = [*(column.ours for column in columns), DAMAGED]
-    for number in (number for batch in batches for number in batch.column(0).to_pylist()):
+    stored = sorted({column.theirs for column in columns})
+    for number in _task_numbers(batches):
+        chunk = chunks[number]
+        damaged = False
         try:
-            rows, damaged = _read(chunks[number], sorted({column.theirs for column in columns})), False
-        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError):
+            with open_listed(chunk.location) as source:
+                rows = chunk.rows.read(source, usecols=stored, disable_datetime_conversion=True)[0]
+        except UNREADABLE:
             # Reported as a row, so that the user gets a message and not an executor's traceback.
-            rows, damaged = {column.theirs: [None] for column in columns}, True
+            rows = {name: [None] for name in stored}
+            damaged = True
         arrays = [_array(rows[column.theirs], column) for column in columns]
-        yield pa.record_batch([*arrays, pa.repeat(damaged, len(arrays[0]))], names)
+        constants = [*(pa.scalar(value, pa.string()) for value in chunk.folder_values), damaged]
+        yield pa.record_batch([*arrays, *(pa.repeat(value, len(arrays[0])) for value in constants)], names)
 
 
 def _array(values: Any, column: _Column) -> pa.Array:
     array = pa.array(values, pa.string() if column.is_text else pa.float64(), from_pandas=True)
     return pc.floor(pc.divide(array, 86_400)) if column.is_datetime and not column.is_text else array
-
-
-def _read(chunk: _Chunk, names: list[str]) -> Any:
-    options: dict[str, Any] = {"usecols": names, "disable_datetime_conversion": True}
-    with _open(chunk.location) as source:
-        if chunk.header_bytes is None:
-            return pyreadstat.read_sas7bdat(source, row_offset=chunk.first_row, row_limit=chunk.rows, **options)[0]
-        # ReadStat reaches a row of a transport file by parsing all before it, so give it the header and one slice.
-        header = source.read(chunk.header_bytes)
-        source.seek(chunk.header_bytes + chunk.first_row * chunk.row_bytes)
-        body = source.read(chunk.rows * chunk.row_bytes)
-    if _NEXT_MEMBER in body:
-        raise pyreadstat.PyreadstatError("more than one data set in a transport file")
-    return pyreadstat.read_xport(io.BytesIO(header + body), encoding="latin1", **options)[0]

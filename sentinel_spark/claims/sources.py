@@ -1,30 +1,25 @@
 """Find a site's table, in a folder or a catalog, and open it whatever its format."""
 
-import hashlib
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 
-from delta.tables import DeltaTable
 from py4j.protocol import Py4JJavaError
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 
+from sentinel_spark.claims import naming
+from sentinel_spark.claims.catalog_tables import read_catalog
 from sentinel_spark.claims.csv_tables import read_csv
 from sentinel_spark.claims.listing import Entry, children, data_files, digest, head
+from sentinel_spark.claims.locations import DATABASE_ADVICE, is_database, shown
 from sentinel_spark.claims.parquet_tables import read_parquet
 from sentinel_spark.claims.picking import pick
 from sentinel_spark.claims.sas_tables import read_sas
 from sentinel_spark.errors import InputError
 from sentinel_spark.study.data import is_catalog
 
-_READERS = {
-    r"(\.(snappy|gz|zstd|lz4))?\.(parquet|parq|pq)": read_parquet,
-    r"\.(csv|tsv|txt|psv|dat)(?-i:\.gz|\.bz2)?": read_csv,
-    r"\.(sas7bdat|xpt)": read_sas,
-}
-_EXTENSION = "|".join([*_READERS, r"\.delta", r"(\.\w+)?\.(zip|xz|zst|7z|xlsx?)"])
-_PART_NUMBER = r"[-_. ]?(part[-_]?)?[0-9][-_0-9]*"
-_SIDE_FILES = (".sas7bndx", ".crc", ".md", ".md5", ".sha256", ".log")
+_READERS = {naming.PARQUET: read_parquet, naming.TEXT: read_csv, naming.SAS: read_sas}
 _FORMATS = "Parquet, Delta, CSV (plain, .gz or .bz2), .sas7bdat or .xpt"
 
 
@@ -37,33 +32,36 @@ class Source:
     """Bytes of files, where they were listed."""
 
 
-def open_table(spark: SparkSession, location: str, name: str, wanted: dict[str, str]) -> Source | None:
-    """The table `name` at a site's location, or None if there is none. `wanted` maps our column names to theirs."""
+def open_table(
+    spark: SparkSession, location: str, name: str, wanted: dict[str, str], other_tables: Collection[str] = ()
+) -> Source | None:
+    """The table `name` at a site's location, or None if there is none.
+
+    `wanted` maps our column names to theirs. `other_tables` are the names that the study gives the site's other
+    tables, whose files are not this one's even if they start with its name.
+    """
+    if is_database(location):
+        raise InputError(DATABASE_ADVICE)
     try:
         if is_catalog(location):
-            return _from_catalog(spark, location, name, wanted)
-        entries = _named(children(spark, location), name)
-        return _from_files(spark, entries, wanted) if entries else None
+            found = read_catalog(spark, location, name, wanted)
+            return Source([pick(found[0], wanted)], found[1]) if found else None
+        entries = {entry.name: entry for entry in children(spark, location)}
+        chosen = [entries[file] for file in naming.files_of(name, list(entries), other_tables)]
+        return _from_files(spark, chosen, wanted) if chosen else None
     except (PySparkException, Py4JJavaError) as error:
-        cause = error.getCondition() if isinstance(error, PySparkException) else None
-        raise InputError(f"Spark cannot open it ({cause or str(error).splitlines()[0][:200]})") from None
+        raise InputError(_failure(error, location)) from None
 
 
-def _named(entries: list[Entry], name: str) -> list[Entry]:
-    """`name` with any extension, or else its numbered parts. A user's name is only ever compared, never joined on."""
-    whole, parts = [], []
-    for entry in entries:
-        if entry.name.lower().startswith(name.lower()):
-            rest = entry.name[len(name) :]
-            if re.fullmatch(f"({_EXTENSION})?", rest, re.IGNORECASE):
-                whole.append(entry)
-            elif re.fullmatch(f"{_PART_NUMBER}({_EXTENSION})?", rest, re.IGNORECASE):
-                parts.append(entry)
-    stems = {re.sub(f"({_EXTENSION})$", "", entry.name.lower()) for entry in parts}
-    if len(whole) + bool(parts) > 1 or len(stems) < len(parts):
-        names = ", ".join(entry.name for entry in (whole + parts)[:6])
-        raise InputError(f"it may be there more than once ({names}); keep one copy, or name one under `columns`")
-    return whole or parts
+def _failure(error: Exception, location: str) -> str:
+    condition = error.getCondition() if isinstance(error, PySparkException) else None
+    if is_catalog(location):
+        # A database driver's message may quote its URL, and with it a password.
+        settings = f"spark.sql.catalog.{location.partition('.')[0]}"
+        cause = f" ({condition})" if condition else ""
+        return f"Spark cannot open it{cause}; check {settings} and its settings, its jars, and your right to read"
+    first_line = str(error).partition("\n")[0].replace(location, shown(location))
+    return f"Spark cannot open it ({condition or first_line[:200]})"
 
 
 def _from_files(spark: SparkSession, entries: list[Entry], wanted: dict[str, str]) -> Source:
@@ -72,18 +70,18 @@ def _from_files(spark: SparkSession, entries: list[Entry], wanted: dict[str, str
             if len(entries) > 1:
                 raise InputError(f"{entry.name} is a Delta table, which cannot be one part among several")
             return _from_delta(spark, entry, wanted)
-    files = [file for file in data_files(spark, entries) if not file.name.lower().endswith(_SIDE_FILES)]
     by_format: dict[str, list[Entry]] = {}
-    for file in files:
+    for file in data_files(spark, entries):
         # Spark writes an empty part of a text table as an empty file.
         if file.size or not (file.name.startswith("part-") and ".csv" in file.name):
             by_format.setdefault(_format(spark, file), []).append(file)
-    if len(by_format) != 1:
-        raise InputError("its files are in several formats; keep one" if by_format else "its folder has no data files")
+    if not by_format:
+        raise InputError("its folder has no data files")
+    if len(by_format) > 1:
+        examples = ", ".join(files[0].name for files in by_format.values())
+        raise InputError(f"its files are in several formats ({examples}); keep one")
     ((extension, files),) = by_format.items()
-    return Source(
-        _READERS[extension](spark, entries[0], files, wanted), digest(files), sum(file.size for file in files)
-    )
+    return Source(_READERS[extension](spark, files, wanted), digest(files), sum(file.size for file in files))
 
 
 def _format(spark: SparkSession, file: Entry) -> str:
@@ -91,7 +89,7 @@ def _format(spark: SparkSession, file: Entry) -> str:
         if re.search(f"{extension}$", file.name, re.IGNORECASE):
             return extension
     if head(spark, file, 4) == b"PAR1":
-        return next(iter(_READERS))
+        return naming.PARQUET
     raise InputError(f"{file.name} is not in a format that is read; use {_FORMATS}")
 
 
@@ -103,28 +101,3 @@ def _from_delta(spark: SparkSession, folder: Entry, wanted: dict[str, str]) -> S
     # Pinned, so that the version recorded is the version read even if a refresh lands meanwhile.
     table = spark.read.format("delta").option("versionAsOf", max(commits)).load(folder.uri)
     return Source([pick(table, wanted)], f"delta:{max(commits)}")
-
-
-def _quoted(*names: str) -> str:
-    return ".".join("`" + name.replace("`", "``") + "`" for name in names)
-
-
-def _from_catalog(spark: SparkSession, location: str, name: str, wanted: dict[str, str]) -> Source | None:
-    schema = location.split(".")
-    if not spark.catalog.databaseExists(_quoted(*schema)):
-        raise InputError(f"there is no catalog schema {location}; for a folder of that name, write ./{location}")
-    spellings = (_quoted(*schema, spelling) for spelling in dict.fromkeys([name, name.lower(), name.upper()]))
-    if not (table := next(filter(spark.catalog.tableExists, spellings), None)):
-        return None
-    try:
-        version = DeltaTable.forName(spark, table).history(1).collect()[0]["version"]
-    except PySparkException:
-        frame = spark.read.table(table)
-        return Source([pick(frame, wanted)], _catalog_version(frame))
-    return Source([pick(spark.read.option("versionAsOf", version).table(table), wanted)], f"delta:{version}")
-
-
-def _catalog_version(table: DataFrame) -> str:
-    """Writers of catalog tables give every file a new name, so the names tell one load from the next."""
-    names = sorted(file.rsplit("/", 1)[-1] for file in table.inputFiles())
-    return f"names:{hashlib.sha256(repr(names).encode()).hexdigest()[:32]}" if names else "unversioned"
