@@ -9,9 +9,10 @@ from benchmarks.at_scale import claims, wide
 from benchmarks.fits import fits
 from benchmarks.fixed_costs import late, tiny
 from benchmarks.null_draws import cox, gee, iptw
+from benchmarks.sas import sas
 
 STATISTICS = {benchmark.__name__: benchmark for benchmark in (iptw, gee, cox, fits)}
-ON_SPARK = {benchmark.__name__: benchmark for benchmark in (claims, wide, late, tiny)}
+ON_SPARK = {benchmark.__name__: benchmark for benchmark in (claims, wide, late, tiny, sas)}
 _RULE = "\n|---|---|---|---|---|"
 
 
