@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from sentinel_spark.claims import values
 from sentinel_spark.claims.frames import content_hash, read_frame
+from sentinel_spark.claims.locations import shown
 from sentinel_spark.claims.values import ColumnFault, Distinct, level_key
 from sentinel_spark.errors import InputError
 from sentinel_spark.study import limits
@@ -36,10 +37,10 @@ def read_cohort(study: Study, sites: list[str] | None = None) -> pd.DataFrame:
         try:
             frame, decimal_comma = read_frame(path, list(_headers(study, source).values()), source.encoding)
         except InputError as error:
-            faults.append(f"{path}: {error}")
+            faults.append(f"{shown(path)}: {error}")
             continue
         try:
-            frames.append(_prepare(study, frame, path, source, owners, decimal_comma))
+            frames.append(_prepare(study, frame, shown(path), source, owners, decimal_comma))
         except InputError as error:
             faults.append(str(error))
     if faults:
@@ -66,7 +67,7 @@ def cohort_inputs(study: Study, sites: list[str] | None = None) -> dict[str, str
         try:
             versions |= dict.fromkeys(names, content_hash(path))
         except InputError as error:
-            raise InputError(f"{path}: {error}") from None
+            raise InputError(f"{shown(path)}: {error}") from None
     return versions
 
 

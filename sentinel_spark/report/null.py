@@ -8,7 +8,6 @@ from scipy.special import ndtr
 
 from sentinel_spark.report.record import NULL_BIN, Record, deciding_looks
 from sentinel_spark.sequential.exact import accumulate, add_sets
-from sentinel_spark.stats.survival import SET_COLUMNS
 
 COLUMNS = ["analysis", "look", "source", "z", "chance"]
 """`source` is draws, sets or normal. The values of `z` are a grid of equal steps, which may have gaps."""
@@ -41,5 +40,5 @@ def _of_sets(sets: pd.DataFrame, statistic: float) -> tuple[np.ndarray, np.ndarr
     state, own = accumulate(sets, {})
     if own is None or not math.isclose(own, statistic, abs_tol=1e-6):
         return None
-    lowest, mass = add_sets(0, np.ones(1), sets[SET_COLUMNS].to_numpy(np.int64))
+    lowest, mass = add_sets(0, np.ones(1), sets)
     return (lowest + np.arange(len(mass)) - state["mean"]) / state["variance"] ** 0.5, mass

@@ -30,6 +30,7 @@ _STATUSES = {
     "risk_out_of_range": "augmented weighting gave a risk outside 0 to 1",
     "no_variation": "the outcome did not vary within the arms",
     "no_information": "no event was in a stratum or set with both arms",
+    "no_new_events": "no event was new, so the look was not tested",
     "no_error_to_spend": "no type I error was left to spend",
     "no_historical_events": "the historical period had no events",
     "no_packet": "the site sent no data",

@@ -29,7 +29,8 @@ def possible_counts(sets: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
 
 
 def is_tilted(sets: pd.DataFrame) -> np.ndarray:
-    return column_of(sets, LAW) != "" if LAW in sets else np.zeros(len(sets), dtype=bool)
+    """A set that format 1 stored has a null law."""
+    return column_of(sets, LAW).astype(bool) if LAW in sets else np.zeros(len(sets), dtype=bool)
 
 
 class SetLaws:

@@ -24,7 +24,7 @@ def stored(warehouse, name, study=None):
     """A table as the `deltalake` package reads it, which owes nothing to Spark."""
     rows = DeltaTable(Path(warehouse) / name).to_pyarrow_table(engine="datafusion").to_pandas(integer_object_nulls=True)
     rows = rows if study is None else rows[rows["study"] == study]
-    return rows.sort_values(table(name).key, ignore_index=True)
+    return rows.sort_values([key for key in table(name).key if key in rows], ignore_index=True)
 
 
 def commits(warehouse):

@@ -1,6 +1,7 @@
 """What a release stored must open in every later one. Never remake a zip in fixtures/formats: add the new version's.
 
-Each holds a study of invented people and its warehouse after look 1, made by `sentinel-spark run`.
+Each holds a study of invented people and its warehouse after look 1, made by `sentinel-spark run`. 1_packets.zip also
+has the packets that format 1 made for look 2.
 """
 
 import zipfile
@@ -10,29 +11,71 @@ import pandas as pd
 import pytest
 
 from sentinel_spark import InputError, analyze, load_study, run_look
+from sentinel_spark.pipeline.migrations import CORRECTED_RULES
+from sentinel_spark.pipeline.network import read_packets, run_center
 from sentinel_spark.store.packets import unpack
 from sentinel_spark.store.schemas import FORMAT_VERSION
 from tests.manual import blocks
 from tests.pipeline.helpers import stored
 
 
-@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
-def folder(request, tmp_path):
-    zipfile.ZipFile(Path(__file__).parent.parent / "fixtures" / "formats" / f"{request.param}.zip").extractall(tmp_path)
+def unzipped(name, folder):
+    zipfile.ZipFile(Path(__file__).parent.parent / "fixtures" / "formats" / f"{name}.zip").extractall(folder)
+    return load_study(folder / "study.yaml"), folder / "warehouse"
+
+
+@pytest.fixture
+def folder(tmp_path):
+    unzipped(1, tmp_path)
     return tmp_path
 
 
-def test_a_stored_study_goes_on_to_its_next_look(spark, folder):
-    study, warehouse = load_study(folder / "study.yaml"), folder / "warehouse"
-    first = stored(warehouse, "look_results")
-    assert [unpack(packet, "It").look for packet in stored(warehouse, "site_summaries")["packet"]] == [1, 1, 1]
+def assert_look_1_stands(warehouse, before):
+    for name, rows in before.items():
+        kept = stored(warehouse, name)[rows.columns].query("look == 1").reset_index(drop=True)
+        pd.testing.assert_frame_equal(kept, rows, check_dtype=False)
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_stored_study_goes_on_to_its_next_look(spark, tmp_path, version):
+    study, warehouse = unzipped(version, tmp_path)
+    before = {name: stored(warehouse, name) for name in ("look_results", "exact_sets", "cohort")}
+    assert {unpack(packet, "It").format_version for packet in stored(warehouse, "site_summaries")["packet"]} == {
+        version
+    }
     second = run_look(spark, study, warehouse).set_index("analysis")
+    assert_look_1_stands(warehouse, before)
+    people = stored(warehouse, "cohort").query("entry_look == 1")
+    assert people.query("look == 1")["strata"].tolist() == people.query("look == 2")["strata"].tolist()
+    assert stored(warehouse, "amendments")["change"].tolist() == [CORRECTED_RULES] * (version == 1)
+
     expected = analyze(study).query("look == 2").set_index("analysis")
-    pd.testing.assert_frame_equal(second.drop("drawn"), expected.drop("drawn"))
-    assert second.loc["drawn", "statistic"] == pytest.approx(expected.loc["drawn", "statistic"])
-    assert 1.5 < second.loc["drawn", "boundary"] < 2.5
-    kept = stored(warehouse, "look_results").query("look == 1").reset_index(drop=True)
-    pd.testing.assert_frame_equal(kept[first.columns], first, check_dtype=False)
+    # Format 1 drew its strata and permutations by other rules, and its look 1 stands.
+    tests = ["statistic", "boundary", "boundary_error", "alpha_spent", "p_value"] * (version == 1)
+    pd.testing.assert_frame_equal(second.drop(columns=tests), expected.drop(columns=tests))
+    if version == 1:
+        pd.testing.assert_series_equal(second.loc["normal"], expected.loc["normal"])
+        assert second.loc["drawn", "statistic"] == pytest.approx(expected.loc["drawn", "statistic"])
+        assert second.loc[["drawn", "exact"], "boundary"].between(1.5, 2.5).all()
+
+
+@pytest.mark.parametrize("sites_upgraded", [False, True])
+def test_a_center_goes_on_whether_or_not_its_sites_have_upgraded(spark, tmp_path, sites_upgraded):
+    study, warehouse = unzipped("1_packets", tmp_path)
+    if sites_upgraded:
+        second = run_look(spark, study, warehouse)
+        logits = stored(warehouse, "cohort").query("look == 2")["_logits"]
+        assert all(dict(own).keys() == {"exact", "strata"} for own in logits)
+    else:
+        packets = read_packets(study, 2, [tmp_path / "north-2.zip", tmp_path / "south-2.zip"])
+        second = run_center(spark, study, warehouse, 2, packets)
+    second = second.set_index("analysis")
+    assert second["estimate"].notna().all() and second.loc["meta", "n_left_out"] == 0
+    expected = analyze(study).query("look == 2").set_index("analysis")
+    pd.testing.assert_series_equal(second.loc["normal"], expected.loc["normal"])
+    assert len(stored(warehouse, "amendments")) == (1 if sites_upgraded else 3)
+    laws = stored(warehouse, "exact_sets").groupby("look")["law"].agg(lambda own: own.fillna("").ne("").any())
+    assert laws.tolist() == [False, sites_upgraded]
 
 
 def test_a_newer_format_is_refused(spark, folder, monkeypatch):
