@@ -44,6 +44,8 @@ def summarize_sites(study: Study, people: pd.DataFrame, site: str | None, patter
     if not found or (site is not None and site not in found):
         where = "" if site is None else f" at site `{site}`" + (f"; {hint(site, found)}" if found else "")
         raise InputError(f"The cohort has nobody{where}")
+    # The models are of days at risk, the first of which is day 1.
+    people = people.assign(follow_up_days=people["follow_up_days"] - study.follow_up.days_not_at_risk)
     sites = {}
     for name in found if site is None else [site]:
         log.info("Site %s: fitting the models", name)

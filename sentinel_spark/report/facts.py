@@ -61,7 +61,7 @@ def gather(record: Record) -> Facts:
         attrition=_with_total(tables["attrition"], ["step", "rule"]),
         changes=_changes(tables["data_changes"]),
         curves=tables["survival_curves"].sort_values(["exposed", "time"]),
-        at_risk=_at_risk(tables["survival_curves"]),
+        at_risk=_at_risk(tables["survival_curves"], record.study.follow_up.days_not_at_risk),
     )
 
 
@@ -163,13 +163,14 @@ def _changes(rows: pd.DataFrame) -> pd.DataFrame:
     return _with_total(_filled(rows, axes), ["change"])
 
 
-def _at_risk(curves: pd.DataFrame) -> pd.DataFrame:
+def _at_risk(curves: pd.DataFrame, days_not_at_risk: int) -> pd.DataFrame:
     rows = []
     if len(curves):
         # Where time is binned, the counts are known only at the ends of bins.
-        width, end = int(np.gcd.reduce(curves["time"])), int(curves["time"].max())
+        at_risk = curves["time"] - days_not_at_risk
+        width, end = int(np.gcd.reduce(at_risk)), int(at_risk.max())
         ticks = MaxNLocator(7, integer=True, steps=[1, 2, 3, 5, 10]).tick_values(0, end / width)
-        days = sorted({width * int(tick) for tick in ticks if 0 <= width * tick <= end})
+        days = sorted({max(width * int(tick) + days_not_at_risk, 0) for tick in ticks if 0 <= width * tick <= end})
         for arm, own in curves.groupby("exposed"):
             for day in days:
                 people = (own["events"] + own["censored"])[own["time"] >= day].sum()

@@ -210,3 +210,13 @@ def test_a_signal_whose_interval_holds_no_effect_says_so():
 
     assert "compatible with no effect, but the boundary decides" in first(0.1, 30)
     assert "compatible with no effect" not in first(0.1, 60)
+
+
+@pytest.mark.parametrize("mask", [False, True])
+def test_a_study_that_counts_events_from_day_0(mask):
+    analyses = {"a": {"method": "cox", "boundary": {"kind": "exact"}}}
+    study = make_study(analyses, {"max_days": 100, "first_day": 0}, size=None, looks={"max_events": 1200})
+    cohort = make_cohort(600, survival=True, risk=0.2).eval("follow_up_days = follow_up_days - 1")
+    html = render(make_record(study, cohort), mask)
+    assert all(text in html for text in ("of 1,200 events", "from day 0", "tilted by each person", "(entry week)"))
+    assert ("With no effect" in html) != mask

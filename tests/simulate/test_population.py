@@ -10,6 +10,7 @@ from lifelines import CoxPHFitter
 from scipy import stats
 
 from sentinel_spark.errors import InputError
+from sentinel_spark.pipeline.evaluate_work import run_replicate
 from sentinel_spark.simulate.generator import Generator
 from sentinel_spark.simulate.scenario_file import START, scenario_from_dict
 from tests.simulate.planned import CONF, make_scenario, population
@@ -138,3 +139,47 @@ def test_impossible_probabilities_are_refused():
         Generator(make_scenario(), 11)
     with pytest.raises(InputError, match="chance of exposure reaches"):
         Generator(make_scenario(population=population(exposure={"share": 0.8, "link": "log", "ratios": {"ill": 9}})), 1)
+
+
+def calendar_scenario(follow_up, exposure=None, outcome=None, **more):
+    effect = "risk_ratio" if "window" in follow_up else "hazard_ratio"
+    population = {
+        "exposure": {"share": 0.5, **(exposure or {})},
+        "outcome": {"risk": 0.2, "effect": effect, **(outcome or {})},
+    }
+    raw = {"name": "s", "effects": [1], "follow_up": follow_up, "looks": {"days": [366], "max_sample_size": 60_000}}
+    raw |= {"population": population | more.pop("population", {}), "analyses": {"a": {"method": "gee"}}}
+    generator = Generator(scenario_from_dict(raw | more), 1.0)
+    cohort, _, late = generator.with_late_claims(1)
+    return generator, cohort.assign(day=(cohort["entry_date"] - pd.Timestamp(START)).dt.days), late
+
+
+def test_seasons_and_trends_have_their_ratios():
+    _, cohort, _ = calendar_scenario({"window": [1, 1]}, {"ratios": {"years": 4}}, {"ratios": {"season": 3}})
+    cohort["years"] = cohort["day"] / 365.25
+    for model, ratio in (("exposed ~ years", 4), ("event ~ I(np.sin(2 * np.pi * years) / 2)", 3)):
+        fit = smf.logit(model, cohort).fit(disp=0)
+        assert abs(fit.params.iloc[1] - np.log(ratio)) < 3 * fit.bse.iloc[1]
+
+
+@pytest.mark.parametrize("delay", [21, -21])
+def test_one_arm_enters_later(delay):
+    days = calendar_scenario({"window": [1, 1]}, {"delay_days": delay})[1].groupby("exposed")["day"]
+    assert days.min().diff()[1] == days.max().diff()[1] == delay
+
+
+def test_a_late_claim_is_no_event_until_it_arrives():
+    generator, cohort, late = calendar_scenario({"max_days": 42}, outcome={"claim_delay_days": 45})
+    assert np.mean(late.claimed - cohort["follow_up_days"]) == pytest.approx(45, rel=0.02)
+    happened = cohort.eval("event == 1 and follow_up_days <= 42 and day + follow_up_days <= 366")
+    known = happened & (cohort["day"] + late.claimed <= 366)
+    assert run_replicate(generator, 1, ["a"])[0]["events"] == known.sum() < 0.9 * happened.sum()
+
+
+def test_a_falling_hazard_a_history_and_faster_uptake():
+    history = {"history": {"people": 500, "days": 700}}
+    _, cohort, _ = calendar_scenario({"max_days": 100}, outcome={"shape": 0.5}, population=history, people=90_000)
+    earlier = cohort.query("day < 0")
+    assert (len(earlier), len(cohort), earlier["exposed"].sum()) == (500, 90_500, 0)
+    by_25, by_100 = (-np.log((cohort["follow_up_days"] > day).mean()) for day in (25, 100))
+    assert by_100 / by_25 == pytest.approx(2, rel=0.03)
