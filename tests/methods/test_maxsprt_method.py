@@ -12,7 +12,7 @@ from sentinel_spark import InputError, analyze
 from sentinel_spark.methods import methods_of
 from sentinel_spark.methods.estimate import Counts, Estimate
 from sentinel_spark.sequential.look import Look
-from tests.invented import last_tables, SURVIVAL, WINDOW, from_counts, make_cohort, make_study, with_age_group
+from tests.invented import SURVIVAL, WINDOW, from_counts, last_tables, make_cohort, make_study, with_age_group
 from tests.methods.history import HISTORICAL, with_history
 
 TESTED = {"method": "maxsprt", "boundary": {"kind": "exact"}}

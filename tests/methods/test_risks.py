@@ -1,7 +1,6 @@
 """Standardisation, augmented weighting, least squares and the bootstrap, against statsmodels on people's rows."""
 
 import numpy as np
-import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
