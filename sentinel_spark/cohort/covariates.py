@@ -12,7 +12,7 @@ from sentinel_spark.study.scores import Score
 
 
 def with_claims(people: DataFrame, facts: DataFrame, slots: Slots) -> DataFrame:
-    """Adds `outcome`, the day of the first in its window, and what `covariate_value` reads."""
+    """Adds `outcome`, the day of the first at risk; `early_outcome`, if one came sooner; and the covariates' inputs."""
     slot, numbers = F.col("slot"), range(slots.outcome + 1, len(slots.all))
     counted = [number for number in numbers if slots.all[number].codes is None]
     claims = facts.where(slot >= slots.outcome).select(*PERSON, "slot", "day", "value")
@@ -21,11 +21,15 @@ def with_claims(people: DataFrame, facts: DataFrame, slots: Slots) -> DataFrame:
         known = F.col("value").isNotNull()
         same = claims.groupBy(*PERSON, "slot", "value", F.when(~known, F.col("day")).alias("undistinguished"))
         claims = same.agg(F.min("day").alias("day"), F.when(known, 1).otherwise(F.count("*")).alias("times"))
+    plan = slots.study.follow_up
+    at_risk = F.col("day") - F.col("entry") >= (plan.window[0] if plan.window else plan.first_day)
+    is_outcome = slot == slots.outcome
     return (
         attach(people, claims, in_window(slots))
         .groupBy(people.columns)
         .agg(
-            F.min(F.when(slot == slots.outcome, F.col("day"))).alias("outcome"),
+            F.min(F.when(is_outcome & at_risk, F.col("day"))).alias("outcome"),
+            F.max(is_outcome & ~at_risk).alias("early_outcome"),
             *any_claim(numbers, "found"),
             *(F.sum(F.when(slot == n, F.col("times")).otherwise(0)).alias(f"encounters_{n}") for n in counted),
         )

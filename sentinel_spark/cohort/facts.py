@@ -25,6 +25,15 @@ def day_number(day: date) -> int:
     return (day - date(1970, 1, 1)).days
 
 
+def first_days(slots: Slots) -> list[int]:
+    """For each slot, the first day from entry on which its claims are looked at."""
+    days = [-NO_LIMIT if slot.first_day is None else slot.first_day for slot in slots.all]
+    if slots.study.time_to_event:
+        # Outcomes before the first day at risk do not count, but the people who had one are counted.
+        days[slots.outcome] = 0
+    return days
+
+
 def site_cutoff(cutoffs: dict[str, date]) -> Column:
     """As a lookup and not a number in the plan, so that every look reuses the same compiled code."""
     pairs = (F.lit(part) for site, cutoff in cutoffs.items() for part in (site, day_number(cutoff)))
@@ -142,11 +151,12 @@ def _code_table(vocabulary: Vocabulary, slots: Slots) -> tuple[list[Key], dict[s
         if full and short not in (code, "", "*") and (whole or code.endswith("*")):
             rows.append(((domain, code_type, short), 0, full - len(code) + len(short)))
     start = day_number(slots.study.start)
+    first = first_days(slots)
     own = [slots.all[number] for _, number, _ in rows]
     return [key for key, _, _ in rows], {
         "slot": pa.array([number for _, number, _ in rows], pa.int32()),
         "short_length": pa.array([length for _, _, length in rows], pa.int32()),
-        "earliest": pa.array([-NO_LIMIT if s.first_day is None else start + s.first_day for s in own], pa.int32()),
+        "earliest": pa.array([start + first[number] for _, number, _ in rows], pa.int32()),
         "settings": pa.array([slot.settings and ",".join(slot.settings) for slot in own], pa.string()),
     }
 

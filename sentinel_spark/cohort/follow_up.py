@@ -36,7 +36,7 @@ def with_treatment_end(people: DataFrame, records: DataFrame, rule: OnTreatment)
 def with_follow_up(people: DataFrame, study: Study, cutoff: Column) -> tuple[DataFrame, list[str]]:
     """Adds event, follow_up_days, and `followed`: how many of the rules returned the person passes.
 
-    `outcome` is the day of the first outcome from day 1 on, or in the risk window.
+    `outcome` is the day of the first outcome from the first day at risk on, or in the risk window.
     """
     plan, labels = study.follow_up, [last_rule(study)]
     entry, enrolled_until, death = F.col("entry"), F.col("enrolled_until"), F.col("death")
@@ -50,7 +50,7 @@ def with_follow_up(people: DataFrame, study: Study, cutoff: Column) -> tuple[Dat
         ends += [entry + plan.max_days] if plan.max_days else []
         ends += [F.col("treated_until")] if plan.on_treatment else []
         last = F.least(*ends)
-        followed = F.when(last > entry, 1).otherwise(0)
+        followed = F.when(last >= entry + plan.first_day, 1).otherwise(0)
     event = F.coalesce(F.col("outcome") <= last, F.lit(False))
     columns = {"event": event, "follow_up_days": F.least("outcome", last) - entry, "followed": followed}
     return people.withColumns(columns), labels

@@ -17,7 +17,7 @@ from sentinel_spark.cohort.follow_up import with_follow_up, with_treatment_end
 from sentinel_spark.cohort.history import records
 from sentinel_spark.cohort.lineage import computed_once
 from sentinel_spark.cohort.slots import Slots
-from sentinel_spark.cohort.tables import Cohort, attrition_table, missing_note, notes_table
+from sentinel_spark.cohort.tables import EARLY_EVENTS, Cohort, attrition_table, missing_note, notes_table
 from sentinel_spark.errors import InputError
 from sentinel_spark.study.patterns import OMOP
 
@@ -86,6 +86,8 @@ def _person_notes(member: Column, values: dict[str, Column]) -> Column:
         "People with claims that match the study's codes but no covered enrollment": unenrolled,
         "People whose demographic rows disagree (that value is taken as missing)": F.col("rows_disagree"),
         "People with several dates of death (the first is used)": member & F.col("deaths_disagree"),
+        # Also those who are not in the look: an outcome on the entry day may be why they have no follow-up.
+        EARLY_EVENTS: F.col("early_outcome"),
     } | {missing_note(name): member & value.isNull() for name, value in values.items()}
     return F.concat_ws("\n", *(F.when(applies, note) for note, applies in notes.items()))
 

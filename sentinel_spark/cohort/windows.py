@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
-from sentinel_spark.cohort.facts import NO_LIMIT
+from sentinel_spark.cohort.facts import first_days
 from sentinel_spark.cohort.slots import Slots
 
 _BITS = 64
@@ -18,7 +18,7 @@ def in_window(slots: Slots) -> Column:
         # One call to the JVM, where `lit` would make one for each element.
         return F.get(F.split(F.lit(",".join(map(str, values))), ",").cast("array<int>"), F.col("slot"))
 
-    first = by_slot([-NO_LIMIT if slot.first_day is None else slot.first_day for slot in slots.all])
+    first = by_slot(first_days(slots))
     return (F.col("day") - F.col("entry")).between(first, by_slot([slot.last_day for slot in slots.all]))
 
 

@@ -1,0 +1,84 @@
+"""Claims of a few rows, typed in the test, and the cohort that they give."""
+
+from dataclasses import dataclass
+from textwrap import dedent
+
+from sentinel_spark.cohort.build import build_cohort
+from sentinel_spark.study.load import study_from_dict
+
+A = "00011111101"
+B = "22222222201"
+STUDY = {
+    "name": "tiny",
+    "start": "2019-01-01",
+    "codes": {
+        "a": {"rx": {"ND": [A], "omop": [101]}},
+        "b": {"rx": {"ND": [B], "omop": [201]}},
+        "outcome": {"dx": {"09": ["995.1"], "10": ["T78.3*"], "omop": [301]}},
+    },
+    "cohort": {"exposed": "a", "comparator": "b", "outcome": "outcome"},
+    "follow_up": {"max_days": 100},
+    "looks": {"dates": ["2020-06-30"], "max_sample_size": 100},
+    "analyses": {"main": {"method": "gee"}},
+}
+
+
+def rows(header, template, people):
+    """A table with the same row for each of the people 1, 2, ..."""
+    return "\n".join([header, *(template.format(person) for person in range(1, people + 1))])
+
+
+def scdm(people, **tables):
+    """People who are always enrolled and start drug A on 1 March 2019, unless `tables` says otherwise."""
+    return {
+        "enrollment": rows("PatID,Enr_Start,Enr_End,MedCov,DrugCov", "{},2014-01-01,2020-12-31,Y,Y", people),
+        "dispensing": rows("PatID,RxDate,NDC,RxSup", "{},2019-03-01," + A + ",30", people),
+        "diagnosis": "PatID,ADate,EncType,DX,Dx_Codetype",
+    } | tables
+
+
+def omop(people, **tables):
+    """The same people in OMOP."""
+    periods = "person_id,observation_period_start_date,observation_period_end_date"
+    drugs = "person_id,drug_concept_id,drug_exposure_start_date,drug_exposure_end_date,days_supply"
+    return {
+        "observation_period": rows(periods, "{},2014-01-01,2020-12-31", people),
+        "drug_exposure": rows(drugs, "{},101,2019-03-01,,30", people),
+        "condition_occurrence": "person_id,condition_concept_id,condition_start_date,visit_occurrence_id",
+    } | tables
+
+
+def study_of(folder, sites, columns=None, **changes):
+    """`sites` maps each site to its tables, as CSV text or pandas frames, and `columns` a site to its `columns`."""
+    described = {}
+    for site, tables in sites.items():
+        (folder / site).mkdir(exist_ok=True)
+        for name, table in tables.items():
+            if isinstance(table, str):
+                (folder / site / f"{name}.csv").write_text(dedent(table).strip() + "\n")
+            else:
+                table.to_parquet(folder / site / f"{name}.parquet")
+        model = "omop" if "observation_period" in tables else "scdm"
+        described[site] = {"path": site, "model": model, "columns": (columns or {}).get(site)}
+    return study_from_dict(STUDY | {"data": {"model": "scdm", "sites": described}} | changes, folder)
+
+
+@dataclass
+class Built:
+    people: list
+    notes: dict
+
+    def column(self, site, *names):
+        """Person -> their value of one column, or their values of several."""
+        values = {int(row.person_id): tuple(row[name] for name in names) for row in self.people if row.site == site}
+        return {person: own if len(names) > 1 else own[0] for person, own in values.items()}
+
+    def events(self, site):
+        return sorted(person for person, event in self.column(site, "event").items() if event)
+
+
+def build(spark, study):
+    cohort = build_cohort(spark, study, dict.fromkeys(study.site_names, study.cutoffs[1]))
+    people = cohort.people.collect()
+    cohort.release()
+    return Built(people, {(site, note): count for site, note, count in cohort.notes.itertuples(index=False)})
