@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any
 from urllib.parse import unquote
@@ -14,14 +14,16 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from sentinel_spark.claims import spellings
+from sentinel_spark.claims import notes, siblings, spellings
 from sentinel_spark.claims.canonical import ANCESTORS, MAPPINGS, Mapping
-from sentinel_spark.claims.cells import FAULTS, NEEDS_ORDER, Cells, clean_text
+from sentinel_spark.claims.cells import FAULTS, NEEDS_ORDER, Cells, clean_text, stored_as_number
+from sentinel_spark.claims.renaming import Renaming, types_of
 from sentinel_spark.claims.sources import open_table
+from sentinel_spark.claims.visits import with_settings
 from sentinel_spark.errors import InputError
-from sentinel_spark.study.data import Constant
-from sentinel_spark.study.layouts import LAYOUTS
+from sentinel_spark.study.layouts import LAYOUTS, is_date
 from sentinel_spark.study.model import Study
+from sentinel_spark.study.patterns import OMOP
 
 _PERSON = {"scdm": "patid", "omop": "person_id"}
 
@@ -49,15 +51,22 @@ class Table:
     size: int | None
     date_order: str | None
     mixed_order: bool = False
+    unread: list[str] = field(default_factory=list)
+    """Columns that look like further codes."""
 
     @property
     def mapping(self) -> Mapping:
         return MAPPINGS[self.model][self.kind]
 
+    @property
+    def unread_note(self) -> str:
+        return f"{notes.UNREAD_COLUMNS}: {', '.join(self.unread)} in {self.name}"
+
     def describe(self, fault: str, rows: int = 0) -> str:
         """A fault label from one of its rows, as a message."""
         kind, _, column = fault.partition(":")
-        column = {"day": self.mapping.day, "code": self.mapping.code}.get(column, column)
+        roles = {"day": self.mapping.day, "code": self.mapping.code, "code_type": f"{self.mapping.code}_codetype"}
+        column = roles.get(column, column)
         column = "ndc" if column == "rx" and not any("rx" in part.columns for part in self.parts) else column
         what = spellings.MIXED_ORDER if kind == NEEDS_ORDER and self.mixed_order else FAULTS[kind]
         where = f", column `{self.headers[column]}`" if column else ""
@@ -100,19 +109,21 @@ class Claims:
             table.site
             for table in self.tables.values()
             for part in table.parts
-            if isinstance(_types(part).get(_PERSON[table.model]), T.NumericType)
+            if stored_as_number(_PERSON[table.model], types_of(part))
         }
         # Parts that are stored alike share their expressions, which are slow to build.
         alike: dict[tuple[Any, ...], list[DataFrame]] = {}
         for table in self.tables.values():
             if table.kind == kind and model in (None, table.model):
                 for part in table.parts:
-                    key = (table.model, tuple(_types(part).items()), table.date_order, table.site in numeric_ids)
+                    key = (table.model, tuple(types_of(part).items()), table.date_order, table.site in numeric_ids)
                     alike.setdefault(key, []).append(part.withColumn("site", F.lit(table.site)))
-        frames = [
-            _canonical(union(parts), stored_as, kind, Cells(dict(types), order, numeric))
-            for (stored_as, types, order, numeric), parts in alike.items()
-        ]
+        frames = []
+        for (stored_as, types, order, numeric), parts in alike.items():
+            frame = _canonical(union(parts), stored_as, kind, Cells(dict(types), order, numeric))
+            frames.append(
+                with_settings(frame, self.frame(ANCESTORS)) if (stored_as, kind) == (OMOP, "encounter") else frame
+            )
         return union(frames) if frames else None
 
     def describe(self, faults: dict[tuple[str, str, str], int]) -> list[str]:
@@ -125,7 +136,8 @@ class Claims:
         columns: dict[tuple[str, str], list[str]] = {}
         for site, kind, fault in faults:
             if fault.startswith(f"{NEEDS_ORDER}:"):
-                columns[site, kind] = [name for name in self.tables[site, kind].headers if _is_date(name)]
+                names = self.tables[site, kind].headers
+                columns[site, kind] = [name for name in names if is_date(name.partition("__")[0])]
         if not columns:
             return False
         evidence = union(_order_evidence(self.tables[key], names) for key, names in columns.items())
@@ -136,10 +148,6 @@ class Claims:
             if not table.mixed_order and orders != {"either"}:
                 table.date_order = "dmy" if "dmy" in orders else "mdy"
         return any(self.tables[key].date_order for key in columns)
-
-
-def _is_date(column: str) -> bool:
-    return column.endswith(("date", "deathdt", "enr_start", "enr_end"))
 
 
 def _order_evidence(table: Table, names: list[str]) -> DataFrame:
@@ -158,14 +166,15 @@ def _order_evidence(table: Table, names: list[str]) -> DataFrame:
     return texts.select(F.lit(table.site).alias("site"), F.lit(table.kind).alias("kind"), order.alias("order"))
 
 
-def _types(part: DataFrame) -> dict[str, T.DataType]:
-    return {field.name: field.dataType for field in part.schema}
-
-
 def _canonical(stored: DataFrame, model: str, kind: str, cells: Cells) -> DataFrame:
+    mapping = MAPPINGS[model][kind]
     person = {} if kind == ANCESTORS else {"person_id": cells.identifier(_PERSON[model])}
-    columns = person | MAPPINGS[model][kind].read(cells)
-    return stored.select("site", *(column.alias(name) for name, column in columns.items()), cells.fault())
+    columns = person | mapping.read(cells)
+    if mapping.prepare:
+        stored = mapping.prepare(stored, cells)
+    if cells.steps:
+        stored = stored.withColumns(cells.steps)
+    return stored.select("site", *(column.alias(name) for name, column in columns.items()), *cells.remarks())
 
 
 def _open(spark: SparkSession, study: Study, site: str, kind: str, need: Needs) -> Table | None:
@@ -175,29 +184,37 @@ def _open(spark: SparkSession, study: Study, site: str, kind: str, need: Needs) 
     given = {name.lower(): target for name, target in (source.columns or {}).items()}.get(mapping.table, {})
     renamed = {"table": given} if isinstance(given, str) else {name.lower(): to for name, to in given.items()}
     name = renamed.get("table", mapping.table)
-    targets = {standard.lower(): renamed.get(standard.lower(), standard) for standard in LAYOUTS[model][mapping.table]}
-    headers = {ours: target for ours, target in targets.items() if isinstance(target, str)}
-    constants = {ours: F.lit(target.value) for ours, target in targets.items() if isinstance(target, Constant)}
+    renaming = Renaming(LAYOUTS[model][mapping.table], renamed)
+    optional = {*mapping.optional, *renaming.optional}
+    optional |= set() if kind in need.settings else {mapping.setting}
+    optional |= {"drugcov"} if study.cohort and not study.cohort.enrollment.drug_coverage else set()
+    codes = renaming.theirs(mapping.code) if kind in ("dx", "px") and model != OMOP else []
+    likely = siblings.likely_names(mapping.code, codes) if codes else {}
     try:
-        opened = open_table(spark, location, name, headers)
+        opened = open_table(spark, location, name, renaming.headers | likely)
         if opened is None:
             if kind in need.required or given:
                 raise InputError(f"not found in {location}; if it has another name, map it under `columns`")
             return None
-        parts = [part.withColumns(constants) if constants else part for part in opened.parts]
-        optional = {*mapping.optional, *([] if kind in need.settings else [mapping.setting])} - renamed.keys()
+        if unread := siblings.found(opened.parts, likely):
+            likely = siblings.likely_names(mapping.code, codes, siblings.EVERY_NUMBER)
+            again = open_table(spark, location, name, renaming.headers | likely)
+            unread = siblings.found(again.parts, likely) if again else unread
+        parts = [siblings.without(part) for part in opened.parts]
         for part in parts:
-            _check_columns(part, headers, optional)
+            _check_columns(part, renaming, optional - renamed.keys())
     except InputError as error:
         raise InputError(f"table {name}: {error}") from None
-    headers |= {ours: ours for ours in constants}
-    return Table(site, kind, model, name, headers, parts, opened.version, opened.size, source.date_order)
+    parts = [renaming.reshaped(part) for part in parts]
+    headers = renaming.shown()
+    return Table(site, kind, model, name, headers, parts, opened.version, opened.size, source.date_order, unread=unread)
 
 
-def _check_columns(part: DataFrame, headers: dict[str, str], optional: set[str]) -> None:
-    types = _types(part)
-    if "ndc" in types and "rx" not in types:  # SCDM 7
-        optional = optional | {"rx", "rx_codetype"}
+def _check_columns(part: DataFrame, renaming: Renaming, optional: set[str]) -> None:
+    types = types_of(part)
+    headers = renaming.headers
+    if "ndc" in {*types, *renaming.constants} and "rx" not in types:  # SCDM 7
+        optional = optional | ({"rx", "rx_codetype"} - renaming.drawn.keys())
     if missing := [f"`{theirs}`" for ours, theirs in headers.items() if ours not in types and ours not in optional]:
         raise InputError(f"there is no column {', '.join(missing)}; if it has another name, map it under `columns`")
     if nested := [headers[ours] for ours, kind in types.items() if not isinstance(kind, T.AtomicType | T.NullType)]:

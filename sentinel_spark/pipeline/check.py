@@ -106,7 +106,7 @@ def _check_claims(study: Study, spark: "SparkSession", sites: list[str], finding
     slots = Slots(study)
     claims = Claims(spark, study, {site: slots.needs(site) for site in sites})
     with readable_files():
-        found, faults = table_quality(claims)
+        found, faults = table_quality(claims, study.start)
         findings += found
         if claims.problems:
             raise InputError("\n".join(claims.problems + faults))

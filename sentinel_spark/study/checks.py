@@ -4,7 +4,7 @@ They run on whichever sections are valid, so that one reading of the file report
 """
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date
 from itertools import product
@@ -15,6 +15,7 @@ from sentinel_spark.study.analyses import Analysis
 from sentinel_spark.study.base import hint
 from sentinel_spark.study.codes import Codes, CodeSet, shared_code
 from sentinel_spark.study.cohort_rules import CohortRules, FollowUp
+from sentinel_spark.study.columns import list_faults
 from sentinel_spark.study.covariates import COHORT_COLUMNS, MISSING_LEVEL, SEXES, Covariate
 from sentinel_spark.study.data import Data
 from sentinel_spark.study.layouts import LAYOUTS
@@ -93,6 +94,7 @@ def _columns(study: Sections) -> Iterator[str]:
                 yield f"{where}.columns.{key}: must be the name of a column in the cohort file"
             elif isinstance(target, dict) and key.lower() in known:
                 yield from _unknown(f"{where}.columns.{key}", target, ["table", *LAYOUTS[model][key.lower()]])
+                yield from list_faults(f"{where}.columns.{key}", target)
                 if any(name.lower() == "table" and not isinstance(to, str) for name, to in target.items()):
                     yield f"{where}.columns.{key}.table: must be the name of a table"
 
@@ -162,24 +164,39 @@ def _code_sets(study: Sections) -> Iterator[str]:
             yield f"covariates.{name}.score: the condition {reason}; give the score in a file that has them"
 
 
-def _arms(study: Sections) -> Iterator[str]:
-    if not (rules := study.cohort):
-        return
+def overlaps(
+    rules: CohortRules,
+    codes: dict[str, CodeSet],
+    covariates: dict[str, Covariate],
+    shared: Callable[[Codes, Codes], str | None],
+) -> Iterator[str]:
+    """Arms that share a code, and covariates that would see the study drug on the entry day.
+
+    `shared` describes a code that two sets both match. OMOP's descendants are known only once a site is opened.
+    """
     exposed, comparator = set(rules.exposed.all), set(rules.comparator.all)
-    drugs = {name: study.codes[name] for name in sorted(exposed | comparator) if name in study.codes}
-    yield from (f"codes.{name}: an arm takes rx and px codes, not dx" for name, codes in drugs.items() if codes.dx)
+    drugs = {name: codes[name] for name in sorted(exposed | comparator) if name in codes}
     # A product that both arms need, each with a different partner, does not blur them.
     common = exposed & comparator if exposed - comparator and comparator - exposed else set()
     for first, second in product(sorted(exposed - common), sorted(comparator - common)):
-        if first in drugs and second in drugs and (code := shared_code(drugs[first], drugs[second])):
+        if first in drugs and second in drugs and (code := shared(drugs[first], drugs[second])):
             yield f"cohort: the exposed (`{first}`) and the comparator (`{second}`) share the code {code}"
-    for name, covariate in study.covariates.items():
+    for name, covariate in covariates.items():
         if rules.days(covariate.window)[1] < 0:
             continue
         parts: list[Codes] = list(covariate.score.conditions.values()) if covariate.score else []
-        parts += [study.codes[covariate.codes]] if covariate.codes in study.codes else []
-        if code := next(filter(None, (shared_code(a, b) for a, b in product(parts, drugs.values()))), None):
+        parts += [codes[covariate.codes]] if covariate.codes in codes else []
+        if code := next(filter(None, (shared(a, b) for a, b in product(parts, drugs.values()))), None):
             yield f"covariates.{name}: holds the study drug ({code}) and reaches day 0; end its `window` on day -1"
+
+
+def _arms(study: Sections) -> Iterator[str]:
+    if not (rules := study.cohort):
+        return
+    for name in sorted({*rules.exposed.all, *rules.comparator.all}):
+        if name in study.codes and study.codes[name].dx:
+            yield f"codes.{name}: an arm takes rx and px codes, not dx"
+    yield from overlaps(rules, study.codes, study.covariates, shared_code)
     if rules.enrollment.days_before == 0:
         owners: list[tuple[str, Any]] = [("cohort.exclude", rule) for rule in rules.exclude]
         owners += [("cohort.require", rule) for rule in rules.require]

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from sentinel_spark.study import limits
-from sentinel_spark.study.base import Days, History, Name, Section
+from sentinel_spark.study.base import Days, History, Name, Section, listed
 
 
 class Arm(Section):
@@ -26,9 +26,23 @@ class Arm(Section):
         return sorted(set(names))
 
 
+Coverage = Annotated[
+    Literal["Y", "A", "U", "N"], BeforeValidator(lambda raw: raw.strip().upper() if isinstance(raw, str) else raw)
+]
+
+
 class Enrollment(Section):
     days_before: Days = 183
     max_gap_days: Days = 45
+    medical_coverage: Annotated[list[Coverage], BeforeValidator(listed)] = Field(default=["Y"])
+    drug_coverage: bool = True
+
+    @field_validator("medical_coverage")
+    @classmethod
+    def _with_full_coverage(cls, values: list[str]) -> list[str]:
+        if "Y" not in values:
+            raise ValueError("list every value of MedCov that counts, Y among them, as in [Y, A]")
+        return sorted(set(values))
 
 
 class AgeLimits(Section):

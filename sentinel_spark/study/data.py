@@ -2,7 +2,6 @@
 
 import os
 import re
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -10,6 +9,7 @@ from pydantic import AfterValidator, Field, ValidationInfo, field_validator, mod
 
 from sentinel_spark.study import limits
 from sentinel_spark.study.base import Days, Name, Section, Text, folder_of
+from sentinel_spark.study.columns import Columns
 
 DateOrder = Literal["dmy", "mdy"]
 
@@ -37,27 +37,6 @@ def _encoding(name: str) -> str:
 
 
 Encoding = Annotated[Name, AfterValidator(_encoding)]
-
-
-@dataclass(frozen=True)
-class Constant:
-    """Stands for a column that a table lacks."""
-
-    value: str
-
-
-def _target(raw: Any, where: str, depth: int = 0) -> Any:
-    if isinstance(raw, Constant) or (isinstance(raw, str) and raw.strip()):
-        return raw
-    if isinstance(raw, dict) and depth == 0:
-        return {str(name): _target(target, f"{where}.{name}", 1) for name, target in raw.items()}
-    if isinstance(raw, dict) and list(raw) == ["value"] and isinstance(raw["value"], str | int):
-        return Constant(str(raw["value"]))
-    raise ValueError(f"`{where}` must be a name in your data" + " or {value: ...}" * depth)
-
-
-Columns = Annotated[dict[str, Any], AfterValidator(lambda raw: {key: _target(to, key) for key, to in raw.items()})]
-"""Our name -> theirs. For claims: table -> its name, or table -> {`table` or column -> its name or a constant}."""
 
 
 class Site(Section):

@@ -4,11 +4,11 @@ LAYOUTS: dict[str, dict[str, tuple[str, ...]]] = {
     "scdm": {
         "enrollment": ("PatID", "Enr_Start", "Enr_End", "MedCov", "DrugCov"),
         "demographic": ("PatID", "Birth_Date", "Sex"),
-        "dispensing": ("PatID", "RxDate", "Rx", "Rx_CodeType", "NDC", "RxSup"),
+        "dispensing": ("PatID", "RxDate", "Rx", "Rx_CodeType", "NDC", "RxSup", "RxAmt"),
         "encounter": ("PatID", "ADate", "EncType", "EncounterID"),
         "diagnosis": ("PatID", "ADate", "EncType", "DX", "Dx_Codetype"),
         "procedure": ("PatID", "ADate", "EncType", "PX", "PX_CodeType"),
-        "death": ("PatID", "DeathDt"),
+        "death": ("PatID", "DeathDt", "Confidence"),
     },
     "omop": {
         "observation_period": ("person_id", "observation_period_start_date", "observation_period_end_date"),
@@ -27,3 +27,9 @@ LAYOUTS: dict[str, dict[str, tuple[str, ...]]] = {
         "concept_ancestor": ("ancestor_concept_id", "descendant_concept_id"),
     },
 }
+CODE_COLUMNS = ("dx", "px", "rx", "ndc", "condition_concept_id", "procedure_concept_id", "drug_concept_id")
+
+
+def is_date(column: str) -> bool:
+    """Whether the column with this standard name, in lower case, holds dates."""
+    return column.endswith(("date", "deathdt", "enr_start", "enr_end"))

@@ -51,6 +51,8 @@ def _invent(rng: random.Random, name: str, infants: bool) -> Person:
     for _ in range(rng.randint(0, 8)):
         supply = rng.choice([0, -5, 1, 7, 10, 10, 30, 30, 30])
         person.fills.append((day, rng.choice([product] * 8 + ["a2", "b", "other"]), supply))
+        if rng.random() < 0.12:  # Reversed, and perhaps paid again.
+            person.fills += [(*person.fills[-1][:2], sign * supply) for sign in rng.choice([[-1], [-1, 1], [-1, -1]])]
         day += rng.choice([0, 3, max(supply, 0), supply + 5, supply + 6, supply + 7, 17, 40, 41, 70]) * DAY
     for offset in rng.sample([0, 0, 0, 1, 40, 41, 90], rng.randint(1, 2)):
         products = rng.choice([["mmrv"]] * 3 + [["mmr", "varicella"]] * 3 + [["mmr"], list(CPT)])
@@ -148,7 +150,11 @@ def _records(person: Person, vaccine: bool) -> dict[int, dict[date, int]]:
             records[1] |= {day: 1} if "mmrv" in given else {}
             records[0] |= {day: 1} if {"mmr", "varicella"} <= given else {}
         return records
+    standing = list(person.fills)
     for day, product, supply in person.fills:
+        if supply < 0 and (day, product, -supply) in standing:
+            standing.remove((day, product, -supply))
+    for day, product, supply in standing:
         if product != "other" and supply > 0:
             arm = records[int(product != "b")]
             arm[day] = arm.get(day, 0) + supply

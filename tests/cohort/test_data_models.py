@@ -48,7 +48,7 @@ def pcornet_tables(people):
 def omop_tables(people):
     def fill(number, day, supply):
         """Every other supply is left for the end date to give."""
-        return (day, supply) if number % 2 and supply else (day + (supply - 1) * reference.DAY, 0)
+        return (day, supply) if supply < 0 or (number % 2 and supply) else (day + (supply - 1) * reference.DAY, 0)
 
     def born(person):
         return (person.birth.year, person.birth.month, person.birth.day) if person.birth else (None,) * 3

@@ -73,6 +73,9 @@ class Built:
         values = {int(row.person_id): tuple(row[name] for name in names) for row in self.people if row.site == site}
         return {person: own if len(names) > 1 else own[0] for person, own in values.items()}
 
+    def noted(self, site, *texts):
+        return [self.notes.get((site, text), 0) for text in texts]
+
     def events(self, site):
         return sorted(person for person, event in self.column(site, "event").items() if event)
 
