@@ -11,7 +11,7 @@ import typer
 from sentinel_spark import __version__, cli_planning
 from sentinel_spark.cli_session import spark_session
 from sentinel_spark.errors import InputError
-from sentinel_spark.terminal import Format, run_command, show, show_looks
+from sentinel_spark.terminal import Format, run_command, show, show_findings, show_looks
 
 if TYPE_CHECKING:
     from sentinel_spark.study.model import Study
@@ -76,6 +76,7 @@ def check(
     found = check_data(study, partial(spark_session, study), None if site is None else [site])
     show(found.quality)
     if found.problems:
+        show_findings(found.findings)
         raise InputError("\n".join(found.problems))
     require_within_ceiling(study, found.continuous, packets=site is not None)
     print()
@@ -86,6 +87,7 @@ def check(
     except InputError as error:
         log.warning("Warning: `run` will work, but `site` will refuse this study. %s", error)
     print(f"Study {study.name} is ready to run.")
+    show_findings(found.findings)
 
 
 @app.command()

@@ -47,6 +47,13 @@ def show_looks(results: "pd.DataFrame") -> None:
     show(results[[*_LOOK_COLUMNS[:place], *lower, *_LOOK_COLUMNS[place:]]])
 
 
+def show_findings(findings: list[str]) -> None:
+    if findings:
+        print(f"\n{len(findings)} finding{' needs' if len(findings) == 1 else 's need'} a decision:")
+    for number, finding in enumerate(findings, 1):
+        print(f"{number:>2}. {_cell(finding)}")
+
+
 def _json_value(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 

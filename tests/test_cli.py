@@ -5,6 +5,8 @@ import sys
 
 import pytest
 
+from sentinel_spark.cohort.tables import missing_note
+from sentinel_spark.pipeline.findings import ADVICE
 from sentinel_spark.terminal import run_command
 from tests.invented import make_cohort, study_spec
 from tests.pipeline.helpers import command, write_study
@@ -27,6 +29,16 @@ def test_check_writes_nothing_and_says_what_each_analysis_shares(tmp_path, capsy
     status, out, _ = command(capsys, "check", file)
     assert status == 0 and "Analysis a shares summaries." in out
     assert sorted(path.name for path in tmp_path.iterdir()) == ["cohort.csv", "study.yaml"]
+
+
+def test_check_ends_with_its_findings(tmp_path, capsys, monkeypatch):
+    monkeypatch.setitem(ADVICE, missing_note("age"), "Fill them in.")
+    people = make_cohort(300).assign(site="north")
+    people["age"] = people["age"].mask(people.index < 3)
+    file, _ = write_study(tmp_path, study_spec({"a": {"method": "iptw"}}), people)
+    status, out, _ = command(capsys, "check", file)
+    assert status == 0
+    assert out.endswith("1 finding needs a decision:\n 1. People with no value of age [north: 3]. Fill them in.\n")
 
 
 def test_an_unknown_table_lists_the_real_ones(tmp_path, capsys):

@@ -1,7 +1,7 @@
 """Look at a study's data before a run: what is in them, and what would make the run refuse."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from typing import TYPE_CHECKING
 
@@ -10,13 +10,13 @@ import pandas as pd
 from sentinel_spark.claims.cohort_file import read_cohort
 from sentinel_spark.cohort.from_file import cohort_at_cutoff, cohort_notes
 from sentinel_spark.errors import InputError
+from sentinel_spark.pipeline.findings import COHORT, data_findings, study_findings
 from sentinel_spark.study.model import Study
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-Finding = tuple[str, str, str, object]
-_COHORT = "cohort at the last look"
+Figure = tuple[str, str, str, object]
 _COUNTS = ("exposed", "comparator", "events, exposed", "events, comparator")
 
 
@@ -28,6 +28,8 @@ class DataCheck:
     """Faults that would make a run refuse."""
     continuous: list[str]
     """Covariates that enter as linear numbers with values other than 0 and 1."""
+    findings: list[str] = field(default_factory=list)
+    """What would not stop a run but needs a decision: a sentence each, of what was found and what to do."""
 
 
 @dataclass
@@ -44,26 +46,28 @@ class _LastLook:
 def check_data(study: Study, get_spark: Callable[[], "SparkSession"], sites: list[str] | None = None) -> DataCheck:
     """Reads the data of these sites (default: all) and writes nothing. Cohort files need no Spark."""
     study.require_sites(sites or [])
-    findings: list[Finding] = []
+    figures: list[Figure] = []
     problems: list[str] = []
     continuous: list[str] = []
     spark = None if study.data.model == "cohort" else get_spark()
     try:
         if spark is None:
-            look = _check_files(study, sites, findings)
+            look = _check_files(study, sites, figures)
         else:
-            look = _check_claims(study, spark, sites or study.site_names, findings)
+            look = _check_claims(study, spark, sites or study.site_names, figures)
     except InputError as error:
         problems = str(error).splitlines()
     else:
-        findings += _cohort_findings(look)
+        figures += _cohort_figures(look)
         continuous = look.continuous
         # One site alone may well have one arm: only the whole network must have both.
         if sites is None or set(sites) == set(study.site_names):
             problems = list(_empty_arms(study, look.arms))
-    rows = [(*finding[:3], str(finding[3])) for finding in findings]
+    rows = [(*finding[:3], str(finding[3])) for finding in figures]
     quality = pd.DataFrame(rows, columns=["site", "table", "check", "value"])
-    return DataCheck(quality.sort_values("site", kind="stable", ignore_index=True), problems, continuous)
+    quality = quality.sort_values("site", kind="stable", ignore_index=True)
+    findings = [*study_findings(study), *data_findings(study, quality)]
+    return DataCheck(quality, problems, continuous, findings)
 
 
 def _last_cutoffs(study: Study, sites: list[str]) -> dict[str, date]:
@@ -74,7 +78,7 @@ def _linear(study: Study) -> list[str]:
     return [name for name, covariate in study.covariates.items() if not covariate.cuts and not covariate.categorical]
 
 
-def _check_files(study: Study, sites: list[str] | None, findings: list[Finding]) -> _LastLook:
+def _check_files(study: Study, sites: list[str] | None, figures: list[Figure]) -> _LastLook:
     frame = read_cohort(study, sites)
     present = sorted(frame["site"].unique())
     if not study.site_names and (unknown := sorted(set(sites or ()) - set(present))):
@@ -83,10 +87,10 @@ def _check_files(study: Study, sites: list[str] | None, findings: list[Finding])
     by_site = dict(list(frame.groupby("site")))
     for site in cutoffs:
         rows = by_site.get(site, frame[:0])
-        findings.append((site, "cohort file", "rows", len(rows)))
+        figures.append((site, "cohort file", "rows", len(rows)))
         if len(rows):
             dates = rows["entry_date"]
-            findings.append((site, "cohort file", "dates", f"{dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}"))
+            figures.append((site, "cohort file", "dates", f"{dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}"))
     people, attrition = cohort_at_cutoff(study, frame, cutoffs)
     arms = people.groupby(["site", "exposed"], as_index=False).agg(people=("event", "size"), events=("event", "sum"))
     numbers = [name for name in _linear(study) if people[name].dtype != object]
@@ -94,7 +98,7 @@ def _check_files(study: Study, sites: list[str] | None, findings: list[Finding])
     return _LastLook(arms, attrition, cohort_notes(study, frame, people), continuous)
 
 
-def _check_claims(study: Study, spark: "SparkSession", sites: list[str], findings: list[Finding]) -> _LastLook:
+def _check_claims(study: Study, spark: "SparkSession", sites: list[str], figures: list[Figure]) -> _LastLook:
     # Imported here, so that checking a cohort file does not wait for pyspark.
     from pyspark.sql import functions as F
 
@@ -107,10 +111,10 @@ def _check_claims(study: Study, spark: "SparkSession", sites: list[str], finding
     claims = Claims(spark, study, {site: slots.needs(site) for site in sites})
     with readable_files():
         found, faults = table_quality(claims, study.start)
-        findings += found
+        figures += found
         if claims.problems:
             raise InputError("\n".join(claims.problems + faults))
-        findings += unmatched_codes(spark, claims, slots)
+        figures += unmatched_codes(spark, claims, slots)
     cohort = cohort_from_claims(spark, claims, slots, _last_cutoffs(study, sites))
     numbers = [name for name in _linear(study) if study.covariates[name].kind(name) not in ("sex", "codes")]
     try:
@@ -123,15 +127,15 @@ def _check_claims(study: Study, spark: "SparkSession", sites: list[str], finding
     return _LastLook(arms, cohort.attrition, cohort.notes, continuous)
 
 
-def _cohort_findings(look: _LastLook) -> Iterator[Finding]:
+def _cohort_figures(look: _LastLook) -> Iterator[Figure]:
     for site, _, rule, people in look.attrition.itertuples(index=False):
         yield site, "attrition at the last look", rule, people
     for site in look.attrition["site"].unique():
         own = look.arms[look.arms["site"] == site]
         counts = (own[column][own["exposed"] == arm].sum() for column in ("people", "events") for arm in (1, 0))
-        yield from ((site, _COHORT, check, count) for check, count in zip(_COUNTS, counts, strict=True))
+        yield from ((site, COHORT, check, count) for check, count in zip(_COUNTS, counts, strict=True))
     for site, note, count in look.notes.itertuples(index=False):
-        yield site, _COHORT, note, count
+        yield site, COHORT, note, count
 
 
 def _empty_arms(study: Study, arms: pd.DataFrame) -> Iterator[str]:

@@ -118,6 +118,7 @@ def test_check_counts_what_is_odd(spark, tmp_path):
         (cohort, "Enrollment spans with no end date (taken as still open)"): "1",
     }
     assert {key: values.get(key) for key in expected} == expected
+    assert any(finding.startswith(f"{notes.NO_SUPPLY} [one: 1]") for finding in found.findings)
 
 
 def test_check_summarises_the_tables_that_it_can_open(spark, tmp_path):
@@ -130,3 +131,4 @@ def test_check_summarises_the_tables_that_it_can_open(spark, tmp_path):
         "site one, table death, column `DeathDt`",
     ]
     assert ["one", "death", "rows with an unreadable value", "1"] in found.quality.values.tolist()
+    assert found.findings[0].startswith("Rows of a table that ends before the study start [one, death: 2 of 2]")
