@@ -82,13 +82,17 @@ def _one_code_a_row(part: DataFrame, lists: dict[str, int]) -> DataFrame:
             return [text]
         return [text, F.lit(isinstance(types[name], T.NumericType)).alias(was_number(ours))]
 
-    places = [F.struct(*(field for ours in lists for field in fields(ours, place))) for place in range(count)]
+    places = {
+        f"place_{place}": F.struct(*(field for ours in lists for field in fields(ours, place)))
+        for place in range(count)
+    }
     listed = {nth(ours, place) for ours in lists for place in range(count)}
     kept = [name for name in types if name not in listed]
-    rows = part.select(*kept, F.posexplode(F.array(*places)).alias("place", "own"))
+    # Not `explode`: Spark would infer constraints through it, in time that doubles with each column of a CSV.
+    rows = part.withColumns(places).unpivot([*kept], [*places], "place", "own")
     code = F.col(f"own.{next(ours for ours in lists if ours in CODE_COLUMNS)}")
     # The first stays even if it is empty, so that a claim without any code is counted.
-    return rows.where((F.col("place") == 0) | ~is_missing(clean_text(code))).select(*kept, "own.*")
+    return rows.where((F.col("place") == "place_0") | ~is_missing(clean_text(code))).select(*kept, "own.*")
 
 
 def _translated(part: DataFrame, values: dict[str, dict[str, str | None]]) -> DataFrame:

@@ -6,8 +6,7 @@ A reader gives only the columns that it is asked for, so these are found by aski
 import re
 from collections.abc import Iterable
 
-from pyspark.sql import DataFrame
-
+from sentinel_spark.claims.sources import Source
 from sentinel_spark.study.columns import MOST_NAMES
 from sentinel_spark.study.text import header_key
 
@@ -16,7 +15,6 @@ _USUAL_STEMS = {
     "dx": ("DX", "DIAG", "I10_DX", "ICD_DGNS_CD", "ICD9_DGNS_CD", "DGNS_CD", "DIAGNOSIS_CODE"),
     "px": ("PX", "PROC", "I10_PR", "ICD_PRCDR_CD", "ICD9_PRCDR_CD", "PRCDR_CD", "HCPCS_CD", "PROCEDURE_CODE"),
 }
-_PREFIX = "sibling_"
 EVERY_NUMBER = range(1, MOST_NAMES)
 
 
@@ -38,14 +36,10 @@ def likely_names(code: str, read: list[str], numbers: Iterable[int] = (1, 2)) ->
     )
     taken = set(map(header_key, read))
     distinct = {header_key(name): name for name in names if header_key(name) not in taken}
-    return {f"{_PREFIX}{place}": name for place, name in enumerate(distinct.values())}
+    return {f"sibling_{place}": name for place, name in enumerate(distinct.values())}
 
 
-def found(parts: list[DataFrame], asked: dict[str, str]) -> list[str]:
-    present = {name for part in parts for name in part.columns}
+def found(table: Source | None, asked: dict[str, str]) -> list[str]:
+    """Their names for those of the columns `asked` for that the table has."""
+    present = {name for part in table.parts for name in part.columns} if table else set()
     return [theirs for ours, theirs in asked.items() if ours in present]
-
-
-def without(part: DataFrame) -> DataFrame:
-    siblings = [name for name in part.columns if name.startswith(_PREFIX)]
-    return part.drop(*siblings) if siblings else part

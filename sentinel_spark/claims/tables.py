@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 from urllib.parse import unquote
 
@@ -190,22 +190,23 @@ def _open(spark: SparkSession, study: Study, site: str, kind: str, need: Needs) 
     optional |= {"drugcov"} if study.cohort and not study.cohort.enrollment.drug_coverage else set()
     codes = renaming.theirs(mapping.code) if kind in ("dx", "px") and model != OMOP else []
     likely = siblings.likely_names(mapping.code, codes) if codes else {}
+    with_columns = partial(open_table, spark, location, name)
     try:
-        opened = open_table(spark, location, name, renaming.headers | likely)
+        opened = with_columns(renaming.headers | likely)
         if opened is None:
             if kind in need.required or given:
                 raise InputError(f"not found in {location}; if it has another name, map it under `columns`")
             return None
-        if unread := siblings.found(opened.parts, likely):
+        unread = []
+        if siblings.found(opened, likely):
             likely = siblings.likely_names(mapping.code, codes, siblings.EVERY_NUMBER)
-            again = open_table(spark, location, name, renaming.headers | likely)
-            unread = siblings.found(again.parts, likely) if again else unread
-        parts = [siblings.without(part) for part in opened.parts]
-        for part in parts:
+            unread = siblings.found(with_columns(renaming.headers | likely), likely)
+            opened = with_columns(renaming.headers) or opened
+        for part in opened.parts:
             _check_columns(part, renaming, optional - renamed.keys())
     except InputError as error:
         raise InputError(f"table {name}: {error}") from None
-    parts = [renaming.reshaped(part) for part in parts]
+    parts = [renaming.reshaped(part) for part in opened.parts]
     headers = renaming.shown()
     return Table(site, kind, model, name, headers, parts, opened.version, opened.size, source.date_order, unread=unread)
 

@@ -15,12 +15,14 @@ USUAL = {
     "procedure": rows("PatID,ADate,PX,PX_CodeType", "{},2019-03-01,90707,C4", 5),
     "demographic": "PatID,Birth_Date,Sex",
 }
-WIDE = """
-    PatID,ADate,Dx_Codetype,DX,DX2,DX3,DX_25
-    1,2019-03-11,10,T783XXA,,,
-    2,2019-03-11,10,I10,T783XXA,,
-    3,2019-03-11,10,,NULL,,T783XXA
-    4,2019-03-11,10,,,,
+# As many as a Medicare claim has.
+CODE_COLUMNS = ["DX", *(f"DX{number}" for number in range(2, 26))]
+WIDE = f"""
+    PatID,ADate,Dx_Codetype,{",".join(CODE_COLUMNS)}
+    1,2019-03-11,10,T783XXA{"," * 24}
+    2,2019-03-11,10,I10,T783XXA{"," * 23}
+    3,2019-03-11,10,,NULL{"," * 23}T783XXA
+    4,2019-03-11,10,{"," * 24}
 """
 SITES = {
     "unlisted": {"diagnosis": WIDE},
@@ -61,7 +63,7 @@ SITES = {
     },
 }
 COLUMNS = {
-    "listed": {"diagnosis": {"DX": ["DX", "DX2", "DX3", "DX_25"]}},
+    "listed": {"diagnosis": {"DX": CODE_COLUMNS}},
     "medicare": {
         "diagnosis": {"DX": ["dgns_1", "dgns_2", "dgns_3"], "Dx_Codetype": ["version_1", "version_2", "version_3"]},
         "demographic": {"Sex": {"column": "sex_cd", "values": {1: "M", 2: "F", "": "A"}}},
@@ -94,7 +96,7 @@ def test_every_listed_code_column_is_read(cohort):
 
 def test_code_columns_that_are_not_listed_are_named(cohort):
     assert cohort.events("unlisted") == [1]
-    assert cohort.noted("unlisted", f"{notes.UNREAD_COLUMNS}: DX2, DX3, DX_25 in diagnosis") == [3]
+    assert cohort.noted("unlisted", f"{notes.UNREAD_COLUMNS}: {', '.join(CODE_COLUMNS[1:])} in diagnosis") == [24]
 
 
 def test_each_code_column_can_have_its_own_type(cohort):
