@@ -42,9 +42,12 @@ CODE_TYPES = {
     **dict.fromkeys(("SNOMED", "SNOMEDCT"), "SM"),
     **dict.fromkeys(("REV", "REVENUE"), "RE"),
     "ICD11": "11",
+    "CVX": "CV",
+    "RXNORM": "RN",
     "LOINC": "LC",
 }
-STANDARD_TYPES = ("09", "10", "11", "SM", "ND", "C2", "C3", "C4", "HC", "H3", CPT_OR_HCPCS, "LC", "LO", "RE")
+STANDARD_TYPES = ("09", "10", "11", "SM", "ND", "RN", "C2", "C3", "C4", "HC", "H3", "CH", "CV", "LC", "LO", "RE")
+STANDARD_SETTINGS = ("AV", "ED", "IP", "IS", "OA", "EI", "OS", "IC", "TH")
 SETTINGS = {
     **dict.fromkeys(("INPATIENT", "ACUTE INPATIENT"), "IP"),
     **dict.fromkeys(("ER", "EMERGENCY", "EMERGENCY DEPARTMENT", "EMERGENCY ROOM"), "ED"),

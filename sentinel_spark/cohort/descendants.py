@@ -35,7 +35,7 @@ def require_no_overlap(vocabulary: Vocabulary, slots: Slots) -> None:
 def ancestry_notes(vocabulary: Vocabulary, claims: Claims, slots: Slots) -> Iterator[tuple[str, str, int]]:
     """(site, note, count) for the concepts that match without descendants."""
     lists = (entry for slot in slots.all if slot.codes for entry in slot.codes.lists())
-    concepts = {concept for _, code_type, own in lists if code_type == OMOP for concept in own}
+    concepts = {concept for _, code_type, own in lists if code_type == OMOP for concept in own if concept.isdigit()}
     for site in vocabulary.omop_sites:
         # A whole concept_ancestor lists every standard concept, if only as its own descendant.
         unlisted = sum((site, concept) not in vocabulary.descendants for concept in concepts)

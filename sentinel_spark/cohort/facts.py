@@ -1,27 +1,24 @@
 """One pass over the claims keeps the few facts that a study uses."""
 
 from datetime import date
-from typing import get_args
 
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from sentinel_spark.claims import notes
 from sentinel_spark.claims.cells import fault_label, joined_notes
-from sentinel_spark.claims.spellings import STANDARD_TYPES
+from sentinel_spark.claims.spellings import STANDARD_SETTINGS, STANDARD_TYPES
 from sentinel_spark.claims.tables import Claims, union
 from sentinel_spark.cohort.code_table import UNTYPED, code_table
 from sentinel_spark.cohort.matching import ENCOUNTER, Vocabulary, coded_claims, match
 from sentinel_spark.cohort.slots import BIRTH, DEATH, SPAN, Slots
 from sentinel_spark.study import limits
-from sentinel_spark.study.codes import Setting
 from sentinel_spark.study.covariates import SEXES
 from sentinel_spark.study.patterns import OMOP
 
 NO_LIMIT = 10_000_000
 """More days than lie between any two dates."""
 LONGEST_SUPPLY = 366
-SETTINGS = get_args(Setting)
 PERSON = ("person_id", "site")
 _BYTES_PER_PARTITION = 4_000_000
 _LONGEST_LIFE = 43_830  # 120 years
@@ -200,7 +197,7 @@ def _setting_note() -> Column:
 
     return (
         F.when(setting.isNull(), notes.NO_SETTING)
-        .when(~setting.isin(*SETTINGS), notes.UNKNOWN_SETTING)
+        .when(~setting.isin(*STANDARD_SETTINGS), notes.UNKNOWN_SETTING)
         .when((setting == "EI") & ~asked("EI") & (asked("IP") | asked("ED")), notes.ADMITTED_FROM_ED)
         .when(F.col("unknown_visit"), notes.IN_UNKNOWN_VISIT)
     )

@@ -9,9 +9,10 @@ from pyspark.sql import Column, DataFrame, Row, SparkSession, Window
 from pyspark.sql import functions as F
 
 from sentinel_spark.claims import notes
+from sentinel_spark.claims.spellings import STANDARD_SETTINGS
 from sentinel_spark.claims.tables import Claims, union
 from sentinel_spark.cohort.code_table import claim_types
-from sentinel_spark.cohort.facts import LONGEST_SUPPLY, SETTINGS
+from sentinel_spark.cohort.facts import LONGEST_SUPPLY
 from sentinel_spark.cohort.matching import Vocabulary, coded_claims, match
 from sentinel_spark.cohort.slots import Slots
 from sentinel_spark.study.code_files import DOMAINS
@@ -58,7 +59,7 @@ def _checks() -> dict[str, tuple[tuple[str, ...], Column]]:
         notes.MISSHAPEN_CODES: (("dx", "px"), misshapen),
         notes.WRONG_VERSION: (("dx",), wrong_version),
         notes.SHORT_NDCS: (("rx",), (code_type == "ND") & (F.length(code) != 11)),
-        notes.NO_KNOWN_SETTING: (("encounter",), setting.isNull() | ~setting.isin(*SETTINGS)),
+        notes.NO_KNOWN_SETTING: (("encounter",), setting.isNull() | ~setting.isin(*STANDARD_SETTINGS)),
     }
 
 

@@ -38,7 +38,7 @@ ADVICE = {
     notes.AMBULATORY_ONLY: "To count them, set `cohort.enrollment.medical_coverage: [Y, A]`.",
     notes.NO_DRUG_COVERAGE: "To count them, set `cohort.enrollment.drug_coverage: false`.",
     notes.NO_KNOWN_PERSON: "See that every table writes its ids in the same way.",
-    notes.DUPLICATES: "Repeated dispensings add up their supplies. Remove them if they are copies.",
+    notes.DUPLICATES: "The supplies of repeated fills add up. Remove copies, but not fills paid again once reversed.",
     notes.NO_SUPPLY: "Give a reversal the date of its fill. For vaccines, translate a missing or zero supply to 1.",
     notes.ONE_DAY: "That ends treatment at once. Unless they are single doses, supply days_supply.",
     notes.LONG_SUPPLY: "If a value such as 999 means unknown, translate it with `values` under `columns`.",
