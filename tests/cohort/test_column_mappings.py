@@ -40,7 +40,9 @@ SITES = {
                 "version_3": None,
             }
         ),
-        "demographic": pd.DataFrame({"PatID": [1, 2, 3, 4], "Birth_Date": None, "sex_cd": [1, 2, 3, None]}),
+        "demographic": pd.DataFrame(
+            {"PatID": [1, 2, 3, 4], "Birth_Date": [1941, 1950, 0, None], "sex_cd": [1, 2, 3, None]}
+        ),
         "enrollment": """
             PatID,Enr_Start,Enr_End,MedCov
             1,2014-01-01,2020-12-31,Y
@@ -84,7 +86,7 @@ def cohort(spark, tmp_path_factory):
         COLUMNS,
         codes=STUDY["codes"] | {"a": {"px": {"C4": ["90707"]}}, "b": {"px": {"HC": ["G0008"]}}},
         cohort=COHORT | {"enrollment": {"medical_coverage": ["Y", "A"], "drug_coverage": False}},
-        covariates={"sex": {}},
+        covariates={"sex": {}, "age": {}},
     )
     return build(spark, study)
 
@@ -101,6 +103,10 @@ def test_code_columns_that_are_not_listed_are_named(cohort):
 
 def test_each_code_column_can_have_its_own_type(cohort):
     assert cohort.events("medicare") == [1, 2]
+
+
+def test_birth_years_that_are_stored_as_numbers(cohort):
+    assert cohort.column("medicare", "age") == {1: 77, 2: 68, 3: None, 4: None}
 
 
 def test_values_are_translated_and_the_study_says_which_coverage_counts(cohort):
