@@ -16,6 +16,7 @@ from sentinel_spark.claims.locations import shown
 from sentinel_spark.claims.values import ColumnFault, Distinct, level_key
 from sentinel_spark.errors import InputError
 from sentinel_spark.study import limits
+from sentinel_spark.study.columns import Drawn
 from sentinel_spark.study.covariates import COHORT_COLUMNS, MISSING_LEVEL
 from sentinel_spark.study.data import Site
 from sentinel_spark.study.model import Labels, Study
@@ -25,6 +26,7 @@ log = logging.getLogger(__name__)
 
 REINTERPRETED = "reinterpreted"
 """The key in a prepared frame's `attrs` of (site, note, rows) for each way in which rows were not taken as written."""
+NO_SITE_COLUMN = "Rows of a file without a site column (taken as one site)"
 ONLY_SITE = "all"
 """The site of a file that has no `site` column, unless the study names one."""
 
@@ -86,9 +88,15 @@ def _files(study: Study, sites: list[str] | None) -> dict[str, list[str]]:
     return {path: [name for name in paths if paths[name] == path] for path in needed}
 
 
+def _mapped(study: Study, source: Site) -> dict[str, Drawn]:
+    """Where each column comes from, and which of its values are translated."""
+    given = {ours.lower(): theirs for ours, theirs in (source.columns or {}).items()}
+    targets = {name: given.get(name.lower(), name) for name in (*COHORT_COLUMNS, *study.covariates)}
+    return {name: to if isinstance(to, Drawn) else Drawn((to,)) for name, to in targets.items()}
+
+
 def _headers(study: Study, source: Site) -> dict[str, str]:
-    renamed = {ours.lower(): theirs for ours, theirs in (source.columns or {}).items()}
-    return {name: renamed.get(name.lower(), name) for name in (*COHORT_COLUMNS, *study.covariates)}
+    return {name: drawn.names[0] if drawn.names else name for name, drawn in _mapped(study, source).items()}
 
 
 def _find_columns(
@@ -123,9 +131,14 @@ def _prepare(
     noted: dict[str, np.ndarray] = {}
     if "site" not in columns:
         clean["site"] = np.full(len(frame), roster[0] if roster else ONLY_SITE, dtype=object)
-        noted["Rows of a file without a site column (taken as one site)"] = np.full(len(frame), not roster)
+        noted[NO_SITE_COLUMN] = np.full(len(frame), not roster)
+    # A frame that has been prepared once already has our values, whatever the study's labels and translations are.
+    is_prepared = REINTERPRETED in frame.attrs
+    mapped = _mapped(study, source)
     for name, column in columns.items():
         try:
+            if mapped[name].values and not is_prepared:
+                column, noted[f"Rows whose {name} was translated"] = values.translated(column, mapped[name].values)
             if name == "site":
                 clean[name], noted[_respelled(name)] = _sites(column, roster)
             elif name == "person_id":
@@ -136,8 +149,8 @@ def _prepare(
                 clean[name], notes = _whole_days(study, column, clean.get("event"), decimal_comma)
                 noted |= notes
             elif name in COHORT_COLUMNS:
-                # A frame that has been prepared once already has 1 and 0, whatever the labels are.
-                labels = Labels() if REINTERPRETED in frame.attrs and column.dtype == np.int64 else study.labels
+                is_ours = (is_prepared and column.dtype == np.int64) or mapped[name].values
+                labels = Labels() if is_ours else study.labels
                 clean[name] = _flags(name, column, labels, decimal_comma)
             else:
                 clean[name], noted[_respelled(name)] = _covariate(study, name, column, decimal_comma)

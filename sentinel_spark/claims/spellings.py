@@ -1,6 +1,10 @@
 """How dates and missing values are spelled in data files. The pandas and the Spark readers share these."""
 
 from datetime import date
+from typing import get_args
+
+from sentinel_spark.study.care_settings import Setting
+from sentinel_spark.study.code_types import OMOP, SPELLINGS
 
 MISSING = ("", ".", "NA", "N/A", "#N/A", "NAN", "NULL", "\\N")
 SAS_EPOCH = date(1960, 1, 1)
@@ -35,19 +39,12 @@ YEARS = (1875, 2200)
 CPT_OR_HCPCS = "CH"
 # Keyed by letters and digits alone. No key has two characters, since a study can name any such type as it stands.
 CODE_TYPES = {
-    **dict.fromkeys(("9", "ICD9", "ICD09", "ICD9CM", "ICD9PCS", "ICD9DX", "ICD9PROC", "ICD9CMPROC"), "09"),
-    **dict.fromkeys(("0", "I10", "ICD10", "ICD10CM", "ICD10PCS", "ICD10DX", "ICD10PROC"), "10"),
-    **dict.fromkeys(("CPT", "CPT4", "HCPC", "HCPCS", "CPTHCPCS", "HCPCSCPT"), CPT_OR_HCPCS),
-    **dict.fromkeys(("NDC", "NDC11"), "ND"),
-    **dict.fromkeys(("SNOMED", "SNOMEDCT"), "SM"),
-    **dict.fromkeys(("REV", "REVENUE"), "RE"),
-    "ICD11": "11",
-    "CVX": "CV",
-    "RXNORM": "RN",
-    "LOINC": "LC",
-}
+    name.replace("/", ""): CPT_OR_HCPCS if ours in ("C4", "HC") else ours
+    for name, (ours, _) in SPELLINGS.items()
+    if ours != OMOP
+} | {"LOINC": "LC"}
 STANDARD_TYPES = ("09", "10", "11", "SM", "ND", "RN", "C2", "C3", "C4", "HC", "H3", "CH", "CV", "LC", "LO", "RE")
-STANDARD_SETTINGS = ("AV", "ED", "IP", "IS", "OA", "EI", "OS", "IC", "TH")
+STANDARD_SETTINGS = get_args(Setting)
 SETTINGS = {
     **dict.fromkeys(("INPATIENT", "ACUTE INPATIENT"), "IP"),
     **dict.fromkeys(("ER", "EMERGENCY", "EMERGENCY DEPARTMENT", "EMERGENCY ROOM"), "ED"),

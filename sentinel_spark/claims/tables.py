@@ -190,7 +190,7 @@ def _open(spark: SparkSession, study: Study, site: str, kind: str, need: Needs) 
     optional |= {"drugcov"} if study.cohort and not study.cohort.enrollment.drug_coverage else set()
     codes = renaming.theirs(mapping.code) if kind in ("dx", "px") and model != OMOP else []
     likely = siblings.likely_names(mapping.code, codes) if codes else {}
-    with_columns = partial(open_table, spark, location, name)
+    with_columns = partial(open_table, spark, location, name, other_tables=_table_names(source.columns or {}))
     try:
         opened = with_columns(renaming.headers | likely)
         if opened is None:
@@ -209,6 +209,12 @@ def _open(spark: SparkSession, study: Study, site: str, kind: str, need: Needs) 
     parts = [renaming.reshaped(part) for part in opened.parts]
     headers = renaming.shown()
     return Table(site, kind, model, name, headers, parts, opened.version, opened.size, source.date_order, unread=unread)
+
+
+def _table_names(columns: dict[str, Any]) -> list[str]:
+    """The names that a site's `columns` gives its tables."""
+    mappings = (target if isinstance(target, dict) else {"table": target} for target in columns.values())
+    return [name for mapping in mappings for key, name in mapping.items() if key.lower() == "table"]
 
 
 def _check_columns(part: DataFrame, renaming: Renaming, optional: set[str]) -> None:

@@ -72,6 +72,15 @@ def _text(value: Any) -> str:
     return value.date().isoformat() if isinstance(value, datetime) else str(value)
 
 
+def translated(column: pd.Series, table: dict[str, str | None]) -> tuple[pd.Series, np.ndarray]:
+    """The column as text under `table`, and the rows that it has a value for. The key "" is any missing value."""
+    values = Distinct.of(column, missing=())
+    keys = [(text or "").upper() for text in values.texts]
+    keys = ["" if key in spellings.MISSING and key not in table else key for key in keys]
+    texts = [table.get(key, text) for key, text in zip(keys, values.texts, strict=True)]
+    return pd.Series(values.spread(texts, object)), values.spread([key in table for key in keys], bool)
+
+
 def _is_number(column: pd.Series) -> bool:
     return column.dtype.kind in "biuf"
 

@@ -47,14 +47,8 @@ def cohort_at_cutoff(study: Study, frame: pd.DataFrame, cutoffs: dict[str, date]
     return people, attrition_table(list(rules), dict(zip(sites, left.T.tolist(), strict=True)))
 
 
-def cohort_notes(
-    study: Study, frame: pd.DataFrame, people: pd.DataFrame, cutoffs: dict[str, date] | None = None
-) -> pd.DataFrame:
-    """What a reader of the look should know about the `people` taken from `frame`: site, note, count.
-
-    `cutoffs` are by default those of the last look.
-    """
-    cutoffs = cutoffs or {site: study.site_cutoff(site, max(study.cutoffs)) for site in people["site"].unique()}
+def cohort_notes(study: Study, frame: pd.DataFrame, people: pd.DataFrame, cutoffs: dict[str, date]) -> pd.DataFrame:
+    """What a reader of the look should know about the `people` taken from `frame`: site, note, count."""
     flags = {missing_note(name): people[name].isna() for name in study.covariates}
     if window := study.follow_up.window:
         short = (people["event"] == 0) & (people["follow_up_days"] < window[1])

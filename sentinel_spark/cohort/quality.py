@@ -17,7 +17,7 @@ from sentinel_spark.cohort.matching import Vocabulary, coded_claims, match
 from sentinel_spark.cohort.slots import Slots
 from sentinel_spark.study.code_files import DOMAINS
 from sentinel_spark.study.codes import CodeSet
-from sentinel_spark.study.patterns import OMOP
+from sentinel_spark.study.patterns import OMOP, is_excluded
 
 Figure = tuple[str, str, str, object]
 """Site, table, check and value."""
@@ -134,6 +134,7 @@ def unmatched_codes(spark: SparkSession, claims: Claims, slots: Slots) -> list[F
         for name, own in used.items()
         for domain, kind, codes in own.lists()
         for code in codes
+        if not is_excluded(code)
     ]
     keys = [
         (key, number)

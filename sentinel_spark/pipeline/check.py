@@ -11,6 +11,7 @@ from sentinel_spark.claims.cohort_file import read_cohort
 from sentinel_spark.cohort.from_file import cohort_at_cutoff, cohort_notes
 from sentinel_spark.errors import InputError
 from sentinel_spark.pipeline.findings import COHORT, data_findings, study_findings
+from sentinel_spark.study.code_notes import code_decisions, code_notes
 from sentinel_spark.study.model import Study
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ class _LastLook:
 def check_data(study: Study, get_spark: Callable[[], "SparkSession"], sites: list[str] | None = None) -> DataCheck:
     """Reads the data of these sites (default: all) and writes nothing. Cohort files need no Spark."""
     study.require_sites(sites or [])
-    figures: list[Figure] = []
+    figures: list[Figure] = [("(all sites)", "codes", "how codes were read", line) for line in code_notes(study)]
     problems: list[str] = []
     continuous: list[str] = []
     spark = None if study.data.model == "cohort" else get_spark()
@@ -66,7 +67,7 @@ def check_data(study: Study, get_spark: Callable[[], "SparkSession"], sites: lis
     rows = [(*finding[:3], str(finding[3])) for finding in figures]
     quality = pd.DataFrame(rows, columns=["site", "table", "check", "value"])
     quality = quality.sort_values("site", kind="stable", ignore_index=True)
-    findings = [*study_findings(study), *data_findings(study, quality)]
+    findings = [*study_findings(study), *code_decisions(study), *data_findings(study, quality)]
     return DataCheck(quality, problems, continuous, findings)
 
 
@@ -95,7 +96,7 @@ def _check_files(study: Study, sites: list[str] | None, figures: list[Figure]) -
     arms = people.groupby(["site", "exposed"], as_index=False).agg(people=("event", "size"), events=("event", "sum"))
     numbers = [name for name in _linear(study) if people[name].dtype != object]
     continuous = [name for name in numbers if not people[name].dropna().isin([0, 1]).all()]
-    return _LastLook(arms, attrition, cohort_notes(study, frame, people), continuous)
+    return _LastLook(arms, attrition, cohort_notes(study, frame, people, cutoffs), continuous)
 
 
 def _check_claims(study: Study, spark: "SparkSession", sites: list[str], figures: list[Figure]) -> _LastLook:

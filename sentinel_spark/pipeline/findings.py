@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from sentinel_spark.claims import notes
+from sentinel_spark.claims.cohort_file import NO_SITE_COLUMN
 from sentinel_spark.cohort.tables import EARLY_EVENTS
 from sentinel_spark.study.model import Study
 
@@ -20,6 +21,7 @@ ADVICE = {
     notes.NO_OUTCOME: "See that the outcome's codes, code types and settings are those of the data.",
     notes.SILENT_SETS: "See that their codes and code types are those of the data.",
     EARLY_EVENTS: "If such outcomes should count, lower `follow_up.first_day`.",
+    NO_SITE_COLUMN: "If the sites are under another name, map it under `columns`. If not, name the site in `sites`.",
     notes.NO_ANCESTORS: "Add the table with its rows, or list every descendant.",
     notes.UNLISTED_CONCEPTS: "See that they are standard concepts, and that the table is whole.",
     notes.UNTYPED: _TRANSLATE,

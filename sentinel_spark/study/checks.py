@@ -15,7 +15,7 @@ from sentinel_spark.study.analyses import Analysis
 from sentinel_spark.study.base import hint
 from sentinel_spark.study.codes import Codes, CodeSet, shared_code
 from sentinel_spark.study.cohort_rules import CohortRules, FollowUp
-from sentinel_spark.study.columns import list_faults
+from sentinel_spark.study.columns import Drawn, list_faults
 from sentinel_spark.study.covariates import COHORT_COLUMNS, MISSING_LEVEL, SEXES, Covariate
 from sentinel_spark.study.data import Data
 from sentinel_spark.study.layouts import LAYOUTS
@@ -90,8 +90,11 @@ def _columns(study: Sections) -> Iterator[str]:
         known = [*COHORT_COLUMNS, *study.names("covariates")] if model == "cohort" else list(LAYOUTS[model])
         yield from _unknown(f"{where}.columns", owner.columns or {}, known)
         for key, target in (owner.columns or {}).items():
-            if isinstance(target, dict) and model == "cohort":
-                yield f"{where}.columns.{key}: must be the name of a column in the cohort file"
+            several = isinstance(target, Drawn) and (len(target.names) > 1 or target.first_of)
+            if (isinstance(target, dict) or several) and model == "cohort":
+                yield f"{where}.columns.{key}: must be the name of a column in the cohort file, or have `values`"
+            elif isinstance(target, Drawn) and model != "cohort":
+                yield f"{where}.columns.{key}: `values` belongs under one of the table's columns"
             elif isinstance(target, dict) and key.lower() in known:
                 yield from _unknown(f"{where}.columns.{key}", target, ["table", *LAYOUTS[model][key.lower()]])
                 yield from list_faults(f"{where}.columns.{key}", target)

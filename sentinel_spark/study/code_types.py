@@ -1,4 +1,4 @@
-"""The ways in which lists spell a domain and a code type."""
+"""The ways in which lists and claims spell a domain and a code type."""
 
 import re
 from functools import lru_cache
@@ -17,8 +17,8 @@ _DOMAIN_NAMES = {
 _SYSTEMS = [
     ("09", "", "9 ICD9 ICD09 ICD9CM"),
     ("09", "dx", "ICD9DX ICD9CMDX 2.16.840.1.113883.6.103"),
-    ("09", "px", "ICD9PROC ICD9PCS ICD9PX ICD9CMPX 2.16.840.1.113883.6.104"),
-    ("10", "", "0 ICD10"),
+    ("09", "px", "ICD9PROC ICD9PCS ICD9PX ICD9CMPX ICD9CMPROC 2.16.840.1.113883.6.104"),
+    ("10", "", "0 I10 ICD10"),
     ("10", "dx", "ICD10CM ICD10DX 2.16.840.1.113883.6.90"),
     ("10", "px", "ICD10PCS ICD10PROC 2.16.840.1.113883.6.4 CODINGICD10"),
     ("11", "", "ICD11 ICD11CM"),
@@ -33,7 +33,7 @@ _SYSTEMS = [
     ("SM", "", "SNOMED SNOMEDCT SCT 2.16.840.1.113883.6.96"),
     (OMOP, "", "OMOP"),
 ]
-_SPELLINGS = {name: (ours, domains.split()) for ours, domains, names in _SYSTEMS for name in names.split()}
+SPELLINGS = {name: (ours, domains.split()) for ours, domains, names in _SYSTEMS for name in names.split()}
 _TWO_CHARACTERS = {"C4": ["px"], "C2": ["px"], "C3": ["px"], "HC": ["px"], "CV": ["px"], "ND": ["rx", "px"]}
 
 
@@ -47,8 +47,8 @@ def _spelling(typed: str) -> str:
 @lru_cache(maxsize=256)  # Asked again for each row of a list.
 def known_type(typed: str) -> str | None:
     spelling = _spelling(typed)
-    if spelling in _SPELLINGS:
-        return _SPELLINGS[spelling][0]
+    if spelling in SPELLINGS:
+        return SPELLINGS[spelling][0]
     return spelling if re.fullmatch(r"[0-9A-Z]{2}", spelling) else None
 
 
@@ -64,7 +64,7 @@ def normal_type(typed: object) -> str:
 def domains_of(typed: object) -> list[str]:
     """The domains that a code type can be in, the usual one first. Empty if its spelling does not say."""
     spelling = _spelling(str(typed))
-    return _SPELLINGS[spelling][1] if spelling in _SPELLINGS else _TWO_CHARACTERS.get(spelling, [])
+    return SPELLINGS[spelling][1] if spelling in SPELLINGS else _TWO_CHARACTERS.get(spelling, [])
 
 
 def known_domain(typed: object) -> str | None:

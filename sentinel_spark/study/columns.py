@@ -81,6 +81,9 @@ def _column(raw: Any, where: str) -> str | Constant | Drawn:
 
 
 def _target(raw: Any, where: str) -> Any:
+    # No claims table has a column `values`, so this is a cohort file's column.
+    if isinstance(raw, Drawn) or (isinstance(raw, dict) and "values" in raw):
+        return _column(raw, where)
     if isinstance(raw, dict):
         return {str(name): _column(target, f"{where}.{name}") for name, target in raw.items()}
     if not _is_name(raw):
@@ -89,7 +92,7 @@ def _target(raw: Any, where: str) -> Any:
 
 
 Columns = Annotated[dict[str, Any], AfterValidator(lambda raw: {key: _target(to, key) for key, to in raw.items()})]
-"""Our name -> theirs. For claims: table -> its name, or table -> {`table` or column -> a name, Constant or Drawn}."""
+"""Our name -> theirs, or a Drawn. For claims: table -> its name, or table -> {`table` or column -> a name, Constant or Drawn}."""
 
 
 def list_faults(where: str, columns: dict[str, Any]) -> Iterator[str]:

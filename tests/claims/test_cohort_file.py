@@ -149,9 +149,10 @@ def test_an_event_outside_the_risk_window_is_no_event_and_is_counted(tmp_path, c
     study = make_study(tmp_path, {}, {"window": [7, 10]}).model_copy(update={"start": date(2012, 1, 1)})
     (tmp_path / "cohort").write_text(CLEAN + "Bern,2012-03-04,1,1,6,30,F\n")
     frame = read_cohort(study)
-    people, _ = cohort_at_cutoff(study, frame, dict.fromkeys(["Bern", "Zürich"], date(2013, 1, 1)))
+    cutoffs = dict.fromkeys(["Bern", "Zürich"], date(2013, 1, 1))
+    people, _ = cohort_at_cutoff(study, frame, cutoffs)
     assert people[["event", "follow_up_days"]].to_numpy().tolist() == [[0, 30], [1, 7], [0, 10], [0, 14], [0, 10]]
-    assert cohort_notes(study, frame, people)[["site", "count"]].to_numpy().tolist() == [["Bern", 2]]
+    assert cohort_notes(study, frame, people, cutoffs)[["site", "count"]].to_numpy().tolist() == [["Bern", 2]]
     assert "2 events lie outside the risk window" in caplog.text
 
 
@@ -227,7 +228,7 @@ def prepared(columns, labels=None, follow_up=None):
     usual = {"entry_date": "2012-02-01", "exposed": [1, 0, 0], "event": [0, 1, 0], "follow_up_days": 9}
     frame = prepare_cohort(study, pd.DataFrame(usual | columns))
     pd.testing.assert_frame_equal(prepare_cohort(study, frame), frame)
-    notes = cohort_notes(study, frame, frame)
+    notes = cohort_notes(study, frame, frame, {"all": date(2013, 1, 1)})
     return frame, dict(zip(notes["note"], notes["count"], strict=True))
 
 
@@ -269,6 +270,14 @@ def test_arms_and_events_under_the_studys_labels(labels, columns):
 def test_labels_and_days_are_never_guessed(labels, columns, message):
     with pytest.raises(InputError, match=message):
         prepared(columns, labels)
+
+
+def test_columns_translate_values(tmp_path):
+    columns = {"exposed": {"values": {1: 0, 0: 1}}, "sex": {"column": "G", "values": {"f": "woman", "": "unknown"}}}
+    frame = read(tmp_path, CLEAN.replace("sex", "G"), columns=columns)
+    assert frame["exposed"].tolist() == [0, 1, 0, 1] and frame["sex"].tolist() == ["woman", "M", "woman", "unknown"]
+    assert ("Bern", "Rows whose sex was translated", 2) in frame.attrs["reinterpreted"]
+    pd.testing.assert_frame_equal(prepare_cohort(make_study(tmp_path, columns=columns), frame), frame)
 
 
 def test_part_of_a_day_is_the_day_in_progress():
