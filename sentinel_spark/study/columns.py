@@ -92,7 +92,10 @@ def _target(raw: Any, where: str) -> Any:
 
 
 Columns = Annotated[dict[str, Any], AfterValidator(lambda raw: {key: _target(to, key) for key, to in raw.items()})]
-"""Our name -> theirs, or a Drawn. For claims: table -> its name, or table -> {`table` or column -> a name, Constant or Drawn}."""
+"""Our name -> theirs, or a Drawn.
+
+For claims: table -> its name, or table -> {`table` or column -> a name, Constant or Drawn}.
+"""
 
 
 def list_faults(where: str, columns: dict[str, Any]) -> Iterator[str]:
