@@ -33,7 +33,7 @@ lock:
 	$(UV) pip compile requirements-airflow.in --python-version 3.11 --no-header --no-annotate -o requirements-airflow.lock
 
 setup: $(INSTALLED)
-	@$(BIN)/python -c 'from sentinel_spark.delta_jars import delta_jars; delta_jars()'
+	@$(BIN)/python -c 'from sentinel_spark.engine.jars import delta_jars; delta_jars()'
 
 airflow-env: .venv-airflow/.installed
 

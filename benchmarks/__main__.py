@@ -18,17 +18,24 @@ _RULE = "\n|---|---|---|---|---|"
 
 def main(names):
     if unknown := [name for name in names if name not in STATISTICS | ON_SPARK]:
-        sys.exit(f"There is no benchmark {unknown[0]}. Choose from {', '.join(STATISTICS | ON_SPARK)}.")
+        sys.exit(
+            f"There is no benchmark {unknown[0]}. Choose from {', '.join(STATISTICS | ON_SPARK)}."
+        )
     if chosen := [name for name in names if name in STATISTICS]:
         print("| work | ours | beside | theirs | times faster |" + _RULE)
         for name in chosen:
             STATISTICS[name]()
     if chosen := [name for name in names if name in ON_SPARK]:
-        print("\n| work | clock (processor) | beside | clock (processor) | times as long |" + _RULE, flush=True)
+        print(
+            "\n| work | clock (processor) | beside | clock (processor) | times as long |" + _RULE,
+            flush=True,
+        )
         for name in chosen:
             # A process each, because a JVM's memory and options are fixed when it starts.
             with tempfile.TemporaryDirectory() as folder:
-                subprocess.run([sys.executable, "-m", "benchmarks", "--in", folder, name], check=True)
+                subprocess.run(
+                    [sys.executable, "-m", "benchmarks", "--in", folder, name], check=True
+                )
 
 
 if __name__ == "__main__":

@@ -11,12 +11,20 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from scipy.special import expit
 
-from benchmarks.claims import COMPARATOR, EXPOSED, OUTCOME, SITES, claims_study, code_groups, write_claims
+from benchmarks.claims import (
+    COMPARATOR,
+    EXPOSED,
+    OUTCOME,
+    SITES,
+    claims_study,
+    code_groups,
+    write_claims,
+)
 from benchmarks.processes import alone, compare, cost_of, peak_memory
 from sentinel_spark import run_look
 from sentinel_spark.cohort.build import build_cohort
+from sentinel_spark.inputs.study_file import study_from_dict
 from sentinel_spark.session import start_spark
-from sentinel_spark.study.load import study_from_dict
 
 MEMBERS = 1_000_000
 _NOT_READ = {"EncounterID", "RxAmt"}
@@ -43,15 +51,25 @@ def in_duckdb(folder, study, covariates):
     groups = code_groups(covariates)
     listed = groups | {"drug": ("rx", "ND", [EXPOSED]), "other": ("rx", "ND", [COMPARATOR])}
     listed["outcome"] = "dx", "10", [OUTCOME]
-    codes = [(name, domain, kind, code.rstrip("*")) for name, (domain, kind, own) in listed.items() for code in own]
-    flags = ", ".join(f"coalesce(list_contains(names, '{name}'), false)::INT AS {name}" for name in groups)
+    codes = [
+        (name, domain, kind, code.rstrip("*"))
+        for name, (domain, kind, own) in listed.items()
+        for code in own
+    ]
+    flags = ", ".join(
+        f"coalesce(list_contains(names, '{name}'), false)::INT AS {name}" for name in groups
+    )
     query, tables = Path(__file__).with_name("cohort.sql").read_text().format(covariates=flags), []
     for site in SITES:
         with duckdb.connect() as database:
-            database.register("codes", pd.DataFrame(codes, columns=["name", "domain", "kind", "code"]))
+            database.register(
+                "codes", pd.DataFrame(codes, columns=["name", "domain", "kind", "code"])
+            )
             for file in (folder / site).iterdir():
                 database.read_parquet(str(file)).create_view(file.stem)
-            people = database.sql(query, params={"start": study.start, "cutoff": study.cutoffs[1]}).to_arrow_table()
+            people = database.sql(
+                query, params={"start": study.start, "cutoff": study.cutoffs[1]}
+            ).to_arrow_table()
         tables.append(people.add_column(0, "site", pa.repeat(site, len(people))))
     return pa.concat_tables(tables)
 
@@ -66,7 +84,10 @@ def claims(folder):
     small, large = folder / "small", folder / "large"
     _, rows = elsewhere(write_claims, small, MEMBERS // 10), elsewhere(write_claims, large, MEMBERS)
     # An executor in a JVM of its own, so that the driver's memory can be told apart.
-    cluster = {"spark.master": f"local-cluster[1,{os.cpu_count()},4096]", "spark.executor.memory": "4g"}
+    cluster = {
+        "spark.master": f"local-cluster[1,{os.cpu_count()},4096]",
+        "spark.executor.memory": "4g",
+    }
     cluster["spark.executor.defaultJavaOptions"] = "-XX:+UseParallelGC"
     spark = start_spark(conf=cluster | {"spark.driver.memory": "1g"}, small_data=True)
     # Java compiles what it runs often, so each side first runs untimed.
@@ -81,7 +102,9 @@ def claims(folder):
     ours, plain = cost_of(lambda: on_spark(spark, few)), cost_of(lambda: read_once(spark, large))
     duck, wide = cost_of(lambda: in_duckdb(large, few, 10)), cost_of(lambda: on_spark(spark, many))
     pd.testing.assert_frame_equal(in_order(ours.result), in_order(duck.result), check_dtype=False)
-    pd.testing.assert_frame_equal(in_order(wide.result), in_order(in_duckdb(large, many, 200)), check_dtype=False)
+    pd.testing.assert_frame_equal(
+        in_order(wide.result), in_order(in_duckdb(large, many, 200)), check_dtype=False
+    )
     assert tenfold.result[["n_exposed", "n_comparator"]].to_numpy().sum() == len(ours.result)
 
     work = f"cohort of {len(ours.result):,}, from {MEMBERS:,} members' {rows:,} rows"
@@ -121,7 +144,11 @@ def wide_study(folder, people, covariates):
 def wide(folder, people=2_700_000, covariates=50):
     study = elsewhere(wide_study, folder, people, covariates)
     # The share that a machine of 8 GB would give Spark.
-    cost = cost_of(lambda: run_look(start_spark(conf={"spark.driver.memory": "2500m"}), study, folder / "warehouse"))
+    cost = cost_of(
+        lambda: run_look(
+            start_spark(conf={"spark.driver.memory": "2500m"}), study, folder / "warehouse"
+        )
+    )
     (row,) = cost.result.itertuples()
     assert row.n_exposed + row.n_comparator == people and abs(row.estimate) < 4 * row.std_error
     alone(f"`run` at one site of {people:,} people with {covariates} continuous covariates", cost)

@@ -6,7 +6,7 @@ groups, and a covariate is one group, so 200 covariates match a third of all cla
 
 import duckdb
 
-from sentinel_spark.study.load import study_from_dict
+from sentinel_spark.inputs.study_file import study_from_dict
 
 SITES = ("north", "south")
 CLAIMS_EACH = {"dispensing": 18, "diagnosis": 27, "procedure": 7}
@@ -57,13 +57,17 @@ def write_claims(folder, members):
         database.execute(_MACROS)
         for number, site in enumerate(SITES):
             (folder / site).mkdir(parents=True)
-            people = f"members AS (FROM range({1 + number * each}, {1 + (number + 1) * each}) people(p))"
+            people = (
+                f"members AS (FROM range({1 + number * each}, {1 + (number + 1) * each}) people(p))"
+            )
             for name, query in _TABLES.items():
                 count = CLAIMS_EACH.get(name, 1)
                 claims = f"""claims AS (SELECT i, i // {count} AS p, i % {count} AS k FROM
                     range({(1 + number * each) * count}, {(1 + (number + 1) * each) * count}) numbers(i))"""
                 copy = f"COPY (WITH {people}, {claims} {query}) TO ? (FORMAT parquet, ROW_GROUP_SIZE 1000000)"
-                rows += database.execute(copy, [str(folder / site / f"{name}.parquet")]).fetchone()[0]
+                rows += database.execute(copy, [str(folder / site / f"{name}.parquet")]).fetchone()[
+                    0
+                ]
     return rows
 
 
@@ -74,7 +78,11 @@ def code_groups(count):
         if number % 6 in (0, 2, 4):
             groups[f"c{number}"] = "dx", "10", [f"{chr(65 + number // 50)}{10 + number % 50}*"]
         elif number % 6 in (1, 3):
-            groups[f"c{number}"] = "rx", "ND", [f"5{20 * number + package:010}" for package in range(20)]
+            groups[f"c{number}"] = (
+                "rx",
+                "ND",
+                [f"5{20 * number + package:010}" for package in range(20)],
+            )
         else:
             groups[f"c{number}"] = "px", "C4", [str(90000 + 4 * number + code) for code in range(4)]
     return groups

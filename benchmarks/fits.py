@@ -11,10 +11,10 @@ from lifelines import CoxPHFitter
 
 from benchmarks.measure import line, timed
 from benchmarks.people import LEVELS, cohort, indicators
-from sentinel_spark.methods.estimate import DAYS, Counts
+from sentinel_spark.adjustment.propensity import fit_propensity
+from sentinel_spark.methods.estimate import Counts
 from sentinel_spark.methods.hazard import HazardModel
-from sentinel_spark.stats.cells import collapse
-from sentinel_spark.stats.propensity import fit_propensity
+from sentinel_spark.stats.cells import DAYS, collapse
 
 TERMS = [*LEVELS, "site"]
 R_FITS = """
@@ -28,14 +28,20 @@ cat(format(c(fitted(score)[[1]], sum(a[1:2]), exp(coef(cox)[["exposed"]]), sum(b
 
 def in_r(people):
     with tempfile.TemporaryDirectory() as folder:
-        people[[*TERMS, "exposed", "event", "time"]].to_csv(Path(folder) / "people.csv", index=False)
+        people[[*TERMS, "exposed", "event", "time"]].to_csv(
+            Path(folder) / "people.csv", index=False
+        )
         (Path(folder) / "fits.R").write_text(R_FITS)
-        done = subprocess.run(["Rscript", "fits.R", "people.csv"], cwd=folder, capture_output=True, check=True)
+        done = subprocess.run(
+            ["Rscript", "fits.R", "people.csv"], cwd=folder, capture_output=True, check=True
+        )
     return map(float, done.stdout.split())
 
 
 def fits():
-    people = cohort(2_250_000, 5, 4, 0.002, survival=True).rename(columns={"follow_up_days": "time"})
+    people = cohort(2_250_000, 5, 4, 0.002, survival=True).rename(
+        columns={"follow_up_days": "time"}
+    )
     people = people.assign(n=1, **{DAYS: people["time"]})
     score, score_seconds = timed(lambda: fit_propensity(people, TERMS).score)
 
@@ -44,11 +50,16 @@ def fits():
         return HazardModel(tuple(TERMS)).estimate(cells, Counts.of(cells))[0].estimate
 
     ratio, ratio_seconds = timed(hazard_ratio)
-    names, rows = [f"{fit} fit: 2.25 million people, 5 sites" for fit in ("propensity", "Cox")], indicators(people)
+    names, rows = (
+        [f"{fit} fit: 2.25 million people, 5 sites" for fit in ("propensity", "Cox")],
+        indicators(people),
+    )
     fit, seconds = timed(lambda: sm.Logit(people["exposed"], sm.add_constant(rows)).fit(disp=0))
     assert np.allclose(fit.predict(), score)
     line(names[0], score_seconds, "statsmodels", seconds)
-    fit, seconds = timed(lambda: CoxPHFitter().fit(rows.join(people[["exposed", "event", "time"]]), "time", "event"))
+    fit, seconds = timed(
+        lambda: CoxPHFitter().fit(rows.join(people[["exposed", "event", "time"]]), "time", "event")
+    )
     assert np.isclose(fit.hazard_ratios_["exposed"], ratio, rtol=1e-4)
     line(names[1], ratio_seconds, "lifelines", seconds)
     if shutil.which("Rscript"):

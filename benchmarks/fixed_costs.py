@@ -11,8 +11,8 @@ from benchmarks.claims import claims_spec, write_claims
 from benchmarks.people import cohort, study_spec
 from benchmarks.processes import alone, compare, cost_of
 from sentinel_spark import run_look
+from sentinel_spark.inputs.study_file import study_from_dict
 from sentinel_spark.session import start_spark
-from sentinel_spark.study.load import study_from_dict
 
 _ONE_WRITE = """
 import sys
@@ -33,13 +33,17 @@ _COMMAND = "from sentinel_spark.cli import main; main()"
 
 def process(script, *arguments, status=0, **variables):
     command = [sys.executable, "-c", _WAIT_FOR_JAVA + script, *map(str, arguments)]
-    cost = cost_of(lambda: subprocess.run(command, capture_output=True, text=True, env=os.environ | variables))
+    cost = cost_of(
+        lambda: subprocess.run(command, capture_output=True, text=True, env=os.environ | variables)
+    )
     assert cost.result.returncode == status, cost.result.stderr
     return cost
 
 
 def file_spec(folder, people, analyses):
-    cohort(people, 3, 1, 0.02, survival=False).drop(columns="entry_look").to_csv(folder / "cohort.csv", index=False)
+    cohort(people, 3, 1, 0.02, survival=False).drop(columns="entry_look").to_csv(
+        folder / "cohort.csv", index=False
+    )
     data = {"model": "cohort", "path": str(folder / "cohort.csv"), "sites": list("abc")}
     return study_spec(None, 20, survival=False) | {"data": data, "analyses": analyses}
 
@@ -47,16 +51,22 @@ def file_spec(folder, people, analyses):
 def tiny(folder):
     write_claims(folder, 2000)
     specs = {
-        "a cohort file of 1,000": file_spec(folder, 1000, {"a": {"method": "iptw", "boundary": {"kind": "exact"}}}),
+        "a cohort file of 1,000": file_spec(
+            folder, 1000, {"a": {"method": "iptw", "boundary": {"kind": "exact"}}}
+        ),
         "2,000 members' claims": claims_spec(folder),
     }
     plain = process(_ONE_WRITE, folder / "one write")
     for number, (data, spec) in enumerate(specs.items()):
         (folder / "study.yaml").write_text(json.dumps(spec))
-        look = process(_COMMAND, "run", folder / "study.yaml", "--warehouse", folder / f"warehouse {number}")
+        look = process(
+            _COMMAND, "run", folder / "study.yaml", "--warehouse", folder / f"warehouse {number}"
+        )
         compare(f"`run`, first look, on {data}", look, "starting Spark and one Delta write", plain)
 
-    (folder / "faulty.yaml").write_text(yaml.safe_dump(claims_spec(folder) | {"strat": "2020-01-01"}))
+    (folder / "faulty.yaml").write_text(
+        yaml.safe_dump(claims_spec(folder) | {"strat": "2020-01-01"})
+    )
     no_java = {"JAVA_HOME": str(folder), "PATH": ""}
     helping = process(_COMMAND, "--help", **no_java)
     refusing = process(_COMMAND, "check", folder / "faulty.yaml", status=2, **no_java)
@@ -80,6 +90,8 @@ def late(folder):
     run_look(spark, short, folder / "short")
     second = cost_of(lambda: run_look(spark, short, folder / "short"))
     last = cost_of(lambda: run_look(spark, long, folder / "long"))
-    assert last.result["look"].eq(20).all() and last.result["estimate"].equals(second.result["estimate"])
+    assert last.result["look"].eq(20).all() and last.result["estimate"].equals(
+        second.result["estimate"]
+    )
     assert last.result["status"].ne("after_signal").all()
     compare("look 20, at 20,000 people", last, "look 2, with the same people", second)

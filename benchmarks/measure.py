@@ -12,4 +12,6 @@ def timed(work):
 
 def line(work, ours, beside, theirs, unit="s"):
     ratio = float(f"{theirs / ours:.3g}")
-    print(f"| {work} | {ours:.3g} {unit} | {beside} | {theirs:.3g} {unit} | {ratio:,g} |", flush=True)
+    print(
+        f"| {work} | {ours:.3g} {unit} | {beside} | {theirs:.3g} {unit} | {ratio:,g} |", flush=True
+    )

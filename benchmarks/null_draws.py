@@ -7,9 +7,9 @@ from scipy.stats import ks_2samp
 
 from benchmarks.measure import line, timed
 from benchmarks.people import cohort, indicators, study
-from sentinel_spark.claims.cohort_file import prepare_cohort
+from sentinel_spark.inputs.cohort_file import prepare_cohort
+from sentinel_spark.look.in_memory import looks_in_memory
 from sentinel_spark.methods.hazard import HazardModel
-from sentinel_spark.pipeline.in_memory import looks_in_memory
 from sentinel_spark.sequential.null_draws import NullPaths
 
 SHUFFLES = 300
@@ -18,8 +18,14 @@ SHUFFLES = 300
 def at_last_look(method, people, looks, survival):
     """The analysis's result at its last look, and a function that makes its null model."""
     # The boundary is asked for only so that sites share what a permutation needs; these few draws are not timed.
-    plan = study({"method": method, "boundary": {"kind": "permutation", "permutations": 100}}, looks, survival)
-    *_, (outcome, _) = looks_in_memory(plan, prepare_cohort(plan, people.drop(columns="entry_look")))
+    plan = study(
+        {"method": method, "boundary": {"kind": "permutation", "permutations": 100}},
+        looks,
+        survival,
+    )
+    *_, (outcome, _) = looks_in_memory(
+        plan, prepare_cohort(plan, people.drop(columns="entry_look"))
+    )
     analysed = outcome.analyses["a"]
     return analysed.row, lambda: analysed.method.null(analysed.parts)
 
@@ -71,16 +77,24 @@ def iptw():
         for sign, count, share in ((1, y1, e), (-1, events - y1, 1 - e)):
             risk = (count / share).cumsum(axis=1) / size
             difference += sign * risk * size
-            variance += (count / share**2).cumsum(axis=1) * (1 - 2 * risk) + risk**2 * (n / share).cumsum(axis=1)
+            variance += (count / share**2).cumsum(axis=1) * (1 - 2 * risk) + risk**2 * (
+                n / share
+            ).cumsum(axis=1)
         return (difference.sum(axis=0) / np.sqrt(variance.sum(axis=0))).T
 
     ours, ours_seconds = counts(at_last_look("iptw", people, 11, False)[1], 11, 100_000)
     theirs, seconds = shuffle(people, statistic)
     require_same_distribution(ours, theirs)
     line(
-        "`iptw` draw: 118,328 people, 3 sites, 11 looks", ours_seconds * 1e3, "shuffling in NumPy", seconds * 1e3, "ms"
+        "`iptw` draw: 118,328 people, 3 sites, 11 looks",
+        ours_seconds * 1e3,
+        "shuffling in NumPy",
+        seconds * 1e3,
+        "ms",
     )
-    _, larger = counts(at_last_look("iptw", cohort(1_183_280, 3, 11, 0.001, False), 11, False)[1], 11, 100_000)
+    _, larger = counts(
+        at_last_look("iptw", cohort(1_183_280, 3, 11, 0.001, False), 11, False)[1], 11, 100_000
+    )
     line("the same, ten times the people", larger * 1e3, "the usual size", ours_seconds * 1e3, "ms")
 
 
@@ -92,11 +106,15 @@ def gee():
     r, w = (y - mean)[:, None], mean * (1 - mean)
     hat = np.linalg.solve((z.T * w) @ z, z.T * w)
     ours, ours_seconds = counts(null, 1, 20_000)
-    theirs, seconds = shuffle(people, lambda x: ((r.T @ x) / np.sqrt((r**2).T @ (x - z @ (hat @ x)) ** 2)).T)
+    theirs, seconds = shuffle(
+        people, lambda x: ((r.T @ x) / np.sqrt((r**2).T @ (x - z @ (hat @ x)) ** 2)).T
+    )
     require_same_distribution(ours, theirs)
     name = "`gee` draw: 150,000 people, 6 covariates, one look"
     line(name, ours_seconds * 1e3, "shuffling, null fit reused", seconds * 1e3, "ms")
-    fit, seconds = timed(lambda: sm.GLM(y, np.c_[z, people["exposed"]], sm.families.Binomial()).fit())
+    fit, seconds = timed(
+        lambda: sm.GLM(y, np.c_[z, people["exposed"]], sm.families.Binomial()).fit()
+    )
     assert np.isclose(np.exp(fit.params[-1]), row["estimate"], rtol=1e-5)
     line(name, ours_seconds * 1e3, "refitting in statsmodels", seconds * 1e3, "ms")
 

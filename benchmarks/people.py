@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from sentinel_spark.study.load import study_from_dict
+from sentinel_spark.inputs.study_file import study_from_dict
 
 LEVELS = {"age": 4, "sex": 2, "ill": 2, "frail": 2, "visits": 3, "admitted": 2}
 START = np.datetime64("2010-01-01")
@@ -13,7 +13,9 @@ DAYS_PER_LOOK = 90
 
 def cohort(people, sites, looks, risk, survival):
     rng = np.random.default_rng(1)
-    codes = {name: rng.integers(0, count, people) for name, count in (LEVELS | {"site": sites}).items()}
+    codes = {
+        name: rng.integers(0, count, people) for name, count in (LEVELS | {"site": sites}).items()
+    }
     frailty = 0.25 * (sum(codes[name] for name in LEVELS) - 4.5)
     entry = rng.integers(0, looks * DAYS_PER_LOOK - 14, people)
     supply = rng.choice([30, 60, 90, 120, 180], people) if survival else np.full(people, 14)
@@ -22,7 +24,10 @@ def cohort(people, sites, looks, risk, survival):
     supply = np.minimum(supply, available)
     return pd.DataFrame(
         {
-            **{name: pd.Categorical.from_codes(code, list("abcde")[: code.max() + 1]) for name, code in codes.items()},
+            **{
+                name: pd.Categorical.from_codes(code, list("abcde")[: code.max() + 1])
+                for name, code in codes.items()
+            },
             "entry_date": START + entry,
             "entry_look": -(-(entry + (1 if survival else 14)) // DAYS_PER_LOOK),
             "exposed": (rng.random(people) < expit(frailty - 0.5)).astype(int),
@@ -39,7 +44,10 @@ def study_spec(analysis, looks, survival):
         "data": {"model": "cohort"},
         "follow_up": {"max_days": None} if survival else {"window": [0, 14]},
         "covariates": {name: {} for name in LEVELS},
-        "looks": {"days": [DAYS_PER_LOOK * look for look in range(1, looks + 1)], "max_sample_size": 10**9},
+        "looks": {
+            "days": [DAYS_PER_LOOK * look for look in range(1, looks + 1)],
+            "max_sample_size": 10**9,
+        },
         "analyses": {"a": analysis},
     }
 

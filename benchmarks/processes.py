@@ -55,7 +55,11 @@ def cost_of(work):
                     if kind := _kind(process):
                         size = process.memory_info().rss
                         # A JVM's fork, before it becomes another program, shares all of the JVM's memory.
-                        held[kind] = max(held.get(kind, 0), size) if "JVM" in kind else held.get(kind, 0) + size
+                        held[kind] = (
+                            max(held.get(kind, 0), size)
+                            if "JVM" in kind
+                            else held.get(kind, 0) + size
+                        )
             for kind, size in (held | {"all": sum(held.values())}).items():
                 cost.memory[kind] = max(cost.memory.get(kind, 0), size)
             if done.wait(0.5):

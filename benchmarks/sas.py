@@ -9,7 +9,7 @@ import pyreadstat
 from pyspark.sql import functions as F
 
 from benchmarks.processes import compare, cost_of
-from sentinel_spark.claims.sources import open_table
+from sentinel_spark.inputs.sources import open_table
 from sentinel_spark.session import start_spark
 
 ROWS = 1_000_000
@@ -71,7 +71,11 @@ def sas(folder):
         large, large_passes = read(spark, files[kind, 10 * ROWS], 10 * ROWS)
         compare(f"a {kind} SAS table of {10 * ROWS:,} rows", large, "a tenth of them", small)
         _ratio("times that its bytes were read", large_passes, small_passes)
-        _ratio("peak GB in Python workers", large.memory["Python workers"] / 1e9, small.memory["Python workers"] / 1e9)
+        _ratio(
+            "peak GB in Python workers",
+            large.memory["Python workers"] / 1e9,
+            small.memory["Python workers"] / 1e9,
+        )
 
 
 def _ratio(what, large, small):

@@ -11,9 +11,20 @@ MARK = "<!-- The rest of this page is written from schemas/ by `make docs`. -->\
 def page():
     lines = []
     for table in sorted(tables().values(), key=lambda table: table.name != "look_results"):
-        lines += ["", f"## `{table.name}`", "", table.description, "", f"Key: {', '.join(table.key)}.", ""]
+        lines += [
+            "",
+            f"## `{table.name}`",
+            "",
+            table.description,
+            "",
+            f"Key: {', '.join(table.key)}.",
+            "",
+        ]
         lines += ["| column | type | meaning |", "|---|---|---|"]
-        lines += [f"| `{name}` | `{kind}` | {table.meanings[name]} |" for name, kind in table.types.items()]
+        lines += [
+            f"| `{name}` | `{kind}` | {table.meanings[name]} |"
+            for name, kind in table.types.items()
+        ]
     return PAGE.read_text(encoding="utf-8").split(MARK)[0] + MARK + "\n".join(lines) + "\n"
 
 

@@ -15,7 +15,9 @@ from typing import Any
 from sentinel_spark.airflow.dag import surveillance_dag
 
 OUTPUTS = Path(os.environ["SENTINEL_SPARK_OUTPUTS"])
-JARS = sorted(Path(folder).glob("*.jar")) if (folder := os.environ.get("SENTINEL_SPARK_JARS")) else []
+JARS = (
+    sorted(Path(folder).glob("*.jar")) if (folder := os.environ.get("SENTINEL_SPARK_JARS")) else []
+)
 
 
 def record_signal(rows: list[dict[str, Any]]) -> None:

@@ -9,8 +9,8 @@ __all__ = ["InputError", "analyze", "load_study", "run_look"]
 # Imported on first use, so that `--help` and an Airflow DAG load without pandas or pyspark.
 _HOMES = {
     "InputError": "sentinel_spark.errors",
-    "analyze": "sentinel_spark.pipeline.in_memory",
-    "load_study": "sentinel_spark.study.load",
+    "analyze": "sentinel_spark.look.in_memory",
+    "load_study": "sentinel_spark.inputs.study_file",
     "run_look": "sentinel_spark.pipeline.run",
 }
 

@@ -19,9 +19,9 @@ from pyspark.java_gateway import launch_gateway
 from pyspark.logger import PySparkLogger
 from pyspark.sql import SparkSession
 
-from sentinel_spark.delta_jars import JARS, delta_jars
+from sentinel_spark.engine.jars import JARS, delta_jars
+from sentinel_spark.engine.java import require_java
 from sentinel_spark.errors import InputError, logs_wanted
-from sentinel_spark.java import require_java
 from sentinel_spark.resources import shipped
 
 # On small data, Java's optimizing compiler costs more than it saves.
@@ -38,7 +38,10 @@ _JARS_ADVICE = (
 
 
 def start_spark(
-    app_name: str = "sentinel-spark", conf: dict[str, str] | None = None, *, small_data: bool = False
+    app_name: str = "sentinel-spark",
+    conf: dict[str, str] | None = None,
+    *,
+    small_data: bool = False,
 ) -> SparkSession:
     """A session with Delta Lake, or the one that is already running.
 
@@ -52,7 +55,9 @@ def start_spark(
     conf = conf or {}
     submitted = "PYSPARK_GATEWAY_PORT" in os.environ
     if SparkContext._gateway is None:
-        SparkContext._ensure_initialized(gateway=None if submitted else _launch_java(conf, small_data))
+        SparkContext._ensure_initialized(
+            gateway=None if submitted else _launch_java(conf, small_data)
+        )
     chosen = dict(SparkConf().getAll())
     chosen = conf | chosen if submitted else chosen | conf
     if not submitted and "spark.app.name" not in conf:
@@ -103,7 +108,9 @@ def _has_delta_classes(jvm: Any) -> bool:
 
 
 def _defaults(master: str) -> dict[str, str]:
-    defaults = _read_properties((shipped("conf") / "spark-defaults.conf").read_text(encoding="utf-8"))
+    defaults = _read_properties(
+        (shipped("conf") / "spark-defaults.conf").read_text(encoding="utf-8")
+    )
     if not logs_wanted():
         defaults["spark.log.level"] = "ERROR"
     if _is_local(master):
@@ -124,20 +131,34 @@ def _launch_java(conf: dict[str, str], small_data: bool) -> Any:
     require_java()
     home = _spark_home()
     installed = Path(os.environ.get("SPARK_CONF_DIR") or home / "conf") / "spark-defaults.conf"
-    chosen = (_read_properties(installed.read_text(encoding="latin-1")) if installed.is_file() else {}) | conf
-    in_arguments = re.search(r"(?:--master[ =]+|spark\.master=)['\"]?(\S+)", os.environ.get("PYSPARK_SUBMIT_ARGS", ""))
-    master = in_arguments[1] if in_arguments else chosen.get("spark.master") or os.environ.get("MASTER", "local")
+    chosen = (
+        _read_properties(installed.read_text(encoding="latin-1")) if installed.is_file() else {}
+    ) | conf
+    in_arguments = re.search(
+        r"(?:--master[ =]+|spark\.master=)['\"]?(\S+)", os.environ.get("PYSPARK_SUBMIT_ARGS", "")
+    )
+    master = (
+        in_arguments[1]
+        if in_arguments
+        else chosen.get("spark.master") or os.environ.get("MASTER", "local")
+    )
     launch = dict(conf)
     if "spark.driver.memory" not in chosen and not os.environ.get("SPARK_DRIVER_MEMORY"):
         launch["spark.driver.memory"] = _driver_memory()
-    options = [] if _names_a_collector(chosen) else ["-XX:+UseParallelGC"]  # A batch job wants throughput.
+    options = (
+        [] if _names_a_collector(chosen) else ["-XX:+UseParallelGC"]
+    )  # A batch job wants throughput.
     options += [_QUICK_COMPILER] if small_data else []
     if options and "spark.driver.defaultJavaOptions" not in chosen:
         launch["spark.driver.defaultJavaOptions"] = " ".join(options)
     if not _delta_is_supplied(home, chosen):
         jars = delta_jars()
         if is_own_executor(master):  # Nothing need be copied.
-            key, separator, ours = "spark.driver.extraClassPath", os.pathsep, [str(jar) for jar in jars]
+            key, separator, ours = (
+                "spark.driver.extraClassPath",
+                os.pathsep,
+                [str(jar) for jar in jars],
+            )
         else:
             key, separator, ours = "spark.jars", ",", [jar.as_uri() for jar in jars]
         launch[key] = separator.join(filter(None, [chosen.get(key), *ours]))
@@ -161,7 +182,9 @@ def _open_gateway(conf: SparkConf) -> Any:
         except PySparkRuntimeError as error:
             output.seek(0)
             said = output.read().decode(errors="replace").strip()
-            raise InputError(f"Spark did not start. Check its settings against what Java said:\n{said}") from error
+            raise InputError(
+                f"Spark did not start. Check its settings against what Java said:\n{said}"
+            ) from error
 
 
 def _spark_home() -> Path:
@@ -177,17 +200,32 @@ def _spark_home() -> Path:
 
 def _names_a_collector(chosen: dict[str, str]) -> bool:
     """Java refuses to start when two garbage collectors are named."""
-    variables = ("SPARK_SUBMIT_OPTS", "PYSPARK_SUBMIT_ARGS", "JAVA_TOOL_OPTIONS", "JDK_JAVA_OPTIONS", "_JAVA_OPTIONS")
-    options = [chosen.get("spark.driver.extraJavaOptions", ""), *(os.environ.get(name, "") for name in variables)]
+    variables = (
+        "SPARK_SUBMIT_OPTS",
+        "PYSPARK_SUBMIT_ARGS",
+        "JAVA_TOOL_OPTIONS",
+        "JDK_JAVA_OPTIONS",
+        "_JAVA_OPTIONS",
+    )
+    options = [
+        chosen.get("spark.driver.extraJavaOptions", ""),
+        *(os.environ.get(name, "") for name in variables),
+    ]
     return any(re.search(r"Use\w+GC", text) for text in options)
 
 
 def _delta_is_supplied(spark_home: Path, chosen: dict[str, str]) -> bool:
     """Whether the installation or the user's settings already put Delta on the classpath."""
-    lists = [chosen.get(key, "") for key in ("spark.jars", "spark.jars.packages", "spark.driver.extraClassPath")]
+    lists = [
+        chosen.get(key, "")
+        for key in ("spark.jars", "spark.jars.packages", "spark.driver.extraClassPath")
+    ]
     lists += [os.environ.get(name, "") for name in ("PYSPARK_SUBMIT_ARGS", "SPARK_DIST_CLASSPATH")]
     entries = [entry for text in lists for entry in text.split(os.pathsep)]
-    folders = [spark_home / "jars", *(Path(entry).parent for entry in entries if entry.endswith("*"))]
+    folders = [
+        spark_home / "jars",
+        *(Path(entry).parent for entry in entries if entry.endswith("*")),
+    ]
     return any("delta-spark_" in entry for entry in entries) or any(
         any(folder.glob("*delta-spark_*.jar")) for folder in folders
     )
@@ -198,14 +236,19 @@ def _driver_memory() -> str:
     if not hasattr(os, "sysconf"):
         return "4g"
     total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    for limit in (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes")):
+    for limit in (
+        Path("/sys/fs/cgroup/memory.max"),
+        Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"),
+    ):
         if limit.is_file() and (text := limit.read_text().strip()).isdigit():
             total = min(total, int(text))
     return f"{min(max(total // 3 // 2**20, 1024), 16384)}m"
 
 
 def _read_properties(text: str) -> dict[str, str]:
-    return dict(re.findall(r"^[ \t]*(spark\.[^\s=:]+)[ \t=:]+(.*?)[ \t\r]*$", text, flags=re.MULTILINE))
+    return dict(
+        re.findall(r"^[ \t]*(spark\.[^\s=:]+)[ \t=:]+(.*?)[ \t\r]*$", text, flags=re.MULTILINE)
+    )
 
 
 def is_own_executor(master: str) -> bool:

@@ -25,7 +25,11 @@ def spark() -> Iterator["SparkSession"]:
 
     session = start_spark(
         "sentinel-spark-tests",
-        {"spark.master": "local[2]", "spark.driver.memory": "3g", "spark.sql.shuffle.partitions": "2"},
+        {
+            "spark.master": "local[2]",
+            "spark.driver.memory": "3g",
+            "spark.sql.shuffle.partitions": "2",
+        },
     )
     yield session
     session.stop()

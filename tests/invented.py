@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from sentinel_spark.claims.cohort_file import prepare_cohort
-from sentinel_spark.pipeline.in_memory import looks_in_memory
-from sentinel_spark.pipeline.look_tables import look_tables
-from sentinel_spark.study.load import study_from_dict
+from sentinel_spark.inputs.cohort_file import prepare_cohort
+from sentinel_spark.inputs.study_file import study_from_dict
+from sentinel_spark.look.in_memory import looks_in_memory
+from sentinel_spark.look.tables import look_tables
 
 START = pd.Timestamp("2020-01-01")
 WINDOW = {"window": [0, 14]}
@@ -15,10 +15,16 @@ SURVIVAL = {"max_days": 200}
 COVARIATES = {"age": {"cuts": [50, 65]}, "sex": {}, "ill": {}}
 
 
-def study_spec(analyses, follow_up=WINDOW, days=(400,), size=100_000, covariates=COVARIATES, **more):
+def study_spec(
+    analyses, follow_up=WINDOW, days=(400,), size=100_000, covariates=COVARIATES, **more
+):
     spec = {"name": "test", "start": str(START.date()), "seed": 1, "data": {"model": "cohort"}}
     looks = {"days": list(days), "max_sample_size": size, **more.pop("looks", {})}
-    return spec | {"follow_up": follow_up, "covariates": covariates, "looks": looks, "analyses": analyses} | more
+    return (
+        spec
+        | {"follow_up": follow_up, "covariates": covariates, "looks": looks, "analyses": analyses}
+        | more
+    )
 
 
 def make_study(analyses, *args, **more):
@@ -35,7 +41,10 @@ def make_cohort(people=3000, effect=1.0, risk=0.05, survival=False, seed=0):
     exposed = rng.random(people) < expit(frailty + 0.2 * (sex == "M") - 1.4)
     relative = np.exp(frailty - 1) * effect**exposed
     if survival:
-        onset, censored = np.ceil(rng.exponential(100 / (risk * relative))), rng.integers(10, 220, people)
+        onset, censored = (
+            np.ceil(rng.exponential(100 / (risk * relative))),
+            rng.integers(10, 220, people),
+        )
         event, days = onset <= censored, np.minimum(onset, censored)
     else:
         event, days = rng.random(people) < risk * relative, np.full(people, 14)

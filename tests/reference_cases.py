@@ -9,4 +9,8 @@ def assert_agrees(results, expected_file):
     assert len(expected)
     for (analysis, look, column), value in expected.items():
         tolerance = {"abs": 1e-3} if column == "boundary" else {"rel": 1e-5}
-        assert found.loc[(analysis, look), column] == pytest.approx(value, **tolerance), (analysis, look, column)
+        assert found.loc[(analysis, look), column] == pytest.approx(value, **tolerance), (
+            analysis,
+            look,
+            column,
+        )

@@ -5,21 +5,25 @@ import sys
 
 import pytest
 
+from sentinel_spark.cli.terminal import run_command
 from sentinel_spark.cohort.tables import missing_note
 from sentinel_spark.pipeline.findings import ADVICE
-from sentinel_spark.terminal import run_command
 from tests.invented import make_cohort, study_spec
 from tests.pipeline.helpers import command, write_study
 
 HEAVY = "{'pyspark', 'pandas', 'numpy', 'scipy', 'matplotlib', 'py4j'}"
 
 
-@pytest.mark.parametrize(("arguments", "status"), [(["--help"], 0), (["run", "study.yaml", "--warehouse", "w"], 2)])
+@pytest.mark.parametrize(
+    ("arguments", "status"), [(["--help"], 0), (["run", "study.yaml", "--warehouse", "w"], 2)]
+)
 def test_help_and_study_errors_load_nothing_heavy(tmp_path, arguments, status):
     (tmp_path / "study.yaml").write_text("name: x\nstrat: 2020-01-01\n")
     script = f"import atexit, sys; atexit.register(lambda: print({HEAVY} & set(sys.modules)));"
     script += "from sentinel_spark.cli import main; main()"
-    done = subprocess.run([sys.executable, "-c", script, *arguments], cwd=tmp_path, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", script, *arguments], cwd=tmp_path, capture_output=True, text=True
+    )
     assert done.returncode == status and done.stdout.endswith("set()\n")
     assert "Traceback" not in done.stderr
 
@@ -38,7 +42,9 @@ def test_check_ends_with_its_findings(tmp_path, capsys, monkeypatch):
     file, _ = write_study(tmp_path, study_spec({"a": {"method": "iptw"}}), people)
     status, out, _ = command(capsys, "check", file)
     assert status == 0
-    assert out.endswith("1 finding needs a decision:\n 1. People with no value of age [north: 3]. Fill them in.\n")
+    assert out.endswith(
+        "1 finding needs a decision:\n 1. People with no value of age [north: 3]. Fill them in.\n"
+    )
 
 
 def test_an_unknown_table_lists_the_real_ones(tmp_path, capsys):

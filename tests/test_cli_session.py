@@ -2,14 +2,20 @@
 
 import pytest
 
-from sentinel_spark.cli_session import has_small_data
-from sentinel_spark.study.load import study_from_dict
+from sentinel_spark.cli.session import has_small_data
+from sentinel_spark.inputs.study_file import study_from_dict
 from tests.study.examples import claims_values
 
 
 @pytest.mark.parametrize(
     ("other", "small"),
-    [("few", True), ("many", False), ("linked", False), ("s3a://bucket/claims", False), ("hive.claims", False)],
+    [
+        ("few", True),
+        ("many", False),
+        ("linked", False),
+        ("s3a://bucket/claims", False),
+        ("hive.claims", False),
+    ],
 )
 def test_every_site_counts(tmp_path, monkeypatch, other, small):
     monkeypatch.chdir(tmp_path)
@@ -19,5 +25,7 @@ def test_every_site_counts(tmp_path, monkeypatch, other, small):
             file.truncate(size)
     (tmp_path / "linked").mkdir()
     (tmp_path / "linked" / "diagnosis").symlink_to(tmp_path / "many" / "diagnosis")
-    study = study_from_dict(claims_values(data={"model": "scdm", "sites": {"a": "few", "b": other}}))
+    study = study_from_dict(
+        claims_values(data={"model": "scdm", "sites": {"a": "few", "b": other}})
+    )
     assert has_small_data(study) == small

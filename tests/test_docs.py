@@ -11,7 +11,10 @@ from tests.manual import PAGES, ROOT, commands
 
 
 def anchors(text):
-    return {re.sub(r"[^\w\- ]", "", title.lower()).replace(" ", "-") for title in re.findall(r"(?m)^#+ (.*)", text)}
+    return {
+        re.sub(r"[^\w\- ]", "", title.lower()).replace(" ", "-")
+        for title in re.findall(r"(?m)^#+ (.*)", text)
+    }
 
 
 @pytest.mark.parametrize("page", PAGES)
@@ -23,7 +26,9 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    assert [page for page in PAGES if page != "README.md" and f"({page})" not in PAGES["README.md"]] == []
+    assert [
+        page for page in PAGES if page != "README.md" and f"({page})" not in PAGES["README.md"]
+    ] == []
 
 
 def test_commands_parse():
@@ -35,6 +40,6 @@ def test_commands_parse():
 
 
 def test_the_tables_page_is_current():
-    assert runpy.run_path(str(ROOT / "docs" / "write_tables.py"))["page"]() == PAGES["docs/tables.md"], (
-        "run `make docs`"
-    )
+    assert (
+        runpy.run_path(str(ROOT / "docs" / "write_tables.py"))["page"]() == PAGES["docs/tables.md"]
+    ), "run `make docs`"

@@ -15,9 +15,9 @@ from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
 # Not airflow.sdk's class of this name, which Airflow 3.3 cannot read back after serialising it.
 from airflow.timetables.events import EventsTimetable
 
-from sentinel_spark.airflow.plan import Plan, Row, site_task, slug
+from sentinel_spark.airflow.schedule import Plan, Row, site_task, slug
 from sentinel_spark.errors import InputError
-from sentinel_spark.study.load import load_study
+from sentinel_spark.inputs.study_file import load_study
 
 log = logging.getLogger(__name__)
 Location = str | os.PathLike[str]
@@ -42,11 +42,14 @@ def surveillance_dag(
     study = load_study(file)
     if not study.site_names:
         raise InputError(f"{file}: a DAG needs the sites' names. List them under `data.sites`.")
-    if unknown := sorted({*(site_warehouses or {}), *(site_connections or {})} - set(study.site_names)):
+    if unknown := sorted(
+        {*(site_warehouses or {}), *(site_connections or {})} - set(study.site_names)
+    ):
         raise InputError(f"{file} has no site {unknown[0]}.")
     center = os.fspath(warehouse)
     own = {
-        site: os.fspath((site_warehouses or {}).get(site, f"{center}-sites/{slug(site)}")) for site in study.site_names
+        site: os.fspath((site_warehouses or {}).get(site, f"{center}-sites/{slug(site)}"))
+        for site in study.site_names
     }
     plan = Plan(study, file, center, own, Path(outputs).resolve(), delay_days)
 
@@ -58,8 +61,12 @@ def surveillance_dag(
         results = plan.results()
         if plan.ended_before(look, results):
             raise AirflowSkipException(f"Every analysis ended before look {look}.")
-        if waiting := sorted({k for k in study.cutoffs if k < look} - {row["look"] for row in results}):
-            raise AirflowFailException(f"Look {waiting[0]} is not finished. Finish it, then clear this run.")
+        if waiting := sorted(
+            {k for k in study.cutoffs if k < look} - {row["look"] for row in results}
+        ):
+            raise AirflowFailException(
+                f"Look {waiting[0]} is not finished. Finish it, then clear this run."
+            )
         return {"look": look, **{site_task(site): [] for site in own}, **plan.arguments(look)}
 
     @task.branch
@@ -71,26 +78,40 @@ def surveillance_dag(
         """spark-submit can exit with 0 for a job that failed, so only the look's commit counts as success."""
         rows = [row for row in plan.results() if row["look"] == look]
         if not rows:
-            raise AirflowFailException(f"The center's job ended, but look {look} is not in look_results.")
-        return [row | {"cutoff_date": row["cutoff_date"].isoformat()} for row in rows if row["signal"]]
+            raise AirflowFailException(
+                f"The center's job ended, but look {look} is not in look_results."
+            )
+        return [
+            row | {"cutoff_date": row["cutoff_date"].isoformat()} for row in rows if row["signal"]
+        ]
 
     @task
     def notify(signals: list[Row]) -> None:
         for row in signals:
-            log.warning("Signal in study %s, analysis %s, at look %s", row["study"], row["analysis"], row["look"])
+            log.warning(
+                "Signal in study %s, analysis %s, at look %s",
+                row["study"],
+                row["analysis"],
+                row["look"],
+            )
         if signals and on_signal:
             on_signal(signals)
 
     with DAG(
         f"sentinel_{slug(study.name)}",
         schedule=EventsTimetable(
-            [pendulum.instance(moment) for moment in plan.due().values()], description="At each look"
+            [pendulum.instance(moment) for moment in plan.due().values()],
+            description="At each look",
         ),
         start_date=min(plan.due().values()),
         catchup=True,
         max_active_runs=1,
         default_args={"retries": retries, "retry_delay": retry_delay},
-        params={"look": Param(None, type=["null", "integer"], description="The look, for a run started by hand.")},
+        params={
+            "look": Param(
+                None, type=["null", "integer"], description="The look, for a run started by hand."
+            )
+        },
         tags=["sentinel-spark"],
     ) as dag:
         planned = plan_look()
@@ -104,10 +125,19 @@ def surveillance_dag(
             )
 
         connections = {site: {"conn_id": name} for site, name in (site_connections or {}).items()}
-        sites = [job(site_task(site), "run_site.py", **connections.get(site, {})) for site in study.site_names]
+        sites = [
+            job(site_task(site), "run_site.py", **connections.get(site, {}))
+            for site in study.site_names
+        ]
         # A site that has not joined yet is skipped, and the center goes on without it.
         combine = job("center", "run_center.py", trigger_rule="none_failed_min_one_success")
         signals = confirm(planned["look"])
-        choose_sites(planned["look"]) >> sites >> combine >> signals >> job("report", "write_report.py")
+        (
+            choose_sites(planned["look"])
+            >> sites
+            >> combine
+            >> signals
+            >> job("report", "write_report.py")
+        )
         notify(signals)
     return dag

@@ -6,15 +6,15 @@ import pandas as pd
 import pyarrow as pa
 from pyspark.sql import SparkSession
 
-from sentinel_spark.claims.cohort_file import cohort_inputs, read_cohort
-from sentinel_spark.claims.tables import Claims
 from sentinel_spark.cohort.from_claims import cohort_from_claims
 from sentinel_spark.cohort.from_file import cohort_at_cutoff, cohort_notes
 from sentinel_spark.cohort.slots import Slots
 from sentinel_spark.cohort.tables import Cohort
+from sentinel_spark.engine.scratch import through_scratch_file
 from sentinel_spark.errors import InputError
+from sentinel_spark.inputs.cohort_file import cohort_inputs, read_cohort
+from sentinel_spark.inputs.tables import Claims
 from sentinel_spark.session import is_own_executor
-from sentinel_spark.store.scratch import through_scratch_file
 from sentinel_spark.study.model import Study
 
 __all__ = ["Cohort", "build_cohort"]
@@ -54,5 +54,8 @@ def _to_arrow(people: pd.DataFrame) -> pa.Table:
     """So that neither the session's Arrow flag nor its time zone has a say."""
     types = {"O": pa.string(), "i": pa.int32(), "f": pa.float64(), "M": pa.date32()}
     return pa.table(
-        {name: pa.array(people[name], from_pandas=True).cast(types[people[name].dtype.kind]) for name in people}
+        {
+            name: pa.array(people[name], from_pandas=True).cast(types[people[name].dtype.kind])
+            for name in people
+        }
     )

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from sentinel_spark.claims.spellings import CPT_OR_HCPCS
 from sentinel_spark.cohort.matching import ENCOUNTER, Key, Vocabulary
 from sentinel_spark.cohort.slots import Slots
+from sentinel_spark.inputs.spellings import CPT_OR_HCPCS
 from sentinel_spark.study.codes import Codes
 from sentinel_spark.study.patterns import OMOP
 
@@ -27,7 +27,9 @@ class _Row:
 
 def claim_types(domain: str, code_type: str) -> list[str]:
     """The code types under which claims can hold a code that the study gives under this one."""
-    return [code_type, CPT_OR_HCPCS] if domain == "px" and code_type in ("C4", "HC") else [code_type]
+    return (
+        [code_type, CPT_OR_HCPCS] if domain == "px" and code_type in ("C4", "HC") else [code_type]
+    )
 
 
 def keys_of(vocabulary: Vocabulary, codes: Codes) -> Iterator[Key]:
@@ -46,20 +48,33 @@ def _without_zeros(keys: set[Key]) -> Iterator[_Row]:
         short, full = code.lstrip("0"), _FULL_LENGTH.get(code_type, 0)
         whole = len(code) == full and (domain, code_type, short) not in keys
         if full and short not in (code, "", "*") and (whole or code.endswith("*")):
-            yield _Row((domain, code_type, short), 0, counts=False, short_length=full - len(code) + len(short))
+            yield _Row(
+                (domain, code_type, short),
+                0,
+                counts=False,
+                short_length=full - len(code) + len(short),
+            )
 
 
-def code_table(vocabulary: Vocabulary, slots: Slots, earliest: list[int]) -> tuple[list[Key], dict[str, pa.Array]]:
+def code_table(
+    vocabulary: Vocabulary, slots: Slots, earliest: list[int]
+) -> tuple[list[Key], dict[str, pa.Array]]:
     """The keys and payload that `match` takes. `earliest` is the first day on which each slot's claims can matter."""
     rows: list[_Row] = []
     for number, slot in enumerate(slots.all):
         if slot.codes is None:
             rows += [_Row((ENCOUNTER, "", setting), number) for setting in slot.settings or []]
             # Visits of no known kind are taken as OA, and are missing from this count.
-            rows += [_Row((ENCOUNTER, "", "OA"), number, counts=False)] if vocabulary.omop_sites else []
+            rows += (
+                [_Row((ENCOUNTER, "", "OA"), number, counts=False)] if vocabulary.omop_sites else []
+            )
             continue
         keys = list(keys_of(vocabulary, slot.codes))
-        untyped = {(domain, UNTYPED, code) for domain, code_type, code in keys if not code_type.startswith(OMOP)}
+        untyped = {
+            (domain, UNTYPED, code)
+            for domain, code_type, code in keys
+            if not code_type.startswith(OMOP)
+        }
         rows += [_Row(key, number) for key in keys]
         rows += [_Row(key, number, counts=False) for key in sorted(untyped)]
     rows += _without_zeros({row.key for row in rows})

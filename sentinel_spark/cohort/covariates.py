@@ -19,8 +19,12 @@ def with_claims(people: DataFrame, facts: DataFrame, slots: Slots) -> DataFrame:
     if counted:
         # Repeated rows of one encounter count once. Rows without an id each count.
         known = F.col("value").isNotNull()
-        same = claims.groupBy(*PERSON, "slot", "value", F.when(~known, F.col("day")).alias("undistinguished"))
-        claims = same.agg(F.min("day").alias("day"), F.when(known, 1).otherwise(F.count("*")).alias("times"))
+        same = claims.groupBy(
+            *PERSON, "slot", "value", F.when(~known, F.col("day")).alias("undistinguished")
+        )
+        claims = same.agg(
+            F.min("day").alias("day"), F.when(known, 1).otherwise(F.count("*")).alias("times")
+        )
     plan = slots.study.follow_up
     at_risk = F.col("day") - F.col("entry") >= (plan.window[0] if plan.window else plan.first_day)
     is_outcome = slot == slots.outcome
@@ -31,14 +35,21 @@ def with_claims(people: DataFrame, facts: DataFrame, slots: Slots) -> DataFrame:
             F.min(F.when(is_outcome & at_risk, F.col("day"))).alias("outcome"),
             F.max(is_outcome & ~at_risk).alias("early_outcome"),
             *any_claim(numbers, "found"),
-            *(F.sum(F.when(slot == n, F.col("times")).otherwise(0)).alias(f"encounters_{n}") for n in counted),
+            *(
+                F.sum(F.when(slot == n, F.col("times")).otherwise(0)).alias(f"encounters_{n}")
+                for n in counted
+            ),
         )
     )
 
 
 def covariate_inputs(people: DataFrame) -> list[str]:
     """The columns, besides `entry`, that `covariate_value` reads."""
-    return ["birth", "sex", *(name for name in people.columns if name.startswith(("found_", "encounters_")))]
+    return [
+        "birth",
+        "sex",
+        *(name for name in people.columns if name.startswith(("found_", "encounters_"))),
+    ]
 
 
 def covariate_value(name: str, covariate: Covariate, slots: Slots) -> Column:
@@ -46,7 +57,11 @@ def covariate_value(name: str, covariate: Covariate, slots: Slots) -> Column:
     if kind == "sex":
         return F.get(F.array(*map(F.lit, SEXES)), F.col("sex").cast("int") - 1)
     if kind == "age":
-        value = age(F.col("birth"), entry, covariate.unit or (slots.rules.age.unit if slots.rules.age else "years"))
+        value = age(
+            F.col("birth"),
+            entry,
+            covariate.unit or (slots.rules.age.unit if slots.rules.age else "years"),
+        )
     elif kind == "year":
         value = F.year(F.date_from_unix_date(entry))
     elif kind == "codes":
@@ -61,7 +76,10 @@ def covariate_value(name: str, covariate: Covariate, slots: Slots) -> Column:
 
 
 def _score(score: Score, numbers: dict[str, int]) -> Column:
-    terms = {name: has_slot(numbers[name], "found") * own.weight for name, own in score.conditions.items()}
+    terms = {
+        name: has_slot(numbers[name], "found") * own.weight
+        for name, own in score.conditions.items()
+    }
     for name, own in score.conditions.items():
         for milder in own.replaces:
             terms[milder] *= 1 - has_slot(numbers[name], "found")

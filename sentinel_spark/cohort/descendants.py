@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from sentinel_spark.claims import notes
-from sentinel_spark.claims.canonical import ANCESTORS, omop_code_type
-from sentinel_spark.claims.tables import Claims
 from sentinel_spark.cohort.matching import Key, Vocabulary
 from sentinel_spark.cohort.slots import Slots
 from sentinel_spark.errors import InputError
+from sentinel_spark.inputs import notes
+from sentinel_spark.inputs.canonical import ANCESTORS, omop_code_type
+from sentinel_spark.inputs.tables import Claims
 from sentinel_spark.study.checks import overlaps
 from sentinel_spark.study.codes import Codes
 from sentinel_spark.study.patterns import OMOP
@@ -19,7 +19,10 @@ def require_no_overlap(vocabulary: Vocabulary, slots: Slots) -> None:
 
     def concepts(codes: Codes) -> set[Key]:
         return {
-            key for domain, kind, own in codes.lists() if kind == OMOP for key in vocabulary.keys(domain, kind, own)
+            key
+            for domain, kind, own in codes.lists()
+            if kind == OMOP
+            for key in vocabulary.keys(domain, kind, own)
         }
 
     def shared(first: Codes, second: Codes) -> str | None:
@@ -28,19 +31,31 @@ def require_no_overlap(vocabulary: Vocabulary, slots: Slots) -> None:
         domain, code_type, concept = min(both)
         return f"{domain} {OMOP} {concept}, through descendants at the site {sites[code_type]}"
 
-    if sites and (faults := list(overlaps(slots.rules, slots.study.codes, slots.study.covariates, shared))):
+    if sites and (
+        faults := list(overlaps(slots.rules, slots.study.codes, slots.study.covariates, shared))
+    ):
         raise InputError("\n".join(faults))
 
 
-def ancestry_notes(vocabulary: Vocabulary, claims: Claims, slots: Slots) -> Iterator[tuple[str, str, int]]:
+def ancestry_notes(
+    vocabulary: Vocabulary, claims: Claims, slots: Slots
+) -> Iterator[tuple[str, str, int]]:
     """(site, note, count) for the concepts that match without descendants."""
     lists = (entry for slot in slots.all if slot.codes for entry in slot.codes.lists())
-    concepts = {concept for _, code_type, own in lists if code_type == OMOP for concept in own if concept.isdigit()}
+    concepts = {
+        concept
+        for _, code_type, own in lists
+        if code_type == OMOP
+        for concept in own
+        if concept.isdigit()
+    }
     for site in vocabulary.omop_sites:
         # A whole concept_ancestor lists every standard concept, if only as its own descendant.
         unlisted = sum((site, concept) not in vocabulary.descendants for concept in concepts)
         table = claims.tables.get((site, ANCESTORS))
-        if table is None or (unlisted == len(concepts) and all(part.isEmpty() for part in table.parts)):
+        if table is None or (
+            unlisted == len(concepts) and all(part.isEmpty() for part in table.parts)
+        ):
             yield site, notes.NO_ANCESTORS, 1
         else:
             yield site, notes.UNLISTED_CONCEPTS, unlisted

@@ -21,7 +21,9 @@ def with_entry(facts: DataFrame, records: DataFrame, slots: Slots) -> tuple[Data
     spans = enrollment(facts, slots.rules.enrollment.max_gap_days)
     people = attach(people, spans, entry.between(F.col("enrolled_from"), F.col("enrolled_until")))
     if numbers := slots.exclude + slots.require:
-        claims = facts.where(F.col("slot").between(min(numbers), max(numbers))).select(*PERSON, "slot", "day")
+        claims = facts.where(F.col("slot").between(min(numbers), max(numbers))).select(
+            *PERSON, "slot", "day"
+        )
         found = attach(people, claims, in_window(slots)).groupBy(people.columns)
         people = found.agg(*any_claim(numbers, "rules"))
     rules = _rules(slots)
@@ -44,7 +46,9 @@ def with_entry(facts: DataFrame, records: DataFrame, slots: Slots) -> tuple[Data
 def _candidates(records: DataFrame, slots: Slots) -> DataFrame:
     """Records since the start that follow a washout, and also the first one, which the attrition needs."""
     start, day = day_number(slots.study.start), F.col("day")
-    previous = F.coalesce(F.lag("day").over(Window.partitionBy(*PERSON).orderBy("day")), F.lit(-NO_LIMIT))
+    previous = F.coalesce(
+        F.lag("day").over(Window.partitionBy(*PERSON).orderBy("day")), F.lit(-NO_LIMIT)
+    )
     exposed, comparator = F.col("exposed_supply") > 0, F.col("comparator_supply") > 0
     washed_out = day - F.col("previous") > slots.rules.washout_days
     return (
@@ -64,23 +68,38 @@ def _rules(slots: Slots) -> list[tuple[str, Column]]:
     rules, entry = slots.rules, F.col("entry")
     before = rules.enrollment.days_before
     tests = [
-        ("Enrolled, or given a study product, by the cutoff", F.col("has_span") | F.col("has_product")),
+        (
+            "Enrolled, or given a study product, by the cutoff",
+            F.col("has_span") | F.col("has_product"),
+        ),
         ("A record of either arm on or after the study start", entry.isNotNull()),
         (f"No record of either arm in the {rules.washout_days} days before", F.col("washed_out")),
         ("Only one arm on that day", F.col("one_arm")),
-        (f"Enrolled from {before} days before through that day", F.col("enrolled_from") <= entry - before),
+        (
+            f"Enrolled from {before} days before through that day",
+            F.col("enrolled_from") <= entry - before,
+        ),
     ]
     tests += [_age_rule(rules.age)] if rules.age else []
     for word, wanted, numbers in (("No", False, slots.exclude), ("Has", True, slots.require)):
         for number in numbers:
             slot = slots.all[number]
             days = "up to day" if slot.first_day is None else f"on days {slot.first_day} to"
-            tests.append((f"{word} {slot.label} {days} {slot.last_day}", has_slot(number, "rules") == int(wanted)))
+            tests.append(
+                (
+                    f"{word} {slot.label} {days} {slot.last_day}",
+                    has_slot(number, "rules") == int(wanted),
+                )
+            )
     return tests
 
 
 def _age_rule(limits: AgeLimits) -> tuple[str, Column]:
-    low, high, completed = limits.min or 0, limits.max, age(F.col("birth"), F.col("entry"), limits.unit)
+    low, high, completed = (
+        limits.min or 0,
+        limits.max,
+        age(F.col("birth"), F.col("entry"), limits.unit),
+    )
     if high is None:
         return f"Aged {low} {limits.unit} or over", completed >= low
     return f"Aged {low} to {high} {limits.unit}", completed.between(low, high)

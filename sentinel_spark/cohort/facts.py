@@ -5,13 +5,13 @@ from datetime import date
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from sentinel_spark.claims import notes
-from sentinel_spark.claims.cells import fault_label, joined_notes
-from sentinel_spark.claims.spellings import STANDARD_SETTINGS, STANDARD_TYPES
-from sentinel_spark.claims.tables import Claims, union
 from sentinel_spark.cohort.code_table import UNTYPED, code_table
 from sentinel_spark.cohort.matching import ENCOUNTER, Vocabulary, coded_claims, match
 from sentinel_spark.cohort.slots import BIRTH, DEATH, SPAN, Slots
+from sentinel_spark.inputs import notes
+from sentinel_spark.inputs.columns import fault_label, joined_notes
+from sentinel_spark.inputs.spellings import STANDARD_SETTINGS, STANDARD_TYPES
+from sentinel_spark.inputs.tables import Claims, union
 from sentinel_spark.study import limits
 from sentinel_spark.study.covariates import SEXES
 from sentinel_spark.study.patterns import OMOP
@@ -44,7 +44,11 @@ def site_cutoff(cutoffs: dict[str, date]) -> Column:
 
 
 def gather(
-    spark: SparkSession, claims: Claims, vocabulary: Vocabulary, slots: Slots, cutoffs: dict[str, date]
+    spark: SparkSession,
+    claims: Claims,
+    vocabulary: Vocabulary,
+    slots: Slots,
+    cutoffs: dict[str, date],
 ) -> DataFrame:
     """Rows of site, person_id, slot, day, value, fill, reversal, kind, note, fault and row, partitioned by person.
 
@@ -58,7 +62,9 @@ def gather(
     for kind, read in (("enrollment", _spans), ("demographic", _births), ("death", _deaths)):
         if (frame := claims.frame(kind)) is not None:
             no_fill = {"fill": F.lit(None).cast("long"), "reversal": F.lit(False)}
-            frames.append(read(_numbered(frame.withColumns({"kind": F.lit(kind), **no_fill})), slots, cutoff))
+            frames.append(
+                read(_numbered(frame.withColumns({"kind": F.lit(kind), **no_fill})), slots, cutoff)
+            )
     used, nobody = F.col("used"), F.col("person_id").isNull()
     note = F.when(used & nobody, notes.NO_PERSON).otherwise(F.col("note"))
     facts = union(frames).select(
@@ -84,7 +90,11 @@ def _partitions(spark: SparkSession, claims: Claims) -> int:
     setting = str(spark.conf.get("spark.sql.shuffle.partitions"))
     most = int(setting) if setting.isdigit() else 200
     sizes = [table.size for table in claims.tables.values() if table.size is not None]
-    return min(most, 2 + sum(sizes) // _BYTES_PER_PARTITION) if len(sizes) == len(claims.tables) else most
+    return (
+        min(most, 2 + sum(sizes) // _BYTES_PER_PARTITION)
+        if len(sizes) == len(claims.tables)
+        else most
+    )
 
 
 def attach(people: DataFrame, other: DataFrame, condition: Column | None = None) -> DataFrame:
@@ -101,7 +111,12 @@ def _numbered(frame: DataFrame) -> DataFrame:
 
 
 def _facts(
-    frame: DataFrame, slot: Column, value: Column, used: Column, note: Column, fault: Column | None = None
+    frame: DataFrame,
+    slot: Column,
+    value: Column,
+    used: Column,
+    note: Column,
+    fault: Column | None = None,
 ) -> DataFrame:
     fault = F.col("fault") if fault is None else F.coalesce("fault", fault)
     facts = frame.select(
@@ -146,9 +161,13 @@ def _spans(enrollment: DataFrame, slots: Slots, cutoff: Column) -> DataFrame:
         F.when(~medical & drug & (F.col("medical") == "A"), notes.AMBULATORY_ONLY),
         F.when(medical & ~drug & F.lit(not dispensed), notes.NO_DRUG_COVERAGE),
     )
-    note = F.when(first <= cutoff, dated_note).when(covered & _only_placeholder(), notes.PLACEHOLDER_SET_ASIDE)
+    note = F.when(first <= cutoff, dated_note).when(
+        covered & _only_placeholder(), notes.PLACEHOLDER_SET_ASIDE
+    )
     used = covered & ~backwards & (first <= cutoff)
-    return _facts(enrollment, F.lit(SPAN), F.least(last, cutoff), used, note, F.when(covered, _undated()))
+    return _facts(
+        enrollment, F.lit(SPAN), F.least(last, cutoff), used, note, F.when(covered, _undated())
+    )
 
 
 def _births(demographic: DataFrame, slots: Slots, _: Column) -> DataFrame:
@@ -162,7 +181,9 @@ def _births(demographic: DataFrame, slots: Slots, _: Column) -> DataFrame:
 def _deaths(death: DataFrame, _: Slots, cutoff: Column) -> DataFrame:
     day = F.col("day")
     note = F.when(day.isNull(), joined_notes(F.col("note"), F.lit(notes.UNDATED_DEATH)))
-    return _facts(death, F.lit(DEATH), F.lit(None), day <= cutoff, note.when(day <= cutoff, F.col("note")))
+    return _facts(
+        death, F.lit(DEATH), F.lit(None), day <= cutoff, note.when(day <= cutoff, F.col("note"))
+    )
 
 
 def _hits(spark: SparkSession, claims: Claims, vocabulary: Vocabulary, slots: Slots) -> DataFrame:
@@ -173,7 +194,11 @@ def _hits(spark: SparkSession, claims: Claims, vocabulary: Vocabulary, slots: Sl
     known = stored_type.isin(sorted({*STANDARD_TYPES, *(code_type for _, code_type, _ in keys)}))
     types = {"stored_type": stored_type, "code_type": F.when(known, stored_type).otherwise(UNTYPED)}
     hits = match(
-        spark, _numbered(coded_claims(claims, keys).withColumns(types)), keys, payload, F.col("fault").isNotNull()
+        spark,
+        _numbered(coded_claims(claims, keys).withColumns(types)),
+        keys,
+        payload,
+        F.col("fault").isNotNull(),
     )
     short = F.col("short_length")
     hits = hits.where(short.isNull() | (short == F.length("code")))
@@ -185,7 +210,9 @@ def _hits(spark: SparkSession, claims: Claims, vocabulary: Vocabulary, slots: Sl
         F.min("setting").alias("visit_setting"),
         F.min(F.col("note").contains(notes.UNKNOWN_VISIT)).alias("unknown_visit"),
     )
-    return hits.join(settings, key, "left").withColumn("setting", F.coalesce("setting", "visit_setting"))
+    return hits.join(settings, key, "left").withColumn(
+        "setting", F.coalesce("setting", "visit_setting")
+    )
 
 
 def _setting_note() -> Column:
@@ -198,7 +225,9 @@ def _setting_note() -> Column:
     return (
         F.when(setting.isNull(), notes.NO_SETTING)
         .when(~setting.isin(*STANDARD_SETTINGS), notes.UNKNOWN_SETTING)
-        .when((setting == "EI") & ~asked("EI") & (asked("IP") | asked("ED")), notes.ADMITTED_FROM_ED)
+        .when(
+            (setting == "EI") & ~asked("EI") & (asked("IP") | asked("ED")), notes.ADMITTED_FROM_ED
+        )
         .when(F.col("unknown_visit"), notes.IN_UNKNOWN_VISIT)
     )
 
@@ -209,7 +238,9 @@ def _supply_note(slots: Slots) -> Column:
     note = F.when(supply.isNull() | (supply <= 0), notes.NO_SUPPLY)
     if not slots.study.follow_up.on_treatment:
         return note
-    return note.when(supply > LONGEST_SUPPLY, notes.LONG_SUPPLY).when(supply % 1 != 0, notes.PART_OF_A_DAY)
+    return note.when(supply > LONGEST_SUPPLY, notes.LONG_SUPPLY).when(
+        supply % 1 != 0, notes.PART_OF_A_DAY
+    )
 
 
 def _claim_facts(
@@ -230,7 +261,9 @@ def _claim_facts(
 
     untyped = F.col("code_type") == UNTYPED
     own_notes = joined_notes(
-        F.col("note"), F.when(product, _supply_note(slots)), F.when(limited & (kind != ENCOUNTER), _setting_note())
+        F.col("note"),
+        F.when(product, _supply_note(slots)),
+        F.when(limited & (kind != ENCOUNTER), _setting_note()),
     )
     note = (
         F.when(in_time & untyped, notes.UNTYPED)

@@ -21,11 +21,16 @@ def with_treatment_end(people: DataFrame, records: DataFrame, rule: OnTreatment)
     other = F.when(exposed, F.col("comparator_supply")).otherwise(F.col("exposed_supply"))
     in_order = Window.partitionBy(*PERSON).orderBy("day")
     so_far, earlier = (in_order.rowsBetween(Window.unboundedPreceding, last) for last in (0, -1))
-    fills = attach(people, records, day >= F.col("entry")).withColumn("supplied", F.sum(own).over(so_far))
+    fills = attach(people, records, day >= F.col("entry")).withColumn(
+        "supplied", F.sum(own).over(so_far)
+    )
     before = F.col("supplied") - own
     idle = F.when(own > 0, day - before)
     fills = fills.withColumns(
-        {"cover": F.col("supplied") + F.max(idle).over(so_far), "cover_before": before + F.max(idle).over(earlier)}
+        {
+            "cover": F.col("supplied") + F.max(idle).over(so_far),
+            "cover_before": before + F.max(idle).over(earlier),
+        }
     )
     too_late = (own > 0) & (day - F.col("cover_before") > rule.gap_days)
     cover = F.coalesce(F.min(F.when(too_late, F.col("cover_before"))), F.max("cover"))
@@ -42,7 +47,9 @@ def with_follow_up(people: DataFrame, study: Study, cutoff: Column) -> tuple[Dat
     entry, enrolled_until, death = F.col("entry"), F.col("enrolled_until"), F.col("death")
     if plan.window:
         last = entry + plan.window[1]
-        observed = F.coalesce(death >= entry, F.lit(True)) & ((enrolled_until >= last) | (death < last))
+        observed = F.coalesce(death >= entry, F.lit(True)) & (
+            (enrolled_until >= last) | (death < last)
+        )
         followed = F.when(last <= cutoff, F.when(observed, 2).otherwise(1)).otherwise(0)
         labels.append("Alive at entry, and enrolled through the risk window or died before its end")
     else:
@@ -52,5 +59,9 @@ def with_follow_up(people: DataFrame, study: Study, cutoff: Column) -> tuple[Dat
         last = F.least(*ends)
         followed = F.when(last >= entry + plan.first_day, 1).otherwise(0)
     event = F.coalesce(F.col("outcome") <= last, F.lit(False))
-    columns = {"event": event, "follow_up_days": F.least("outcome", last) - entry, "followed": followed}
+    columns = {
+        "event": event,
+        "follow_up_days": F.least("outcome", last) - entry,
+        "followed": followed,
+    }
     return people.withColumns(columns), labels

@@ -6,8 +6,18 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from sentinel_spark.claims.cohort_file import REINTERPRETED, events_before_first_day, events_outside_window
-from sentinel_spark.cohort.tables import EARLY_EVENTS, attrition_table, last_rule, missing_note, notes_table
+from sentinel_spark.cohort.tables import (
+    EARLY_EVENTS,
+    attrition_table,
+    last_rule,
+    missing_note,
+    notes_table,
+)
+from sentinel_spark.inputs.cohort_file import (
+    REINTERPRETED,
+    events_before_first_day,
+    events_outside_window,
+)
 from sentinel_spark.stats.frames import take, with_columns
 from sentinel_spark.study.model import Study
 
@@ -19,18 +29,24 @@ def follow_up_at(
     if window := study.follow_up.window:
         outside = events_outside_window(study, event, days)
         return np.where(outside, window[1], days), event * ~outside, available >= window[1]
-    limit = np.minimum(available, study.follow_up.max_days) if study.follow_up.max_days else available
+    limit = (
+        np.minimum(available, study.follow_up.max_days) if study.follow_up.max_days else available
+    )
     seen = np.minimum(days, limit)
     return seen, event * (days <= limit), seen >= study.follow_up.first_day
 
 
-def cohort_at_cutoff(study: Study, frame: pd.DataFrame, cutoffs: dict[str, date]) -> tuple[pd.DataFrame, pd.DataFrame]:
+def cohort_at_cutoff(
+    study: Study, frame: pd.DataFrame, cutoffs: dict[str, date]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The people of a prepared cohort who are in the look at their site's cutoff, and the attrition."""
     sites = sorted(cutoffs)
     place = pd.Index(sites, dtype=object).get_indexer(frame["site"])
     entry = frame["entry_date"].to_numpy().astype("datetime64[D]")
     # Other sites' rows have the place -1, and so the spare last cutoff.
-    cutoff = np.array([*(cutoffs[site] for site in sites), study.start], dtype="datetime64[D]")[place]
+    cutoff = np.array([*(cutoffs[site] for site in sites), study.start], dtype="datetime64[D]")[
+        place
+    ]
     available = (cutoff - entry).astype(np.int64)
     days, event, followed = follow_up_at(
         study, available, frame["follow_up_days"].to_numpy(), frame["event"].to_numpy()
@@ -47,27 +63,51 @@ def cohort_at_cutoff(study: Study, frame: pd.DataFrame, cutoffs: dict[str, date]
     return people, attrition_table(list(rules), dict(zip(sites, left.T.tolist(), strict=True)))
 
 
-def cohort_notes(study: Study, frame: pd.DataFrame, people: pd.DataFrame, cutoffs: dict[str, date]) -> pd.DataFrame:
+def cohort_notes(
+    study: Study, frame: pd.DataFrame, people: pd.DataFrame, cutoffs: dict[str, date]
+) -> pd.DataFrame:
     """What a reader of the look should know about the `people` taken from `frame`: site, note, count."""
     flags = {missing_note(name): people[name].isna() for name in study.covariates}
     if window := study.follow_up.window:
         short = (people["event"] == 0) & (people["follow_up_days"] < window[1])
-        flags["People without an event whose follow_up_days ends before the risk window does (kept)"] = short
-        outside = frame[events_outside_window(study, frame["event"].to_numpy(), frame["follow_up_days"].to_numpy())]
+        flags[
+            "People without an event whose follow_up_days ends before the risk window does (kept)"
+        ] = short
+        outside = frame[
+            events_outside_window(
+                study, frame["event"].to_numpy(), frame["follow_up_days"].to_numpy()
+            )
+        ]
         if len(outside):
-            changed, everyone = (pd.MultiIndex.from_frame(rows[["site", "person_id"]]) for rows in (outside, people))
-            flags["People whose event lies outside the risk window (kept, without an event)"] = everyone.isin(changed)
+            changed, everyone = (
+                pd.MultiIndex.from_frame(rows[["site", "person_id"]]) for rows in (outside, people)
+            )
+            flags["People whose event lies outside the risk window (kept, without an event)"] = (
+                everyone.isin(changed)
+            )
     counts = {note: people["site"][rows].value_counts() for note, rows in flags.items()}
-    notes = [(site, note, count) for note, by_site in counts.items() for site, count in by_site.items()]
+    notes = [
+        (site, note, count) for note, by_site in counts.items() for site, count in by_site.items()
+    ]
     present = set(people["site"].unique())
     notes += [entry for entry in frame.attrs.get(REINTERPRETED, []) if entry[0] in present]
     return notes_table([*notes, *_early_events(study, frame, cutoffs)])
 
 
-def _early_events(study: Study, frame: pd.DataFrame, cutoffs: dict[str, date]) -> Iterator[tuple[str, str, int]]:
+def _early_events(
+    study: Study, frame: pd.DataFrame, cutoffs: dict[str, date]
+) -> Iterator[tuple[str, str, int]]:
     """These people's follow-up ends before they are at risk, so they are in no look."""
-    early = frame[events_before_first_day(study, frame["event"].to_numpy(), frame["follow_up_days"].to_numpy())]
+    early = frame[
+        events_before_first_day(
+            study, frame["event"].to_numpy(), frame["follow_up_days"].to_numpy()
+        )
+    ]
     early = early[early["entry_date"] >= np.datetime64(study.start)]
     event_date = early["entry_date"] + pd.to_timedelta(early["follow_up_days"], "D")
     for site, cutoff in cutoffs.items():
-        yield site, EARLY_EVENTS, int(((early["site"] == site) & (event_date <= np.datetime64(cutoff))).sum())
+        yield (
+            site,
+            EARLY_EVENTS,
+            int(((early["site"] == site) & (event_date <= np.datetime64(cutoff))).sum()),
+        )

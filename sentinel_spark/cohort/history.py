@@ -14,7 +14,12 @@ def _of(slot: int, column: str) -> Column:
 
 def persons(facts: DataFrame, slots: Slots) -> DataFrame:
     """One row for everyone with a fact. A birth date or sex on which a person's rows disagree is missing."""
-    slot, birth, sex, death = F.col("slot"), _of(BIRTH, "day"), _of(BIRTH, "value"), _of(DEATH, "day")
+    slot, birth, sex, death = (
+        F.col("slot"),
+        _of(BIRTH, "day"),
+        _of(BIRTH, "value"),
+        _of(DEATH, "day"),
+    )
 
     def differ(values: Column) -> Column:
         return F.coalesce(F.min(values) != F.max(values), F.lit(False))
@@ -45,7 +50,9 @@ def enrollment(facts: DataFrame, max_gap_days: int) -> DataFrame:
         *PERSON, "day", "value", F.when(opens, F.col("day")).alias("opened")
     )
     first_day = F.max("opened").over(in_order.rowsBetween(Window.unboundedPreceding, 0))
-    joined = spans.select(*PERSON, first_day.alias("enrolled_from"), "value").groupBy(*PERSON, "enrolled_from")
+    joined = spans.select(*PERSON, first_day.alias("enrolled_from"), "value").groupBy(
+        *PERSON, "enrolled_from"
+    )
     return joined.agg(F.max("value").alias("enrolled_until"))
 
 
@@ -54,12 +61,15 @@ def records(facts: DataFrame, slots: Slots) -> DataFrame:
 
     def supply(arm: Arm) -> Column:
         """Products that must come together last as long as the shortest of their supplies."""
-        totals = [F.coalesce(F.sum(_of(slots.products[name], "value")), F.lit(0)) for name in arm.all]
+        totals = [
+            F.coalesce(F.sum(_of(slots.products[name], "value")), F.lit(0)) for name in arm.all
+        ]
         return F.least(*totals) if len(totals) > 1 else totals[0]
 
     days = facts.where(F.col("slot").between(0, len(slots.products) - 1)).groupBy(*PERSON, "day")
     supplies = days.agg(
-        supply(slots.rules.exposed).alias("exposed_supply"), supply(slots.rules.comparator).alias("comparator_supply")
+        supply(slots.rules.exposed).alias("exposed_supply"),
+        supply(slots.rules.comparator).alias("comparator_supply"),
     )
     return supplies.where(F.col("exposed_supply") + F.col("comparator_supply") > 0)
 
@@ -67,5 +77,10 @@ def records(facts: DataFrame, slots: Slots) -> DataFrame:
 def age(birth: Column, day: Column, unit: str) -> Column:
     """Completed years or months, and null before birth. In a month without the birthday, it falls on the next 1st."""
     born, on = F.date_from_unix_date(birth), F.date_from_unix_date(day)
-    months = (F.year(on) - F.year(born)) * 12 + F.month(on) - F.month(born) - (F.day(on) < F.day(born)).cast("int")
+    months = (
+        (F.year(on) - F.year(born)) * 12
+        + F.month(on)
+        - F.month(born)
+        - (F.day(on) < F.day(born)).cast("int")
+    )
     return F.when(birth <= day, months if unit == "months" else F.floor(months / 12))

@@ -43,9 +43,15 @@ def _as_leaf(frame: DataFrame) -> DataFrame | None:
     try:
         if plan.getClass().getSimpleName() == "AdaptiveSparkPlanExec":
             plan = plan.executedPlan()
-        sql, none, session = spark._jvm.org.apache.spark.sql, spark._jvm.scala.Option.empty(), spark._jsparkSession
+        sql, none, session = (
+            spark._jvm.org.apache.spark.sql,
+            spark._jvm.scala.Option.empty(),
+            spark._jsparkSession,
+        )
         layout = (plan.outputPartitioning(), plan.outputOrdering())
-        leaf = sql.execution.LogicalRDD(plan.output(), rows, *layout, False, none, session, none, none)
+        leaf = sql.execution.LogicalRDD(
+            plan.output(), rows, *layout, False, none, session, none, none
+        )
         return DataFrame(sql.classic.Dataset.ofRows(session, leaf), spark)
     except (Py4JError, TypeError):
         return None

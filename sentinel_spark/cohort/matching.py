@@ -7,13 +7,20 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from sentinel_spark.claims.canonical import ANCESTORS, omop_code_type
-from sentinel_spark.claims.tables import Claims, union
 from sentinel_spark.errors import InputError
+from sentinel_spark.inputs.canonical import ANCESTORS, omop_code_type
+from sentinel_spark.inputs.tables import Claims, union
 from sentinel_spark.study.code_types import DOMAINS, OMOP
 from sentinel_spark.study.codes import Codes
 from sentinel_spark.study.list_rows import some
-from sentinel_spark.study.patterns import covering, has_descendants, is_excluded, key_set, settings_of, unmarked
+from sentinel_spark.study.patterns import (
+    covering,
+    has_descendants,
+    is_excluded,
+    key_set,
+    settings_of,
+    unmarked,
+)
 
 Key = tuple[str, str, str]
 """Canonical table, code type, and a code or a prefix ending in *."""
@@ -37,16 +44,30 @@ class Vocabulary:
     def __init__(self, spark: SparkSession, claims: Claims, lists: Iterable[Codes]) -> None:
         lists = list(lists)
         _require_products(spark, claims, lists)
-        self.omop_sites = sorted({table.site for table in claims.tables.values() if table.model == OMOP})
+        self.omop_sites = sorted(
+            {table.site for table in claims.tables.values() if table.model == OMOP}
+        )
         self.descendants: dict[tuple[str, str], list[str]] = {}
-        concepts = {unmarked(code) for codes in lists for _, kind, own in codes.lists() if kind == OMOP for code in own}
+        concepts = {
+            unmarked(code)
+            for codes in lists
+            for _, kind, own in codes.lists()
+            if kind == OMOP
+            for code in own
+        }
         if concepts and (ancestors := claims.frame(ANCESTORS)) is not None:
-            asked = spark.createDataFrame(pa.table({"ancestor": sorted(concepts), "asked": [True] * len(concepts)}))
+            asked = spark.createDataFrame(
+                pa.table({"ancestor": sorted(concepts), "asked": [True] * len(concepts)})
+            )
             below = ancestors.join(F.broadcast(asked), "ancestor", "left")
-            for row in below.where(F.col("asked") | F.col("fault").isNotNull()).toArrow().to_pylist():
+            for row in (
+                below.where(F.col("asked") | F.col("fault").isNotNull()).toArrow().to_pylist()
+            ):
                 if row["fault"]:
                     raise InputError(claims.tables[row["site"], ANCESTORS].describe(row["fault"]))
-                self.descendants.setdefault((row["site"], row["ancestor"]), []).append(row["descendant"])
+                self.descendants.setdefault((row["site"], row["ancestor"]), []).append(
+                    row["descendant"]
+                )
 
     def keys(self, domain: str, code_type: str, codes: list[str]) -> Iterator[Key]:
         """Keys of which a claim matches at most one, so that no supply is counted twice.
@@ -57,7 +78,10 @@ class Vocabulary:
             for site in self.omop_sites:
                 included = self._concepts(site, [code for code in codes if not is_excluded(code)])
                 excluded = self._concepts(site, [code for code in codes if is_excluded(code)])
-                yield from ((domain, omop_code_type(site), concept) for concept in sorted(included - excluded))
+                yield from (
+                    (domain, omop_code_type(site), concept)
+                    for concept in sorted(included - excluded)
+                )
             return
         by_settings: dict[str, list[str]] = {}
         for code in codes:
@@ -69,7 +93,12 @@ class Vocabulary:
 
     def _concepts(self, site: str, codes: list[str]) -> set[str]:
         ancestors = [unmarked(code) for code in codes if has_descendants(code)]
-        below = {concept for code in ancestors for concept in self.descendants.get((site, code), []) if concept}
+        below = {
+            concept
+            for code in ancestors
+            for concept in self.descendants.get((site, code), [])
+            if concept
+        }
         return below | set(map(unmarked, codes))
 
 
@@ -77,7 +106,10 @@ def _require_products(spark: SparkSession, claims: Claims, lists: list[Codes]) -
     """Nine digits are taken as a product. Refuse if the claims hold the NDC that they make with two zeros in front."""
     doubtful: dict[str, set[str]] = {}
     for codes in lists:
-        held = {domain: key_set(getattr(codes, domain)["ND"]) for domain in dict(codes.doubtful_products())}
+        held = {
+            domain: key_set(getattr(codes, domain)["ND"])
+            for domain in dict(codes.doubtful_products())
+        }
         for domain, digits in codes.doubtful_products():
             # Where the set has that NDC anyway, its claims count under either reading.
             if (whole := f"00{digits}") not in held[domain] and not covering(whole, held[domain]):
@@ -99,25 +131,36 @@ def coded_claims(claims: Claims, keys: list[Key] | None = None) -> DataFrame:
 
     Given `keys`, most rows that have no fault and match none are left out.
     """
-    frames = {kind: frame for kind in (*DOMAINS, ENCOUNTER) if (frame := claims.frame(kind)) is not None}
+    frames = {
+        kind: frame for kind in (*DOMAINS, ENCOUNTER) if (frame := claims.frame(kind)) is not None
+    }
     if ENCOUNTER in frames:
         as_claim = {"code_type": F.lit(""), "code": F.col("setting"), "supply": F.lit(1.0)}
         frames[ENCOUNTER] = frames[ENCOUNTER].withColumns(as_claim)
     if keys is not None:
-        frames = {kind: _sifted(frame, {key[2] for key in keys if key[0] == kind}) for kind, frame in frames.items()}
+        frames = {
+            kind: _sifted(frame, {key[2] for key in keys if key[0] == kind})
+            for kind, frame in frames.items()
+        }
     return union(frame.withColumn("kind", F.lit(kind)) for kind, frame in frames.items())
 
 
 def _sifted(rows: DataFrame, codes: set[str]) -> DataFrame:
     """Spark moves this join into the scan of each file, so a row that fails it costs little more than its code."""
     length = min((len(code) - 1 for code in codes if code.endswith("*")), default=_WHOLE_CODE)
-    stems = rows.sparkSession.createDataFrame(pa.table({"stem": sorted({"", *(code[:length] for code in codes)})}))
+    stems = rows.sparkSession.createDataFrame(
+        pa.table({"stem": sorted({"", *(code[:length] for code in codes)})})
+    )
     stem = F.when(F.col("fault").isNull(), F.substring("code", 1, length)).otherwise("")
     return rows.join(F.broadcast(stems), stem == F.col("stem"), "left_semi")
 
 
 def match(
-    spark: SparkSession, rows: DataFrame, keys: list[Key], payload: dict[str, Any], keep: Column | None = None
+    spark: SparkSession,
+    rows: DataFrame,
+    keys: list[Key],
+    payload: dict[str, Any],
+    keep: Column | None = None,
 ) -> DataFrame:
     """Each row once for every key that it matches, with that key's `payload` (name -> Arrow array).
 
@@ -127,7 +170,9 @@ def match(
     """
     if "settings" in payload:
         of_sets = zip(keys, payload["settings"].to_pylist(), strict=True)
-        settings = [key.settings if isinstance(key, LimitedKey) else of_set for key, of_set in of_sets]
+        settings = [
+            key.settings if isinstance(key, LimitedKey) else of_set for key, of_set in of_sets
+        ]
         payload = payload | {"settings": pa.array(settings, pa.string())}
     lengths = [len(key) - 1 if key.endswith("*") else _WHOLE_CODE for _, _, key in keys]
     table = pa.table(
@@ -149,5 +194,7 @@ def match(
     tried = rows.withColumn("length", F.explode_outer(tries)).withColumn(
         "stem", F.col("code").substr(F.lit(1), F.col("length"))
     )
-    joined = tried.join(F.broadcast(spark.createDataFrame(table)), ["kind", "code_type", "length", "stem"], "left")
+    joined = tried.join(
+        F.broadcast(spark.createDataFrame(table)), ["kind", "code_type", "length", "stem"], "left"
+    )
     return joined.where(F.col("matched") | (F.col("length") == 0)).drop("length", "stem", "matched")

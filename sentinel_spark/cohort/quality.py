@@ -8,13 +8,13 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame, Row, SparkSession, Window
 from pyspark.sql import functions as F
 
-from sentinel_spark.claims import notes
-from sentinel_spark.claims.spellings import STANDARD_SETTINGS
-from sentinel_spark.claims.tables import Claims, union
 from sentinel_spark.cohort.code_table import claim_types
 from sentinel_spark.cohort.facts import LONGEST_SUPPLY
 from sentinel_spark.cohort.matching import Vocabulary, coded_claims, match
 from sentinel_spark.cohort.slots import Slots
+from sentinel_spark.inputs import notes
+from sentinel_spark.inputs.spellings import STANDARD_SETTINGS
+from sentinel_spark.inputs.tables import Claims, union
 from sentinel_spark.study.code_files import DOMAINS
 from sentinel_spark.study.codes import CodeSet
 from sentinel_spark.study.patterns import OMOP, is_excluded
@@ -40,11 +40,15 @@ _COLUMNS = {
 def _checks() -> dict[str, tuple[tuple[str, ...], Column]]:
     """Each check, the tables that it applies to, and the rows that it counts."""
     clean, code = F.col("fault").isNull(), F.col("code")
-    supply_ok = F.coalesce((F.col("supply") > 0) & (F.col("supply") <= LONGEST_SUPPLY), F.lit(False))
+    supply_ok = F.coalesce(
+        (F.col("supply") > 0) & (F.col("supply") <= LONGEST_SUPPLY), F.lit(False)
+    )
     others = tuple(kind for kind in _KINDS if kind != "demographic")
     code_type, setting = F.col("code_type"), F.col("setting")
     # ICD-10 diagnoses start with a letter, and those of ICD-9 with a digit, E or V.
-    wrong_version = ((code_type == "10") & code.rlike("^[0-9]")) | ((code_type == "09") & code.rlike("^[A-DF-UW-Z]"))
+    wrong_version = ((code_type == "10") & code.rlike("^[0-9]")) | (
+        (code_type == "09") & code.rlike("^[A-DF-UW-Z]")
+    )
     concept = code_type.startswith(OMOP)
     misshapen = code_type.isin("09", "10", "C4", "HC", "CH") & ~code.rlike("^[0-9A-Z]{0,7}$")
     return {
@@ -53,13 +57,22 @@ def _checks() -> dict[str, tuple[tuple[str, ...], Column]]:
         "rows with no person id": (_KINDS, F.col("person_id").isNull()),
         notes.NO_KNOWN_PERSON: (others, F.col("person_id").isNotNull() & ~F.col("known")),
         "spans that end before they start": (("enrollment",), F.col("last_day") < F.col("day")),
-        f"supplies missing, not positive or over {LONGEST_SUPPLY} days": (("rx",), clean & ~supply_ok),
-        notes.NO_CODE: (DOMAINS, (F.coalesce(code, F.lit("")) == "") | code_type.isNull() | (concept & (code == "0"))),
+        f"supplies missing, not positive or over {LONGEST_SUPPLY} days": (
+            ("rx",),
+            clean & ~supply_ok,
+        ),
+        notes.NO_CODE: (
+            DOMAINS,
+            (F.coalesce(code, F.lit("")) == "") | code_type.isNull() | (concept & (code == "0")),
+        ),
         notes.UNKNOWN_TYPES: (DOMAINS, ~concept & (F.length(code_type) != 2)),
         notes.MISSHAPEN_CODES: (("dx", "px"), misshapen),
         notes.WRONG_VERSION: (("dx",), wrong_version),
         notes.SHORT_NDCS: (("rx",), (code_type == "ND") & (F.length(code) != 11)),
-        notes.NO_KNOWN_SETTING: (("encounter",), setting.isNull() | ~setting.isin(*STANDARD_SETTINGS)),
+        notes.NO_KNOWN_SETTING: (
+            ("encounter",),
+            setting.isNull() | ~setting.isin(*STANDARD_SETTINGS),
+        ),
     }
 
 
@@ -67,8 +80,15 @@ def _stacked(claims: Claims) -> DataFrame | None:
     frames = []
     for kind in _KINDS:
         if (frame := claims.frame(kind)) is not None:
-            rest = (F.col(n) if n in frame.columns else F.lit(None).cast(to).alias(n) for n, to in _COLUMNS.items())
-            frames.append(frame.select("site", "person_id", F.lit(kind).alias("kind"), "day", "fault", "note", *rest))
+            rest = (
+                F.col(n) if n in frame.columns else F.lit(None).cast(to).alias(n)
+                for n, to in _COLUMNS.items()
+            )
+            frames.append(
+                frame.select(
+                    "site", "person_id", F.lit(kind).alias("kind"), "day", "fault", "note", *rest
+                )
+            )
     return union(frames) if frames else None
 
 
@@ -91,7 +111,9 @@ def table_quality(claims: Claims, start: date) -> tuple[list[Figure], list[str]]
             # As text, which Python can hold for any year.
             F.min("day").cast("string").alias("first"),
             F.max(F.greatest("day", "last_day")).cast("string").alias("last"),
-            F.array(*(F.sum(F.when(applies, copies).otherwise(0)) for _, applies in checks.values())).alias("counts"),
+            F.array(
+                *(F.sum(F.when(applies, copies).otherwise(0)) for _, applies in checks.values())
+            ).alias("counts"),
         )
         .collect()
     )
@@ -105,7 +127,11 @@ def table_quality(claims: Claims, start: date) -> tuple[list[Figure], list[str]]
     for (site, kind), table in claims.tables.items():
         if kind in _KINDS:
             own = [row for row in summary if (row.site, row.kind) == (site, kind)]
-            applies = {place: name for place, (name, (kinds, _)) in enumerate(checks.items()) if kind in kinds}
+            applies = {
+                place: name
+                for place, (name, (kinds, _)) in enumerate(checks.items())
+                if kind in kinds
+            }
             figures += [(site, table.name, check, value) for check, value in _summary(own, applies)]
             last = max((row.last for row in own if row.last), default=None)
             if kind != "demographic" and last and last < start.isoformat():
@@ -116,7 +142,10 @@ def table_quality(claims: Claims, start: date) -> tuple[list[Figure], list[str]]
 def _summary(parts: list[Row], checks: dict[int, str]) -> Iterator[tuple[str, object]]:
     yield notes.ROWS, sum(part.rows for part in parts)
     if dated := [part for part in parts if part.first]:
-        yield notes.DATES, f"{min(part.first for part in dated)} to {max(part.last for part in dated)}"
+        yield (
+            notes.DATES,
+            f"{min(part.first for part in dated)} to {max(part.last for part in dated)}",
+        )
     yield notes.DUPLICATES, sum(part.repeats for part in parts)
     yield from ((name, sum(part.counts[place] for part in parts)) for place, name in checks.items())
     noted: Counter[str] = Counter()
@@ -143,7 +172,12 @@ def unmatched_codes(spark: SparkSession, claims: Claims, slots: Slots) -> list[F
         for key in vocabulary.keys(domain, claim_type, [code])
     ]
     distinct = coded_claims(claims).select("site", "kind", "code_type", "code").distinct()
-    hits = match(spark, distinct, [key for key, _ in keys], {"typed": pa.array([n for _, n in keys], pa.int32())})
+    hits = match(
+        spark,
+        distinct,
+        [key for key, _ in keys],
+        {"typed": pa.array([n for _, n in keys], pa.int32())},
+    )
     matched = hits.select("site", "typed").distinct().toArrow().to_pylist()
     figures: list[Figure] = []
     sets_at = {(hit["site"], typed[hit["typed"]][0]) for hit in matched}
@@ -158,6 +192,11 @@ def unmatched_codes(spark: SparkSession, claims: Claims, slots: Slots) -> list[F
     for name, codes in unmatched.items():
         more = f" and {len(codes) - _SHOWN_CODES:,} more" if len(codes) > _SHOWN_CODES else ""
         figures.append(
-            (ALL_SITES, "codes", f"codes of {name} that match no claim", ", ".join(codes[:_SHOWN_CODES]) + more)
+            (
+                ALL_SITES,
+                "codes",
+                f"codes of {name} that match no claim",
+                ", ".join(codes[:_SHOWN_CODES]) + more,
+            )
         )
     return figures

@@ -3,9 +3,9 @@
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
-from sentinel_spark.claims import notes
 from sentinel_spark.cohort.facts import PERSON
 from sentinel_spark.cohort.slots import Slots
+from sentinel_spark.inputs import notes
 
 
 def without_reversed(facts: DataFrame, slots: Slots) -> DataFrame:
@@ -25,7 +25,9 @@ def without_reversed(facts: DataFrame, slots: Slots) -> DataFrame:
     no_record = reversal & (F.col("slot") < len(slots.products))
     note = F.when(~cancelled, F.col("note")).when(~reversal, notes.REVERSED).otherwise("")
     return (
-        facts.withColumn("cancelled", F.col("fill").isNotNull() & F.col("slot").isNotNull() & paired)
+        facts.withColumn(
+            "cancelled", F.col("fill").isNotNull() & F.col("slot").isNotNull() & paired
+        )
         .withColumns({"slot": F.when(~cancelled & ~no_record, F.col("slot")), "note": note})
         .drop("cancelled")
     )

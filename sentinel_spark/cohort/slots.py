@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sentinel_spark.claims.canonical import ANCESTORS
-from sentinel_spark.claims.tables import Needs
+from sentinel_spark.inputs.canonical import ANCESTORS
+from sentinel_spark.inputs.tables import Needs
 from sentinel_spark.study import limits
 from sentinel_spark.study.codes import Codes
 from sentinel_spark.study.cohort_rules import CohortRules
@@ -50,7 +50,9 @@ class Slots:
                 self.covariates[name] = self._add(Slot(name, None, covariate.encounters, *days))
             elif covariate.score:
                 conditions = covariate.score.conditions.items()
-                self.conditions[name] = {key: self._add(Slot(name, codes, None, *days)) for key, codes in conditions}
+                self.conditions[name] = {
+                    key: self._add(Slot(name, codes, None, *days)) for key, codes in conditions
+                }
 
     def _add(self, slot: Slot) -> int:
         self.all.append(slot)
@@ -66,7 +68,9 @@ class Slots:
         required, settings = {"enrollment"}, set()
         for slot in self.all:
             lists = slot.codes.lists() if slot.codes else []
-            usable = [(domain, codes) for domain, code_type, codes in lists if (code_type == OMOP) == omop]
+            usable = [
+                (domain, codes) for domain, code_type, codes in lists if (code_type == OMOP) == omop
+            ]
             domains = {domain for domain, _ in usable}
             required |= domains if slot.codes else {"encounter"}
             settings |= domains - {"rx"} if slot.settings else set()

@@ -12,7 +12,9 @@ from sentinel_spark.study.model import Study
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
-EARLY_EVENTS = "People with the outcome between entry and the first day at risk (that outcome does not count)"
+EARLY_EVENTS = (
+    "People with the outcome between entry and the first day at risk (that outcome does not count)"
+)
 """The note that the diagnostics turn into a warning."""
 
 
@@ -42,7 +44,11 @@ def last_rule(study: Study) -> str:
     if not study.time_to_event:
         return "Risk window complete by the cutoff"
     first_day = study.follow_up.first_day
-    return "At least one day of follow-up" if first_day == 1 else f"Followed to day {first_day}, the first at risk"
+    return (
+        "At least one day of follow-up"
+        if first_day == 1
+        else f"Followed to day {first_day}, the first at risk"
+    )
 
 
 def attrition_table(rules: list[str], left: dict[str, list[int]]) -> pd.DataFrame:
@@ -52,7 +58,9 @@ def attrition_table(rules: list[str], left: dict[str, list[int]]) -> pd.DataFram
         for site in sorted(left)
         for step, (rule, people) in enumerate(zip(rules, left[site], strict=True), 1)
     ]
-    return pd.DataFrame(rows, columns=["site", "step", "rule", "people"]).astype({"step": "int64", "people": "int64"})
+    return pd.DataFrame(rows, columns=["site", "step", "rule", "people"]).astype(
+        {"step": "int64", "people": "int64"}
+    )
 
 
 def notes_table(notes: Iterable[tuple[str, str, int]]) -> pd.DataFrame:

@@ -16,10 +16,14 @@ def in_window(slots: Slots) -> Column:
 
     def by_slot(values: list[int]) -> Column:
         # One call to the JVM, where `lit` would make one for each element.
-        return F.get(F.split(F.lit(",".join(map(str, values))), ",").cast("array<int>"), F.col("slot"))
+        return F.get(
+            F.split(F.lit(",".join(map(str, values))), ",").cast("array<int>"), F.col("slot")
+        )
 
     first = by_slot(first_days(slots))
-    return (F.col("day") - F.col("entry")).between(first, by_slot([slot.last_day for slot in slots.all]))
+    return (F.col("day") - F.col("entry")).between(
+        first, by_slot([slot.last_day for slot in slots.all])
+    )
 
 
 def any_claim(numbers: Iterable[int], name: str) -> list[Column]:
@@ -27,7 +31,9 @@ def any_claim(numbers: Iterable[int], name: str) -> list[Column]:
     slot = F.col("slot")
     bit = F.call_function("shiftleft", F.lit(1).cast("long"), slot % _BITS)
     return [
-        F.bit_or(F.when(slot.between(word * _BITS, (word + 1) * _BITS - 1), bit).otherwise(0)).alias(f"{name}_{word}")
+        F.bit_or(
+            F.when(slot.between(word * _BITS, (word + 1) * _BITS - 1), bit).otherwise(0)
+        ).alias(f"{name}_{word}")
         for word in sorted({number // _BITS for number in numbers})
     ]
 

@@ -32,4 +32,7 @@ _METHODS: dict[str, Callable[[Any, Study], Method[Any]]] = {
 
 def methods_of(study: Study) -> dict[str, Method[Any]]:
     """Each analysis's method, in order of name, so that the order in the study file never matters."""
-    return {name: _METHODS[options.method](options, study) for name, options in sorted(study.analyses.items())}
+    return {
+        name: _METHODS[options.method](options, study)
+        for name, options in sorted(study.analyses.items())
+    }

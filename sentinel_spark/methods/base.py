@@ -8,14 +8,14 @@ from typing import Generic, TypeVar, get_args
 import numpy as np
 import pandas as pd
 
-from sentinel_spark.methods.estimate import DAYS, Estimate
-from sentinel_spark.methods.strata import new_sets, propensity_strata
+from sentinel_spark.adjustment.stored_strata import new_sets, propensity_strata
+from sentinel_spark.methods.estimate import Estimate
 from sentinel_spark.sequential.exact import accumulate, exact_test
 from sentinel_spark.sequential.lan_demets import lan_demets_test
 from sentinel_spark.sequential.look import Decision, Look, State
 from sentinel_spark.sequential.null_draws import EVENT_LOOK, NullModel, time_at
 from sentinel_spark.sequential.permutation import permutation_test
-from sentinel_spark.stats.cells import collapse, merged
+from sentinel_spark.stats.cells import DAYS, collapse, merged
 from sentinel_spark.stats.frames import arrays, column_of, columns_of, frame_of
 from sentinel_spark.stats.survival import time_bins
 from sentinel_spark.study.analyses import Analysis
@@ -117,7 +117,9 @@ class Method(ABC, Generic[Options]):
     @property
     def tilts(self) -> bool:
         """Whether the exact test keeps each person's own odds of exposure inside a set."""
-        return self.boundary_kind == "exact" and not (self.options.boundary and self.options.boundary.strata)
+        return self.boundary_kind == "exact" and not (
+            self.options.boundary and self.options.boundary.strata
+        )
 
     @property
     def keeps_scores(self) -> bool:
@@ -164,20 +166,30 @@ class Method(ABC, Generic[Options]):
             return Decision(estimate.statistic, state, alpha_spent=spent)
         if boundary.kind == "lan_demets":
             if not self.study.information_in_events:
-                return lan_demets_test(boundary, look, estimate.statistic, estimate.counts.people, state)
+                return lan_demets_test(
+                    boundary, look, estimate.statistic, estimate.counts.people, state
+                )
             events = estimate.counts.events
             if not look.final and state.get("boundaries") and state["boundaries"][-1][0] == events:
                 # The statistic has all but stood still, so error spent on it would be wasted.
-                return Decision(estimate.statistic, state, alpha_spent=spent, status="no_new_events")
+                return Decision(
+                    estimate.statistic, state, alpha_spent=spent, status="no_new_events"
+                )
             return lan_demets_test(boundary, look, estimate.statistic, events, state)
         return permutation_test(boundary, look, estimate.statistic, self.null(parts), state)
 
     def days_since(self, look: SiteLook) -> dict[int, int]:
         """For each earlier look, the days from its cutoff to this one's."""
         cutoffs = self.study.cutoffs
-        return {earlier: (cutoffs[look.number] - day).days for earlier, day in cutoffs.items() if earlier < look.number}
+        return {
+            earlier: (cutoffs[look.number] - day).days
+            for earlier, day in cutoffs.items()
+            if earlier < look.number
+        }
 
-    def shared_cells(self, cells: pd.DataFrame, terms: list[str], look: SiteLook, bin_days: int = 1) -> pd.DataFrame:
+    def shared_cells(
+        self, cells: pd.DataFrame, terms: list[str], look: SiteLook, bin_days: int = 1
+    ) -> pd.DataFrame:
         """Cells fit to leave the site: by `terms`, arm, outcome and binned time, and with no date in them."""
         keys = [*terms, "exposed", "event"]
         if self.boundary_kind == "permutation" and "entry_look" not in keys:

@@ -22,7 +22,9 @@ def by_site(cells: pd.DataFrame, summarise: Callable[[pd.DataFrame], Parts]) -> 
     """The parts that the center would hold if each site had summarised its own rows of `cells`."""
     sites = {site: summarise(own) for site, own in cells.groupby("site")}
     return {
-        part: pd.concat([parts[part].assign(site=site) for site, parts in sites.items()], ignore_index=True)
+        part: pd.concat(
+            [parts[part].assign(site=site) for site, parts in sites.items()], ignore_index=True
+        )
         for part in next(iter(sites.values()))
     }
 
@@ -56,7 +58,9 @@ def with_bootstrap(
 
     effects = np.concatenate(look.map_batches(run, range(-(-resamples // _BATCH))))
     if np.isnan(effects).mean() > _MOST_FAILURES:
-        return estimate.with_note("too many bootstrap resamples had no estimate, so the interval is the formula's")
+        return estimate.with_note(
+            "too many bootstrap resamples had no estimate, so the interval is the formula's"
+        )
     effects = np.sort(effects[~np.isnan(effects)])
     tail = max(int(0.025 * (len(effects) + 1)) - 1, 0)
     limits = effects[[tail, -1 - tail]]
@@ -65,7 +69,9 @@ def with_bootstrap(
         # A resample cannot hold events that the data lack.
         low = min(low, estimate.ci_low or 0.0)
         high = max(high, np.inf if estimate.ci_high is None else estimate.ci_high)
-        estimate = estimate.with_note("an arm has few events, so the interval also spans the formula's")
+        estimate = estimate.with_note(
+            "an arm has few events, so the interval also spans the formula's"
+        )
     estimate = replace(estimate, ci_low=float(low), ci_high=number(high))
     if np.isinf(effects).any():
         return estimate.with_note(

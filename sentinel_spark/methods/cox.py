@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from sentinel_spark.adjustment.balance import stratum_weights
+from sentinel_spark.adjustment.calendar import ENTRY_WEEK
 from sentinel_spark.methods.base import Method, Parts, SiteLook, cell_level, totals
 from sentinel_spark.methods.estimate import Counts, Estimate
 from sentinel_spark.methods.hazard import QUANTILE, HazardModel, score_columns, with_scores
 from sentinel_spark.sequential.null_draws import NullModel, without_arms
-from sentinel_spark.stats.balance import stratum_weights
-from sentinel_spark.stats.calendar import ENTRY_WEEK
 from sentinel_spark.stats.survival import cells_of_sets, risk_sets, time_bins
 from sentinel_spark.study.analyses import CoxOptions
 from sentinel_spark.study.model import Sharing
@@ -65,11 +65,15 @@ class Cox(Method[CoxOptions]):
 
     def site(self, cells: pd.DataFrame, look: SiteLook) -> Parts:
         if not self._pooled:
-            cells = with_scores(cells, [*self.covariates, ENTRY_WEEK], self._scores, self.options.strata)
+            cells = with_scores(
+                cells, [*self.covariates, ENTRY_WEEK], self._scores, self.options.strata
+            )
         if not self._sets_suffice:
             shared = self.shared_cells(cells, self._shared_terms, look, self.options.time_bin_days)
             return {"cells": shared, "totals": totals(cells)}
-        stratum = cells[QUANTILE].to_numpy() if QUANTILE in cells else np.ones(len(cells), dtype=int)
+        stratum = (
+            cells[QUANTILE].to_numpy() if QUANTILE in cells else np.ones(len(cells), dtype=int)
+        )
         binned = cells.assign(time=time_bins(cells["time"].to_numpy(), self.options.time_bin_days))
         return {"risk_sets": risk_sets(binned, stratum), "totals": totals(cells)}
 
@@ -83,12 +87,19 @@ class Cox(Method[CoxOptions]):
         if not self._pooled:
             return parts["cells"]
         # The center is never told a week of entry, so its score knows only the look.
-        return with_scores(parts["cells"], [*self.covariates, "entry_look", "site"], self._scores, self.options.strata)
+        return with_scores(
+            parts["cells"],
+            [*self.covariates, "entry_look", "site"],
+            self._scores,
+            self.options.strata,
+        )
 
     def combine(self, parts: Parts) -> Estimate:
         counts = Counts.of(parts["totals"])
         if self._sets_suffice:
-            return HazardModel(strata=("stratum",)).estimate(cells_of_sets(parts["risk_sets"]), counts)
+            return HazardModel(strata=("stratum",)).estimate(
+                cells_of_sets(parts["risk_sets"]), counts
+            )
         return self._model.estimate(self._cells(parts), counts)
 
     def null(self, parts: Parts) -> NullModel:

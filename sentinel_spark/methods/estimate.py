@@ -7,10 +7,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from sentinel_spark.stats.cells import DAYS
 from sentinel_spark.stats.frames import arrays
 from sentinel_spark.stats.intervals import Z95, profile_limit
-
-DAYS = "person days"
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,9 @@ class Counts:
     def of(cls, cells: pd.DataFrame) -> "Counts":
         """The totals of cells that have exposed, event, n and DAYS."""
         n, arm, event, days = arrays(cells, "n", "exposed", "event", DAYS, dtype=np.int64)
-        return cls(*(int(values @ rows) for values in (n, n * event, days) for rows in (arm, 1 - arm)))
+        return cls(
+            *(int(values @ rows) for values in (n, n * event, days) for rows in (arm, 1 - arm))
+        )
 
     @property
     def people(self) -> int:
@@ -82,10 +83,14 @@ class Estimate:
 
     def with_ratio(self, log_ratio: float, variance: float) -> "Estimate":
         error = math.sqrt(variance)
-        low, ratio, high = (math.exp(min(log_ratio + side * Z95 * error, 700)) for side in (-1, 0, 1))
+        low, ratio, high = (
+            math.exp(min(log_ratio + side * Z95 * error, 700)) for side in (-1, 0, 1)
+        )
         return replace(self, estimate=ratio, std_error=error, ci_low=low, ci_high=high)
 
-    def with_infinite_ratio(self, loglik: Callable[[float], float], rises_toward: int) -> "Estimate":
+    def with_infinite_ratio(
+        self, loglik: Callable[[float], float], rises_toward: int
+    ) -> "Estimate":
         """No estimate, and the one limit that the profile likelihood `loglik` of the log ratio gives."""
         return self.with_one_limit(profile_limit(loglik, rises_toward), rises_toward)
 

@@ -24,13 +24,19 @@ def given_rates(cells: pd.DataFrame, rates: list[Rate], site: str) -> np.ndarray
     """Each cell's rate. Exactly one must apply: a guess would go straight into the test."""
     names = sorted({name for rate in rates for name in rate.where})
     pattern, first = group_ids(cells := cells.assign(site=site), names)
-    levels = {name: np.array([_level(value) for value in cells[name].values[first]], dtype=object) for name in names}
+    levels = {
+        name: np.array([_level(value) for value in cells[name].values[first]], dtype=object)
+        for name in names
+    }
     applies = np.ones((len(rates), len(first)), dtype=bool)
     for row, rate in zip(applies, rates, strict=True):
         for name, chosen in rate.where.items():
             row &= np.isin(levels[name], chosen)
     for index in np.flatnonzero(applies.sum(axis=0) != 1)[:1]:
-        who = " and ".join(f"{name} is `{levels[name][index]}`" for name in names) or "levels are not given"
+        who = (
+            " and ".join(f"{name} is `{levels[name][index]}`" for name in names)
+            or "levels are not given"
+        )
         raise InputError(
             f"`rates` has {'more than one' if applies[:, index].any() else 'no'} rate for the exposed people at site "
             f"{site} whose {who}. Exactly one entry must apply to each exposed person."
@@ -44,7 +50,9 @@ def _level(value: float | str) -> str:
     return MISSING_LEVEL if np.isnan(value) else number_text(float(value))
 
 
-def historical_expectation(cells: pd.DataFrame, past: pd.DataFrame, terms: list[str]) -> tuple[np.ndarray, float]:
+def historical_expectation(
+    cells: pd.DataFrame, past: pd.DataFrame, terms: list[str]
+) -> tuple[np.ndarray, float]:
     """Each cell's expected events by a Poisson regression on `past`, and the variance of their total.
 
     For time to event the rate has a term for each interval of follow-up. Early looks see only the first days of
@@ -73,7 +81,9 @@ def historical_expectation(cells: pd.DataFrame, past: pd.DataFrame, terms: list[
     estimable = predictable(matrix, size * fit.regular, matrix).reshape(len(days), -1)
     known = np.logical_and(fit.converged, estimable.all(axis=0))
     rate = mean_of(matrix @ fit.beta, "poisson") * np.tile(known, len(days))
-    expected = sum(own * rates[pattern] for own, rates in zip(days, rate.reshape(len(days), -1), strict=True))
+    expected = sum(
+        own * rates[pattern] for own, rates in zip(days, rate.reshape(len(days), -1), strict=True)
+    )
     slope = (now * rate) @ matrix
     variance = slope @ inverse(gram(matrix, size * fit.mean)) @ slope
     return np.where(known[pattern], expected, np.nan)[: len(cells)], float(variance)

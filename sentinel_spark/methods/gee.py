@@ -111,7 +111,11 @@ class Gee(Method[GeeOptions]):
             return replace(result, status="no_overlap")
         if data.matrix.shape[1] not in fit.columns:
             return result.with_infinite_ratio(
-                lambda beta: fit_glm(data.matrix, data.events, data.size, data.family, beta * data.arm).loglik,
+                lambda beta: (
+                    fit_glm(
+                        data.matrix, data.events, data.size, data.family, beta * data.arm
+                    ).loglik
+                ),
                 rises_toward=1 if statistic > 0 else -1,
             )
         r, w = data.residuals(fit)

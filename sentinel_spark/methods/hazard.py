@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from sentinel_spark.adjustment.propensity import fit_propensity
+from sentinel_spark.adjustment.quantile_strata import quantile_strata
 from sentinel_spark.methods.estimate import Counts, Estimate, number
 from sentinel_spark.stats.cells import group_ids
 from sentinel_spark.stats.cox import CoxModel, ExposureScore
@@ -12,9 +14,7 @@ from sentinel_spark.stats.design import by_group, design, spline_basis
 from sentinel_spark.stats.frames import arrays, column_of, with_columns
 from sentinel_spark.stats.newton import inverse
 from sentinel_spark.stats.profile import GRID
-from sentinel_spark.stats.propensity import fit_propensity
 from sentinel_spark.stats.risk_sets import RiskSets
-from sentinel_spark.stats.strata import quantile_strata
 from sentinel_spark.study.analyses import Adjustment
 
 SCORE = "propensity score"
@@ -24,11 +24,15 @@ SPLINES = [f"score spline {index}" for index in range(1, 6)]
 
 def score_columns(adjust: Adjustment, stratified: bool) -> list[str]:
     """The functions of the propensity score that a model uses."""
-    adjusting = {"ps_linear": [SCORE], "ps_indicators": [QUANTILE], "ps_splines": SPLINES}.get(adjust, [])
+    adjusting = {"ps_linear": [SCORE], "ps_indicators": [QUANTILE], "ps_splines": SPLINES}.get(
+        adjust, []
+    )
     return [*adjusting, QUANTILE] if stratified and QUANTILE not in adjusting else adjusting
 
 
-def with_scores(cells: pd.DataFrame, terms: list[str], columns: list[str], strata: int) -> pd.DataFrame:
+def with_scores(
+    cells: pd.DataFrame, terms: list[str], columns: list[str], strata: int
+) -> pd.DataFrame:
     """Add `columns`, from a propensity model on `terms`."""
     if not columns:
         return cells
@@ -49,7 +53,9 @@ class HazardModel:
     site_terms: tuple[str, ...] = ()
     strata: tuple[str, ...] = ()
 
-    def _model(self, cells: pd.DataFrame, also: tuple[str, ...] = ()) -> tuple[CoxModel, np.ndarray]:
+    def _model(
+        self, cells: pd.DataFrame, also: tuple[str, ...] = ()
+    ) -> tuple[CoxModel, np.ndarray]:
         """The model, and a cell of each of its patterns, which are split by `also`."""
         site = ("site",) if self.site_terms else ()
         pattern, first = group_ids(cells, [*self.terms, *self.site_terms, *site, *also])
@@ -58,7 +64,9 @@ class HazardModel:
             own = design(cells, self.site_terms, intercept=False, rows=first)
             matrix = np.c_[matrix, by_group(own, group_ids(cells, site)[0][first])]
         time, event, n = arrays(cells, "time", "event", "n")
-        return CoxModel(RiskSets(time, event, n, group_ids(cells, self.strata)[0]), matrix, pattern), first
+        return CoxModel(
+            RiskSets(time, event, n, group_ids(cells, self.strata)[0]), matrix, pattern
+        ), first
 
     def score(self, cells: pd.DataFrame) -> ExposureScore | None:
         return self._model(cells)[0].exposure_score()
@@ -74,13 +82,18 @@ class HazardModel:
         x, without = column_of(cells, "exposed")[first].astype(float), reduced.fit()
         if not without.converged:
             return Estimate(counts, "not_converged")
-        full, result = reduced.with_column(x), Estimate(counts, "no_overlap", parameters=len(reduced.columns) + 1)
+        full, result = (
+            reduced.with_column(x),
+            Estimate(counts, "no_overlap", parameters=len(reduced.columns) + 1),
+        )
         if len(full.columns) < len(reduced.columns) + 1:
             return result
         score, variance, best = full.fit_last(without)
         if np.isnan(variance):
             return result
-        result = replace(result, status="ok", statistic=number(score / variance**0.5), information=variance)
+        result = replace(
+            result, status="ok", statistic=number(score / variance**0.5), information=variance
+        )
         cross = best.information[-1, :-1]
         information = best.information[-1, -1] - cross @ inverse(best.information[:-1, :-1]) @ cross
         if information < 1e-4 or counts.eventless_arm:

@@ -5,20 +5,26 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from sentinel_spark.adjustment.propensity import Propensity, fit_propensity
+from sentinel_spark.adjustment.weighting import inverse_weights, weighted_risks
 from sentinel_spark.methods.base import Method, Parts, SiteLook, cell_level, totals
 from sentinel_spark.methods.bootstrap import by_site, with_bootstrap
-from sentinel_spark.methods.estimate import DAYS, Counts, Estimate
+from sentinel_spark.methods.estimate import Counts, Estimate
 from sentinel_spark.methods.two_risks import TwoRisks
 from sentinel_spark.sequential.look import Look
 from sentinel_spark.sequential.null_draws import EXPOSED, NullModel, Statistic, without_arms
-from sentinel_spark.stats.cells import collapse, group_ids
+from sentinel_spark.stats.cells import DAYS, collapse, group_ids
 from sentinel_spark.stats.frames import arrays, column_of, frame_of, take, without
-from sentinel_spark.stats.propensity import Propensity, fit_propensity
-from sentinel_spark.stats.weighting import inverse_weights, weighted_risks
 from sentinel_spark.study.analyses import IptwOptions
 from sentinel_spark.study.model import Sharing
 
-_RISKS = ["risk_exposed", "risk_comparator", "variance", "effective_exposed", "effective_comparator"]
+_RISKS = [
+    "risk_exposed",
+    "risk_comparator",
+    "variance",
+    "effective_exposed",
+    "effective_comparator",
+]
 
 
 class Iptw(Method[IptwOptions]):
@@ -29,7 +35,9 @@ class Iptw(Method[IptwOptions]):
     measure = "risk_difference"
 
     def shares(self, continuous: bool) -> Sharing:
-        return cell_level(continuous) if self.options.pooled or self.options.bootstrap else "summaries"
+        return (
+            cell_level(continuous) if self.options.pooled or self.options.bootstrap else "summaries"
+        )
 
     @property
     def _terms(self) -> list[str]:
@@ -44,16 +52,27 @@ class Iptw(Method[IptwOptions]):
     def weights(self, cells: pd.DataFrame) -> tuple[str, np.ndarray] | None:
         if self.options.pooled:
             return None
-        return "weights", inverse_weights(cells, fit_propensity(cells, self._terms), self.options.trim)[0]
+        return "weights", inverse_weights(
+            cells, fit_propensity(cells, self._terms), self.options.trim
+        )[0]
 
     def _weigh(self, cells: pd.DataFrame, terms: list[str]) -> Parts:
         """The weighted risks, and the counts of the people who have a valid weight."""
         propensity = fit_propensity(cells, terms)
         status = score_status(cells, propensity)
-        risks = weighted_risks(cells, propensity, self.options.trim) if status == "ok" else [np.nan] * len(_RISKS)
+        risks = (
+            weighted_risks(cells, propensity, self.options.trim)
+            if status == "ok"
+            else [np.nan] * len(_RISKS)
+        )
         blocks = [column for column in ("site", "entry_look") if column in terms]
-        kept = take(cells, propensity.overlap & (status == "ok"), [*blocks, "exposed", "event", "n", DAYS])
-        row = {"status": np.array([status], dtype=object), "n": column_of(kept, "n").sum(keepdims=True)}
+        kept = take(
+            cells, propensity.overlap & (status == "ok"), [*blocks, "exposed", "event", "n", DAYS]
+        )
+        row = {
+            "status": np.array([status], dtype=object),
+            "n": column_of(kept, "n").sum(keepdims=True),
+        }
         return {
             "risks": frame_of(row | dict(zip(_RISKS, np.array(risks)[:, None], strict=True))),
             "counts": collapse(kept, [*blocks, "exposed", "event"], ["n", DAYS]),
@@ -84,9 +103,13 @@ class Iptw(Method[IptwOptions]):
 
         share = n[used].astype(float) if self.options.site_weights == "size" else 1 / variance
         share /= share.sum()
-        two = TwoRisks.of_sites(np.c_[risk1, risk0], np.c_[size1, size0], share, float(share**2 @ variance))
+        two = TwoRisks.of_sites(
+            np.c_[risk1, risk0], np.c_[size1, size0], share, float(share**2 @ variance)
+        )
         exposed, comparator = two.risks.tolist()
-        result = Estimate(counts, risk_exposed=exposed, risk_comparator=comparator, sites_left_out=left_out)
+        result = Estimate(
+            counts, risk_exposed=exposed, risk_comparator=comparator, sites_left_out=left_out
+        )
         result = two.tested(result, exposed - comparator, self.boundary_kind == "lan_demets")
         return two.with_difference(result, exposed - comparator)
 
@@ -99,7 +122,9 @@ class Iptw(Method[IptwOptions]):
 
     def null(self, parts: Parts) -> NullModel:
         cells = without_arms(without(self._summaries(parts)["counts"], DAYS))
-        return NullModel(cells, partial(permuted_difference, self.options.pooled, self.options.site_weights))
+        return NullModel(
+            cells, partial(permuted_difference, self.options.pooled, self.options.site_weights)
+        )
 
 
 def score_status(cells: pd.DataFrame, propensity: Propensity) -> str:

@@ -6,16 +6,16 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from sentinel_spark.adjustment.propensity import fit_propensity
+from sentinel_spark.adjustment.weighting import inverse_weights
 from sentinel_spark.methods.base import Method, Parts, SiteLook, cell_level
-from sentinel_spark.methods.estimate import DAYS, Counts, Estimate
+from sentinel_spark.methods.estimate import Counts, Estimate
 from sentinel_spark.methods.iptw import permuted_difference, score_status
 from sentinel_spark.methods.two_risks import TwoRisks
 from sentinel_spark.sequential.null_draws import NullModel, Statistic, without_arms
-from sentinel_spark.stats.cells import collapse
+from sentinel_spark.stats.cells import DAYS, collapse
 from sentinel_spark.stats.design import design
 from sentinel_spark.stats.newton import gram, inverse
-from sentinel_spark.stats.propensity import fit_propensity
-from sentinel_spark.stats.weighting import inverse_weights
 from sentinel_spark.study.analyses import LinearOptions
 from sentinel_spark.study.model import Sharing
 
@@ -27,7 +27,9 @@ class _LeastSquares:
     b = sum(w x~ r) / sum(w x~^2), and its HC0 variance is sum((w x~ (r - b x~))^2) / sum(w x~^2)^2.
     """
 
-    def __init__(self, terms: list[str], cells: pd.DataFrame, weight: np.ndarray | float = 1.0) -> None:
+    def __init__(
+        self, terms: list[str], cells: pd.DataFrame, weight: np.ndarray | float = 1.0
+    ) -> None:
         self._n, self._z = cells["n"].to_numpy(float), design(cells, terms)
         self._w = weight * np.ones(len(cells))
         self._project = inverse(gram(self._z, self._n * self._w)) @ self._z.T * self._w
@@ -42,7 +44,10 @@ class _LeastSquares:
         spread = np.sum([self._w @ (count * x**2) for count, x in arms], axis=0)
         spread = np.where(spread > 1e-7, spread, np.nan)
         b = (self._w * self._r) @ exposed / spread
-        meat = np.sum([self._w**2 @ (count * (x * (self._r[:, None] - b * x)) ** 2) for count, x in arms], axis=0)
+        meat = np.sum(
+            [self._w**2 @ (count * (x * (self._r[:, None] - b * x)) ** 2) for count, x in arms],
+            axis=0,
+        )
         return b, np.where(meat > 1e-12, meat, 0) / spread**2
 
     def __call__(self, exposed: np.ndarray) -> np.ndarray:
@@ -65,7 +70,11 @@ class Linear(Method[LinearOptions]):
         return cell_level(continuous)
 
     def site(self, cells: pd.DataFrame, look: SiteLook) -> Parts:
-        return {"cells": collapse(cells, [*self.covariates, "entry_look", "exposed", "event"], ["n", DAYS])}
+        return {
+            "cells": collapse(
+                cells, [*self.covariates, "entry_look", "exposed", "event"], ["n", DAYS]
+            )
+        }
 
     def _weighted(self, cells: pd.DataFrame) -> tuple[str, np.ndarray]:
         if not self.options.weighted:
@@ -80,7 +89,10 @@ class Linear(Method[LinearOptions]):
         cells, weight = parts["cells"][weight > 0], weight[weight > 0]
         counts = Counts.of(cells)
         result = Estimate(
-            counts, sites_left_out=dict.fromkeys({*parts["cells"]["site"]} - {*cells["site"]}, "no_overlap")
+            counts,
+            sites_left_out=dict.fromkeys(
+                {*parts["cells"]["site"]} - {*cells["site"]}, "no_overlap"
+            ),
         )
         if counts.obstacle:
             return replace(result, status=counts.obstacle)
@@ -94,7 +106,9 @@ class Linear(Method[LinearOptions]):
         sizes = (by_arm @ n) ** 2 / (by_arm**2 @ n)
         two = TwoRisks.of_sites(arm_risks[None], sizes[None], np.ones(1), variance)
         result = replace(result, parameters=model.parameters)
-        result = two.with_difference(two.tested(result, difference, self.boundary_kind == "lan_demets"), difference)
+        result = two.with_difference(
+            two.tested(result, difference, self.boundary_kind == "lan_demets"), difference
+        )
         risk0 = np.average(event - difference * exposed, weights=n * weight)
         risks = np.round([risk0 + difference, risk0], 14)
         # A straight line can predict an average risk below 0, which is no risk at all.
@@ -106,7 +120,9 @@ class Linear(Method[LinearOptions]):
         cells = parts["cells"].drop(columns=DAYS)
         if not self.options.weighted:
             return NullModel(without_arms(cells), partial(_permuted, self._terms))
-        kept = collapse(cells[self._weighted(cells)[1] > 0], ["site", "entry_look", "exposed", "event"])
+        kept = collapse(
+            cells[self._weighted(cells)[1] > 0], ["site", "entry_look", "exposed", "event"]
+        )
         return NullModel(without_arms(kept), partial(permuted_difference, True, "size"))
 
 

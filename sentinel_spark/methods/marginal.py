@@ -8,17 +8,22 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from sentinel_spark.adjustment.propensity import Propensity, fit_propensity
 from sentinel_spark.methods.base import Method, Parts, SiteLook, cell_level, totals
 from sentinel_spark.methods.bootstrap import by_site, with_bootstrap
-from sentinel_spark.methods.estimate import DAYS, Counts, Estimate
+from sentinel_spark.methods.estimate import Counts, Estimate
 from sentinel_spark.methods.iptw import permuted_difference, score_status
 from sentinel_spark.methods.two_risks import TwoRisks
 from sentinel_spark.sequential.look import Look
 from sentinel_spark.sequential.null_draws import NullModel, without_arms
-from sentinel_spark.stats.cells import collapse
+from sentinel_spark.stats.cells import DAYS, collapse
 from sentinel_spark.stats.glm import Family, fit_glm
-from sentinel_spark.stats.propensity import Propensity, fit_propensity
-from sentinel_spark.stats.standardization import Predictions, contrast, contrast_slopes, predict_arms
+from sentinel_spark.stats.standardization import (
+    Predictions,
+    contrast,
+    contrast_slopes,
+    predict_arms,
+)
 from sentinel_spark.study.analyses import MarginalOptions
 from sentinel_spark.study.model import Sharing
 
@@ -63,12 +68,23 @@ class Marginal(Method[Options]):
 
     def _summarise(self, cells: pd.DataFrame) -> Parts:
         propensity = fit_propensity(cells, self.terms)
-        row = {"status": score_status(cells, propensity), "n": 0, "parameters": 0, "penalised": False}
+        row = {
+            "status": score_status(cells, propensity),
+            "n": 0,
+            "parameters": 0,
+            "penalised": False,
+        }
         row |= dict.fromkeys([*_RISKS, *_SPREAD, *_SIZES], np.nan)
         kept = cells[propensity.overlap]
         if row["status"] == "ok":
-            row |= self._risks(kept, replace(propensity, pattern=propensity.pattern[propensity.overlap]))
-        counts = collapse(kept if row["status"] == "ok" else kept[:0], ["entry_look", "exposed", "event"], ["n", DAYS])
+            row |= self._risks(
+                kept, replace(propensity, pattern=propensity.pattern[propensity.overlap])
+            )
+        counts = collapse(
+            kept if row["status"] == "ok" else kept[:0],
+            ["entry_look", "exposed", "event"],
+            ["n", DAYS],
+        )
         return {"risks": pd.DataFrame([row]), "counts": counts, "totals": totals(cells)}
 
     def _risks(self, cells: pd.DataFrame, propensity: Propensity) -> dict[str, object]:
@@ -82,7 +98,11 @@ class Marginal(Method[Options]):
         spread = (influence * n) @ influence.T
         weight = np.array([exposed / propensity.score, (1 - exposed) / (1 - propensity.score)])
         numbers = [*risks, *spread[np.triu_indices(2)], *((weight @ n) ** 2 / (weight**2 @ n))]
-        about = {"n": int(n.sum()), "parameters": predicted.parameters, "penalised": predicted.penalised}
+        about = {
+            "n": int(n.sum()),
+            "parameters": predicted.parameters,
+            "penalised": predicted.penalised,
+        }
         return {**about, **dict(zip([*_RISKS, *_SPREAD, *_SIZES], numbers, strict=True))}
 
     def combine(self, parts: Parts) -> Estimate:
@@ -93,7 +113,9 @@ class Marginal(Method[Options]):
         left_out = dict(zip(sites["site"][~fitted], sites["status"][~fitted], strict=True))
         sites, counts = sites[fitted], Counts.of(parts["counts"])
         note = _PENALISED if sites["penalised"].any() else None
-        result = Estimate(counts, parameters=int(sites["parameters"].sum()), sites_left_out=left_out, note=note)
+        result = Estimate(
+            counts, parameters=int(sites["parameters"].sum()), sites_left_out=left_out, note=note
+        )
         share = sites["n"].to_numpy(float) / sites["n"].sum()
         risks = np.round(share @ sites[_RISKS].to_numpy(float), 15)
         spread = (share**2 @ sites[_SPREAD].to_numpy(float))[[[0, 1], [1, 2]]]
@@ -103,23 +125,31 @@ class Marginal(Method[Options]):
         if risks.min() < 0 or risks.max() > 1:
             return replace(result, status="risk_out_of_range")
         risk1, risk0 = map(float, risks)
-        two = TwoRisks.of_sites(sites[_RISKS].to_numpy(float), sites[_SIZES].to_numpy(float), share, variance)
+        two = TwoRisks.of_sites(
+            sites[_RISKS].to_numpy(float), sites[_SIZES].to_numpy(float), share, variance
+        )
         result = replace(result, risk_exposed=risk1, risk_comparator=risk0)
         result = two.tested(result, risk1 - risk0, self.boundary_kind == "lan_demets")
         if self.measure == "risk_difference":
             return two.with_difference(result, risk1 - risk0)
         return self._ratio(result, risks, spread, two)
 
-    def _ratio(self, result: Estimate, risks: np.ndarray, spread: np.ndarray, two: TwoRisks) -> Estimate:
+    def _ratio(
+        self, result: Estimate, risks: np.ndarray, spread: np.ndarray, two: TwoRisks
+    ) -> Estimate:
         log_ratio = contrast(risks[0], risks[1], self.measure)
         if np.isfinite(log_ratio):
             slopes = contrast_slopes(risks, self.measure)
-            return two.widened(result.with_ratio(log_ratio, max(slopes @ spread @ slopes, 0)), self.measure)
+            return two.widened(
+                result.with_ratio(log_ratio, max(slopes @ spread @ slopes, 0)), self.measure
+            )
         sizes = two.sizes
         # The one limit is that of a two-by-two table with these risks and the arms' effective sizes.
         family: Family = "binomial" if self.measure == "odds_ratio" else "poisson"
         return result.with_infinite_ratio(
-            lambda beta: fit_glm(np.ones((2, 1)), risks * sizes, sizes, family, np.array([beta, 0.0])).loglik,
+            lambda beta: (
+                fit_glm(np.ones((2, 1)), risks * sizes, sizes, family, np.array([beta, 0.0])).loglik
+            ),
             rises_toward=1 if log_ratio > 0 else -1,
         )
 
@@ -135,7 +165,9 @@ class Marginal(Method[Options]):
         return NullModel(cells, partial(permuted_difference, False, "size"))
 
 
-def weighted_residuals(cells: pd.DataFrame, predicted: Predictions, weight: np.ndarray) -> np.ndarray:
+def weighted_residuals(
+    cells: pd.DataFrame, predicted: Predictions, weight: np.ndarray
+) -> np.ndarray:
     """For each arm, exposed first: the weighted residuals of its own cells, and 0 for the other arm's."""
     exposed = cells["exposed"].to_numpy()
     return np.array([exposed, 1 - exposed]) * weight * (cells["event"].to_numpy() - predicted.risks)

@@ -7,11 +7,17 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from sentinel_spark.adjustment.calendar import ENTRY_WEEK
 from sentinel_spark.methods.base import Method, Parts, SiteLook, cell_level, totals
 from sentinel_spark.methods.estimate import Counts, Estimate, number
-from sentinel_spark.methods.hazard import QUANTILE, HazardModel, score_columns, with_rates, with_scores
+from sentinel_spark.methods.hazard import (
+    QUANTILE,
+    HazardModel,
+    score_columns,
+    with_rates,
+    with_scores,
+)
 from sentinel_spark.sequential.null_draws import NullModel, Statistic, without_arms
-from sentinel_spark.stats.calendar import ENTRY_WEEK
 from sentinel_spark.stats.cells import collapse, group_ids
 from sentinel_spark.stats.frames import arrays, frame_of
 from sentinel_spark.stats.profile import GRID, Profile
@@ -26,12 +32,16 @@ def _weights(variance: np.ndarray, size: np.ndarray, by: str) -> np.ndarray:
     return np.where(np.isnan(variance), 0, size if by == "size" else 1 / variance)
 
 
-def _pooled(values: np.ndarray, variance: np.ndarray, size: np.ndarray, by: str) -> tuple[np.ndarray, np.ndarray]:
+def _pooled(
+    values: np.ndarray, variance: np.ndarray, size: np.ndarray, by: str
+) -> tuple[np.ndarray, np.ndarray]:
     """The weighted mean over sites (rows) and its variance, skipping sites that have no value."""
     weight = _weights(variance, size, by)
     total = weight.sum(axis=0)
     total = np.where(total > 0, total, np.nan)
-    return np.nansum(weight * values, axis=0) / total, np.nansum(weight**2 * variance, axis=0) / total**2
+    return np.nansum(weight * values, axis=0) / total, np.nansum(
+        weight**2 * variance, axis=0
+    ) / total**2
 
 
 def _summed_scores(score: np.ndarray, variance: np.ndarray) -> np.ndarray:
@@ -52,7 +62,9 @@ def combined_statistic(
     """
     score, variance = scores
     if options.combine == "score":
-        mean, spread = _pooled(score / variance**0.5, variance / variance, size, options.site_weights)
+        mean, spread = _pooled(
+            score / variance**0.5, variance / variance, size, options.site_weights
+        )
         return mean / spread**0.5
     if ratios is None:
         return _summed_scores(score, variance)
@@ -77,7 +89,9 @@ class SiteMeta(Method[SiteMetaOptions]):
     @property
     def _terms(self) -> list[str]:
         adjust = self.options.adjust
-        return self.covariates if adjust == "covariates" else score_columns(adjust, stratified=False)
+        return (
+            self.covariates if adjust == "covariates" else score_columns(adjust, stratified=False)
+        )
 
     def shares(self, continuous: bool) -> Sharing:
         if self.boundary_kind != "permutation":
@@ -107,16 +121,21 @@ class SiteMeta(Method[SiteMetaOptions]):
 
     def _sums_likelihoods(self, sites: pd.DataFrame) -> bool:
         """An average of the finite ratios alone would keep the sites where the rarer arm happened to have events."""
-        return self.options.combine == "likelihood" or bool(sites["status"].isin(_NO_FINITE_RATIO).any())
+        return self.options.combine == "likelihood" or bool(
+            sites["status"].isin(_NO_FINITE_RATIO).any()
+        )
 
     def combine(self, parts: Parts) -> Estimate:
         sites, everyone = parts["fit"], Counts.of(parts["totals"])
         size, beta, variance, score, score_variance = (
-            sites[[column]].to_numpy(float) for column in ("n", "log_ratio", "variance", "score", "score_variance")
+            sites[[column]].to_numpy(float)
+            for column in ("n", "log_ratio", "variance", "score", "score_variance")
         )
         summed = self._sums_likelihoods(sites)
         ratios = None if summed else (beta, variance)
-        statistic = number(combined_statistic(self.options, size, (score, score_variance), ratios)[0])
+        statistic = number(
+            combined_statistic(self.options, size, (score, score_variance), ratios)[0]
+        )
         if statistic is None:
             return Estimate(everyone, everyone.obstacle or min(sites["status"]))
         used = sites["status"].isin(["ok", *_NO_FINITE_RATIO])
@@ -137,7 +156,9 @@ class SiteMeta(Method[SiteMetaOptions]):
             result = result.with_note(_SUMMED)
         signs = set(np.sign(sites["score"][used].dropna()))
         finite = (sites["status"] == "ok").any() or len(signs) > 1
-        return _from_profiles(result, parts["profile"][parts["profile"]["site"].isin(names)], finite)
+        return _from_profiles(
+            result, parts["profile"][parts["profile"]["site"].isin(names)], finite
+        )
 
     def null(self, parts: Parts) -> NullModel:
         statistic = partial(_permuted, self.options, HazardModel(tuple(self._terms)))
@@ -146,7 +167,9 @@ class SiteMeta(Method[SiteMetaOptions]):
 
 def _from_profiles(result: Estimate, profiles: pd.DataFrame, finite: bool) -> Estimate:
     """The maximum of the summed likelihood, which is that of one Cox model with each site's own nuisance terms."""
-    score, information = arrays(collapse(profiles, ["log_ratio"], ["score", "information"]), "score", "information")
+    score, information = arrays(
+        collapse(profiles, ["log_ratio"], ["score", "information"]), "score", "information"
+    )
     profile = Profile(score, information)
     if not finite or (best := profile.maximum()) is None:
         toward = 1 if score[GRID == 0] > 0 else -1
@@ -154,7 +177,9 @@ def _from_profiles(result: Estimate, profiles: pd.DataFrame, finite: bool) -> Es
     low, high = (profile.limit(best[0], side) for side in (-1, 1))
     result = with_rates(result.with_ratio(*best))
     return replace(
-        result, ci_low=0.0 if low is None else math.exp(low), ci_high=None if high is None else math.exp(high)
+        result,
+        ci_low=0.0 if low is None else math.exp(low),
+        ci_high=None if high is None else math.exp(high),
     )
 
 

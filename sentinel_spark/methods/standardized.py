@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from sentinel_spark.adjustment.propensity import Propensity
+from sentinel_spark.adjustment.quantile_strata import quantile_strata
+from sentinel_spark.adjustment.weighting import inverse_weights
 from sentinel_spark.methods.marginal import Marginal, weighted_residuals
 from sentinel_spark.stats.design import design, spline_basis, without_reference
 from sentinel_spark.stats.newton import gram, inverse
-from sentinel_spark.stats.propensity import Propensity
 from sentinel_spark.stats.standardization import Predictions
-from sentinel_spark.stats.strata import quantile_strata
-from sentinel_spark.stats.weighting import inverse_weights
 from sentinel_spark.study.analyses import StandardizedOptions
 
 
@@ -19,7 +19,11 @@ class Standardized(Marginal[StandardizedOptions]):
     """
 
     def outcome_design(self, cells: pd.DataFrame, propensity: Propensity) -> np.ndarray:
-        adjust, score, n = self.options.adjust, np.round(propensity.score, 12), cells["n"].to_numpy()
+        adjust, score, n = (
+            self.options.adjust,
+            np.round(propensity.score, 12),
+            cells["n"].to_numpy(),
+        )
         if adjust == "covariates":
             return propensity.matrix[propensity.pattern]
         if adjust == "ps_linear":
@@ -46,4 +50,6 @@ class Standardized(Marginal[StandardizedOptions]):
         n, exposed, e = cells["n"].to_numpy(float), cells["exposed"].to_numpy(), propensity.score
         z = propensity.matrix[:, propensity.fit.columns][propensity.pattern]
         slopes = (n * residuals * (exposed - e)) @ z
-        return predicted.risks, residuals - (exposed - e) * (slopes @ inverse(gram(z, n * e * (1 - e))) @ z.T)
+        return predicted.risks, residuals - (exposed - e) * (
+            slopes @ inverse(gram(z, n * e * (1 - e))) @ z.T
+        )

@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
+from sentinel_spark.adjustment.entrant_scores import Scores
+from sentinel_spark.adjustment.quantile_strata import quantile_strata
+from sentinel_spark.adjustment.stored_strata import STRATUM
 from sentinel_spark.methods.base import Parts, SiteLook
-from sentinel_spark.methods.scores import Scores
-from sentinel_spark.methods.strata import STRATUM
 from sentinel_spark.methods.within_sets import WithinSets
 from sentinel_spark.sequential.null_draws import SET, NullModel, without_arms
 from sentinel_spark.stats.cells import group_ids
 from sentinel_spark.stats.frames import column_of, with_columns
-from sentinel_spark.stats.strata import quantile_strata
 from sentinel_spark.study.analyses import StratifiedOptions
 
 _FEWEST_IN_STRATUM = 10
@@ -28,7 +28,9 @@ class Stratified(WithinSets[StratifiedOptions]):
         return self._count(entrants) < self.options.strata
 
     def _count(self, entrants: pd.DataFrame) -> int:
-        return min(max(int(column_of(entrants, "n").sum()) // _FEWEST_IN_STRATUM, 1), self.options.strata)
+        return min(
+            max(int(column_of(entrants, "n").sum()) // _FEWEST_IN_STRATUM, 1), self.options.strata
+        )
 
     def form(self, entrants: pd.DataFrame, scores: Scores) -> np.ndarray:
         return quantile_strata(scores.logit, column_of(entrants, "n"), self._count(entrants)) - 1
@@ -44,4 +46,6 @@ class Stratified(WithinSets[StratifiedOptions]):
         return {"cells": self.shared_cells(with_columns(cells, {SET: rank}), [SET], look)}
 
     def null(self, parts: Parts) -> NullModel:
-        return NullModel(without_arms(parts["cells"]), self.permuted_statistic, ("site", "entry_look", SET))
+        return NullModel(
+            without_arms(parts["cells"]), self.permuted_statistic, ("site", "entry_look", SET)
+        )

@@ -30,20 +30,26 @@ class TwoRisks:
     variance: float
 
     @classmethod
-    def of_sites(cls, risks: np.ndarray, sizes: np.ndarray, share: np.ndarray, variance: float) -> "TwoRisks":
+    def of_sites(
+        cls, risks: np.ndarray, sizes: np.ndarray, share: np.ndarray, variance: float
+    ) -> "TwoRisks":
         """`risks` and Kish's `sizes` have a row for each site and a column for each arm. `share` weighs the sites."""
         combined = (share @ risks).clip(0, 1)
         site_risk = ((risks * sizes).sum(axis=1) / sizes.sum(axis=1)).clip(1e-12, 1 - 1e-12)
         spread = site_risk * (1 - site_risk)
         # A thin arm costs more at a site whose risk is high.
-        costs = np.maximum(share**2 @ (1 / sizes), (share**2 * spread) @ (1 / sizes) / (share @ spread))
+        costs = np.maximum(
+            share**2 @ (1 / sizes), (share**2 * spread) @ (1 / sizes) / (share @ spread)
+        )
         sizes = 1 / costs
         pooled = float(np.clip(combined @ sizes / sizes.sum(), 1e-12, 1 - 1e-12))
         binomial = (combined * (1 - combined)) @ costs
         design_effect = variance / binomial if binomial > 0 else 1.0
         if design_effect < 1:
             expected = sizes.min() * min(pooled, 1 - pooled)
-            design_effect = np.average([design_effect, 1], weights=[expected, _EVENTS_FOR_HALF_TRUST])
+            design_effect = np.average(
+                [design_effect, 1], weights=[expected, _EVENTS_FOR_HALF_TRUST]
+            )
         return cls(combined, sizes / design_effect, pooled, variance)
 
     @property

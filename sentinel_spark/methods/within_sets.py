@@ -8,13 +8,13 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from sentinel_spark.adjustment.balance import stratum_weights
+from sentinel_spark.adjustment.entrant_scores import FIT_NOTES, WIDENED, Scores, entrant_scores
+from sentinel_spark.adjustment.stored_strata import LOGIT, NO_STRATUM, STRATUM, all_sets
 from sentinel_spark.methods.base import Method, Parts, SiteLook, totals
 from sentinel_spark.methods.estimate import Counts, Estimate
 from sentinel_spark.methods.hazard import HazardModel, with_rates
-from sentinel_spark.methods.scores import FIT_NOTES, WIDENED, Scores, entrant_scores
-from sentinel_spark.methods.strata import LOGIT, NO_STRATUM, STRATUM, all_sets
 from sentinel_spark.sequential.null_draws import EXPOSED, SET, Statistic
-from sentinel_spark.stats.balance import stratum_weights
 from sentinel_spark.stats.cells import group_ids, merged, sorted_rows
 from sentinel_spark.stats.conditional import ConditionalLogistic
 from sentinel_spark.stats.frames import arrays, column_of, frame_of, take
@@ -70,7 +70,9 @@ class WithinSets(Method[Options]):
         weight = self.weights(cells)[1]
         kept, weight = take(cells, weight > 0), weight[weight > 0]
         stored, arm = arrays(cells, STRATUM, "exposed")
-        fit = np.bitwise_or.reduce(np.bincount(stored[stored >= 0] // _FIT_DIGIT).nonzero()[0] % 10, keepdims=True)
+        fit = np.bitwise_or.reduce(
+            np.bincount(stored[stored >= 0] // _FIT_DIGIT).nonzero()[0] % 10, keepdims=True
+        )
         status = "ok" if len(kept) else "one_arm" if arm.min() == arm.max() else "no_overlap"
         n, exposed, event = arrays(kept, "n", "exposed", "event", dtype=np.int64)
         sets = all_sets(kept, self.study.time_to_event, _logit_if_widened(kept))
@@ -80,11 +82,18 @@ class WithinSets(Method[Options]):
             "risk_sets": sorted_rows({name: sets[name] for name in (*SET_COLUMNS, LAW)}),
         }
         if not self.study.time_to_event:
-            parts["standardised"] = frame_of(merged({"exposed": exposed, "event": event}, {"weight": weight * n})[0])
-        return parts | (self.permuted_parts(kept, look) if self.boundary_kind == "permutation" else {})
+            parts["standardised"] = frame_of(
+                merged({"exposed": exposed, "event": event}, {"weight": weight * n})[0]
+            )
+        return parts | (
+            self.permuted_parts(kept, look) if self.boundary_kind == "permutation" else {}
+        )
 
     def combine(self, parts: Parts) -> Estimate:
-        counts, (site, status, fit) = Counts.of(parts["totals"]), arrays(parts["score_fit"], "site", "status", "fit")
+        counts, (site, status, fit) = (
+            Counts.of(parts["totals"]),
+            arrays(parts["score_fit"], "site", "status", "fit"),
+        )
         notes = [note for bit, note in FIT_NOTES.items() if (fit & bit).any()]
         result = self._estimate(parts, counts) if counts.people else Estimate(counts, min(status))
         left_out = dict(zip(site[status != "ok"], status[status != "ok"], strict=True))
@@ -103,19 +112,25 @@ class WithinSets(Method[Options]):
         _, score, variance = model.evaluate(0.0)
         result = Estimate(counts, statistic=score / variance**0.5, information=variance)
         if not model.finite:
-            return result.with_infinite_ratio(lambda beta: model.evaluate(beta)[0], 1 if score > 0 else -1)
+            return result.with_infinite_ratio(
+                lambda beta: model.evaluate(beta)[0], 1 if score > 0 else -1
+            )
         if not (best := model.fit()).converged:
             return replace(result, status="not_converged")
         result = result.with_ratio(best.beta[0], 1 / best.information[0, 0])
         if self.study.time_to_event:
             return with_rates(result)
         exposed, event, weight = arrays(parts["standardised"], "exposed", "event", "weight")
-        risk1, risk0 = (float(np.average(event, weights=weight * (exposed == arm))) for arm in (1, 0))
+        risk1, risk0 = (
+            float(np.average(event, weights=weight * (exposed == arm))) for arm in (1, 0)
+        )
         return replace(result, risk_exposed=risk1, risk_comparator=risk0)
 
     @property
     def permuted_statistic(self) -> Callable[[pd.DataFrame], Statistic]:
-        return HazardModel(strata=_BLOCK).statistic if self.study.time_to_event else _mantel_haenszel
+        return (
+            HazardModel(strata=_BLOCK).statistic if self.study.time_to_event else _mantel_haenszel
+        )
 
     def set_weights(self, cells: pd.DataFrame) -> np.ndarray:
         return stratum_weights(cells, column_of(cells, STRATUM), _logit_if_widened(cells))
@@ -130,7 +145,10 @@ def _logit_if_widened(cells: pd.DataFrame) -> np.ndarray | None:
 
 def _mantel_haenszel(cells: pd.DataFrame) -> Statistic:
     """The conditional logistic score test. A permutation keeps every set's totals, and so the variance."""
-    block, (n, arm, event) = group_ids(cells, _BLOCK)[0], arrays(cells, "n", EXPOSED, "event", dtype=float)
+    block, (n, arm, event) = (
+        group_ids(cells, _BLOCK)[0],
+        arrays(cells, "n", EXPOSED, "event", dtype=float),
+    )
     people, exposed, events = (np.bincount(block, values) for values in (n, arm, n * event))
     spread = np.sqrt(null_variance(people, exposed, events).sum()) or np.nan
     residual = (event - (events / people)[block]) / spread

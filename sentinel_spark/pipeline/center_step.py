@@ -8,15 +8,15 @@ import pandas as pd
 from pyspark.sql import SparkSession
 
 from sentinel_spark.errors import InputError
-from sentinel_spark.pipeline.center_work import conduct_look
-from sentinel_spark.pipeline.look_tables import look_tables
-from sentinel_spark.pipeline.migrations import CORRECTED_RULES, current_state, current_summary
-from sentinel_spark.pipeline.schedule import require_due, require_in_order
+from sentinel_spark.look.center import conduct_look
+from sentinel_spark.look.migrations import CORRECTED_RULES, current_state, current_summary
+from sentinel_spark.look.schedule import require_due, require_in_order
+from sentinel_spark.look.tables import look_tables
 from sentinel_spark.sequential.look import MapBatches
-from sentinel_spark.store.center_record import CenterRecord, Run
+from sentinel_spark.store.center import CenterStore, Run
 from sentinel_spark.store.packets import Summary
 from sentinel_spark.study.model import Study
-from sentinel_spark.study.record import amendments, protocol_hash
+from sentinel_spark.study.protocol import amendments, protocol_hash
 
 log = logging.getLogger(__name__)
 
@@ -31,16 +31,20 @@ def spark_map(spark: SparkSession, partitions: int | None = None) -> MapBatches:
     return run
 
 
-def amended(study: Study, record: CenterRecord) -> list[str]:
+def amended(study: Study, record: CenterStore) -> list[str]:
     """What the study file adds to the stored protocol. Any other change is refused."""
-    return amendments(record.runs[-1].protocol, study.protocol(), record.runs[-1].look) if record.runs else []
+    return (
+        amendments(record.runs[-1].protocol, study.protocol(), record.runs[-1].look)
+        if record.runs
+        else []
+    )
 
 
-def has_ended(record: CenterRecord) -> bool:
+def has_ended(record: CenterStore) -> bool:
     return any(run.last_look and run.look in record.finished for run in record.runs)
 
 
-def is_decided(study: Study, record: CenterRecord, look: int) -> bool:
+def is_decided(study: Study, record: CenterStore, look: int) -> bool:
     """Whether the look's answer is already stored. If not, refuse unless it is the look to run now."""
     amended(study, record)
     if any(run.look == look for run in record.runs):
@@ -55,7 +59,11 @@ def is_decided(study: Study, record: CenterRecord, look: int) -> bool:
 
 
 def decide(
-    study: Study, record: CenterRecord, look: int, summaries: list[Summary], left_out: Sequence[str] = ()
+    study: Study,
+    record: CenterStore,
+    look: int,
+    summaries: list[Summary],
+    left_out: Sequence[str] = (),
 ) -> None:
     for summary in summaries:
         _require_same_past(record, summary)
@@ -73,13 +81,21 @@ def decide(
     summaries = [current_summary(summary) for summary in summaries]
     outcome = conduct_look(study, look, summaries, state, spark_map(record.warehouse.spark))
     protocol, tables = study.protocol(), look_tables(outcome, summaries, left_out)
-    hashes = {"previous_hash": last and protocol_hash(last.protocol), "study_hash": protocol_hash(protocol)}
+    hashes = {
+        "previous_hash": last and protocol_hash(last.protocol),
+        "study_hash": protocol_hash(protocol),
+    }
     tables["amendments"] = pd.DataFrame({"change": changes, **hashes})
-    inputs = {summary.site: {"packet": summary.digest, "tables": summary.inputs} for summary in summaries}
-    record.decide(Run(look, study.seed, outcome.last_look, protocol, inputs, sorted(left_out), outcome.state), tables)
+    inputs = {
+        summary.site: {"packet": summary.digest, "tables": summary.inputs} for summary in summaries
+    }
+    record.decide(
+        Run(look, study.seed, outcome.last_look, protocol, inputs, sorted(left_out), outcome.state),
+        tables,
+    )
 
 
-def finish(record: CenterRecord, look: int) -> None:
+def finish(record: CenterStore, look: int) -> None:
     if look in record.finished:
         log.info("%s, look %d: already finished; nothing was changed", record.warehouse.study, look)
     else:
@@ -87,10 +103,13 @@ def finish(record: CenterRecord, look: int) -> None:
         record.finish(look)
 
 
-def _require_same_past(record: CenterRecord, summary: Summary) -> None:
+def _require_same_past(record: CenterStore, summary: Summary) -> None:
     """Strata and sets carry from look to look at the site, so it must build on the packets that were used."""
     for run in record.runs:
-        if summary.site in run.inputs and summary.earlier.get(run.look) != run.inputs[summary.site]["packet"]:
+        if (
+            summary.site in run.inputs
+            and summary.earlier.get(run.look) != run.inputs[summary.site]["packet"]
+        ):
             raise InputError(
                 f"Site {summary.site} made look {summary.look} without the packet that the center used at look "
                 f"{run.look}. The site must go on from the warehouse that made that packet."

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from sentinel_spark.claims.cohort_file import read_cohort
 from sentinel_spark.cohort.from_file import cohort_at_cutoff, cohort_notes
 from sentinel_spark.errors import InputError
+from sentinel_spark.inputs.cohort_file import read_cohort
 from sentinel_spark.pipeline.findings import COHORT, data_findings, study_findings
 from sentinel_spark.study.code_notes import code_decisions, code_notes
 from sentinel_spark.study.model import Study
@@ -44,10 +44,14 @@ class _LastLook:
     continuous: list[str]
 
 
-def check_data(study: Study, get_spark: Callable[[], "SparkSession"], sites: list[str] | None = None) -> DataCheck:
+def check_data(
+    study: Study, get_spark: Callable[[], "SparkSession"], sites: list[str] | None = None
+) -> DataCheck:
     """Reads the data of these sites (default: all) and writes nothing. Cohort files need no Spark."""
     study.require_sites(sites or [])
-    figures: list[Figure] = [("(all sites)", "codes", "how codes were read", line) for line in code_notes(study)]
+    figures: list[Figure] = [
+        ("(all sites)", "codes", "how codes were read", line) for line in code_notes(study)
+    ]
     problems: list[str] = []
     continuous: list[str] = []
     spark = None if study.data.model == "cohort" else get_spark()
@@ -76,7 +80,11 @@ def _last_cutoffs(study: Study, sites: list[str]) -> dict[str, date]:
 
 
 def _linear(study: Study) -> list[str]:
-    return [name for name, covariate in study.covariates.items() if not covariate.cuts and not covariate.categorical]
+    return [
+        name
+        for name, covariate in study.covariates.items()
+        if not covariate.cuts and not covariate.categorical
+    ]
 
 
 def _check_files(study: Study, sites: list[str] | None, figures: list[Figure]) -> _LastLook:
@@ -91,22 +99,28 @@ def _check_files(study: Study, sites: list[str] | None, figures: list[Figure]) -
         figures.append((site, "cohort file", "rows", len(rows)))
         if len(rows):
             dates = rows["entry_date"]
-            figures.append((site, "cohort file", "dates", f"{dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}"))
+            figures.append(
+                (site, "cohort file", "dates", f"{dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}")
+            )
     people, attrition = cohort_at_cutoff(study, frame, cutoffs)
-    arms = people.groupby(["site", "exposed"], as_index=False).agg(people=("event", "size"), events=("event", "sum"))
+    arms = people.groupby(["site", "exposed"], as_index=False).agg(
+        people=("event", "size"), events=("event", "sum")
+    )
     numbers = [name for name in _linear(study) if people[name].dtype != object]
     continuous = [name for name in numbers if not people[name].dropna().isin([0, 1]).all()]
     return _LastLook(arms, attrition, cohort_notes(study, frame, people, cutoffs), continuous)
 
 
-def _check_claims(study: Study, spark: "SparkSession", sites: list[str], figures: list[Figure]) -> _LastLook:
+def _check_claims(
+    study: Study, spark: "SparkSession", sites: list[str], figures: list[Figure]
+) -> _LastLook:
     # Imported here, so that checking a cohort file does not wait for pyspark.
     from pyspark.sql import functions as F
 
-    from sentinel_spark.claims.tables import Claims, readable_files
     from sentinel_spark.cohort.from_claims import cohort_from_claims
     from sentinel_spark.cohort.quality import table_quality, unmatched_codes
     from sentinel_spark.cohort.slots import Slots
+    from sentinel_spark.inputs.tables import Claims, readable_files
 
     slots = Slots(study)
     claims = Claims(spark, study, {site: slots.needs(site) for site in sites})
@@ -117,10 +131,16 @@ def _check_claims(study: Study, spark: "SparkSession", sites: list[str], figures
             raise InputError("\n".join(claims.problems + faults))
         figures += unmatched_codes(spark, claims, slots)
     cohort = cohort_from_claims(spark, claims, slots, _last_cutoffs(study, sites))
-    numbers = [name for name in _linear(study) if study.covariates[name].kind(name) not in ("sex", "codes")]
+    numbers = [
+        name for name in _linear(study) if study.covariates[name].kind(name) not in ("sex", "codes")
+    ]
     try:
         other_values = (F.max(~F.col(name).isin(0, 1)) for name in numbers)
-        rows = cohort.people.groupBy("site", "exposed").agg(F.count("*"), F.sum("event"), *other_values).collect()
+        rows = (
+            cohort.people.groupBy("site", "exposed")
+            .agg(F.count("*"), F.sum("event"), *other_values)
+            .collect()
+        )
     finally:
         cohort.release()
     arms = pd.DataFrame([row[:4] for row in rows], columns=["site", "exposed", "people", "events"])
@@ -133,8 +153,14 @@ def _cohort_figures(look: _LastLook) -> Iterator[Figure]:
         yield site, "attrition at the last look", rule, people
     for site in look.attrition["site"].unique():
         own = look.arms[look.arms["site"] == site]
-        counts = (own[column][own["exposed"] == arm].sum() for column in ("people", "events") for arm in (1, 0))
-        yield from ((site, COHORT, check, count) for check, count in zip(_COUNTS, counts, strict=True))
+        counts = (
+            own[column][own["exposed"] == arm].sum()
+            for column in ("people", "events")
+            for arm in (1, 0)
+        )
+        yield from (
+            (site, COHORT, check, count) for check, count in zip(_COUNTS, counts, strict=True)
+        )
     for site, note, count in look.notes.itertuples(index=False):
         yield site, COHORT, note, count
 

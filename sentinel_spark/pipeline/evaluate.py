@@ -12,13 +12,13 @@ import pandas as pd
 from pyspark.sql import SparkSession
 
 from sentinel_spark.errors import InputError
-from sentinel_spark.pipeline.evaluate_work import run_replicate
 from sentinel_spark.pipeline.run import Location, open_warehouse
-from sentinel_spark.simulate.characteristics import characteristics
-from sentinel_spark.simulate.generator import Generator
-from sentinel_spark.simulate.sample_size import searches, smallest_size
-from sentinel_spark.simulate.scenario_file import Scenario
-from sentinel_spark.store.evaluation_record import read_replicates, save_replicates
+from sentinel_spark.planning.characteristics import characteristics
+from sentinel_spark.planning.generator import Generator
+from sentinel_spark.planning.replicates import run_replicate
+from sentinel_spark.planning.sample_size import searches, smallest_size
+from sentinel_spark.planning.scenario_file import Scenario
+from sentinel_spark.store.replicates import read_replicates, save_replicates
 from sentinel_spark.store.warehouse import Warehouse
 
 log = logging.getLogger(__name__)
@@ -32,7 +32,9 @@ _CHUNK_SECONDS = 60
 
 def evaluate(spark: SparkSession, scenario: Scenario, warehouse: Location) -> pd.DataFrame:
     """The operating characteristics of each analysis at each effect. Only replicates not yet stored are run."""
-    store = open_warehouse(spark, scenario.study.model_copy(update={"name": scenario.name}), warehouse)
+    store = open_warehouse(
+        spark, scenario.study.model_copy(update={"name": scenario.name}), warehouse
+    )
     prints = {name: scenario.fingerprint(name) for name in sorted(scenario.study.analyses)}
     stored = partial(read_replicates, store, prints.values(), scenario.effects, scenario.replicates)
     rows = stored()
@@ -53,15 +55,27 @@ def search_sample_size(
 
     @cache
     def at(name: str, effect: float, size: int) -> pd.DataFrame:
-        study = scenario.study.model_copy(update={"analyses": {name: scenario.study.analyses[name]}})
-        row = evaluate(spark, replace(scenario, effects=[effect], study=study).resized(size), warehouse)
-        log.info("Analysis %s, effect %g, %d people: power %.3f", name, effect, size, row["signal_rate"].item())
+        study = scenario.study.model_copy(
+            update={"analyses": {name: scenario.study.analyses[name]}}
+        )
+        row = evaluate(
+            spark, replace(scenario, effects=[effect], study=study).resized(size), warehouse
+        )
+        log.info(
+            "Analysis %s, effect %g, %d people: power %.3f",
+            name,
+            effect,
+            size,
+            row["signal_rate"].item(),
+        )
         tried.append(row)
         return row
 
     def found(name: str, effect: float) -> pd.DataFrame:
         start, what = scenario.size, f"analysis {name} at effect {effect:g}"
-        size = smallest_size(lambda size: at(name, effect, size)["signal_rate"].item(), start, power, what)
+        size = smallest_size(
+            lambda size: at(name, effect, size)["signal_rate"].item(), start, power, what
+        )
         return at(name, effect, size)
 
     rows = pd.concat([found(*pair) for pair in searches(scenario)], ignore_index=True)
@@ -72,7 +86,11 @@ def _missing(scenario: Scenario, stored: pd.DataFrame) -> Iterator[Task]:
     done = set(zip(stored["effect"], stored["replicate"], stored["analysis"], strict=True))
     for number in range(1, scenario.replicates + 1):
         for effect in scenario.effects:
-            if analyses := [name for name in sorted(scenario.study.analyses) if (effect, number, name) not in done]:
+            if analyses := [
+                name
+                for name in sorted(scenario.study.analyses)
+                if (effect, number, name) not in done
+            ]:
                 yield effect, number, analyses
 
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from sentinel_spark.claims import notes
-from sentinel_spark.claims.cohort_file import NO_SITE_COLUMN
 from sentinel_spark.cohort.tables import EARLY_EVENTS
+from sentinel_spark.inputs import notes
+from sentinel_spark.inputs.cohort_file import NO_SITE_COLUMN
 from sentinel_spark.study.model import Study
 
 COHORT = "cohort at the last look"
@@ -68,14 +68,20 @@ def study_findings(study: Study) -> Iterator[str]:
             f"The study needs no drug coverage, but `{dispensed[0]}` has dispensings. "
             "Without that coverage earlier fills are unseen, and the washout can miss them."
         )
-    excluded_on_day_0 = any(rule.codes == rules.outcome and rules.days(rule.window)[1] == 0 for rule in rules.exclude)
+    excluded_on_day_0 = any(
+        rule.codes == rules.outcome and rules.days(rule.window)[1] == 0 for rule in rules.exclude
+    )
     if excluded_on_day_0 and (study.follow_up.window or [study.follow_up.first_day])[0] == 0:
         yield "The entry day is at risk, but `exclude` removes all who have the outcome then. End its window on day -1."
 
 
 def data_findings(study: Study, quality: pd.DataFrame) -> Iterator[str]:
     """One finding for each check in `quality` that has advice, over all the sites."""
-    sizes = {(row.site, row.table): int(row.value) for row in quality.itertuples() if row.check == notes.ROWS}
+    sizes = {
+        (row.site, row.table): int(row.value)
+        for row in quality.itertuples()
+        if row.check == notes.ROWS
+    }
     for check, advice in ADVICE.items():
         if check == notes.ONE_DAY and not study.follow_up.on_treatment:
             continue
@@ -83,7 +89,9 @@ def data_findings(study: Study, quality: pd.DataFrame) -> Iterator[str]:
         rows = quality[(quality["check"] == check) | quality["check"].str.startswith(f"{check}: ")]
         for text, own in rows.groupby("check", sort=False):
             if places := _places(own, sizes):
-                more = [f"{len(places) - _SHOWN_PLACES} more"] if len(places) > _SHOWN_PLACES else []
+                more = (
+                    [f"{len(places) - _SHOWN_PLACES} more"] if len(places) > _SHOWN_PLACES else []
+                )
                 yield f"{text[0].upper()}{text[1:]} [{'; '.join(places[:_SHOWN_PLACES] + more)}]. {advice}"
 
 

@@ -9,23 +9,35 @@ import pandas as pd
 from pyspark.sql import SparkSession
 
 from sentinel_spark.errors import InputError
+from sentinel_spark.look.schedule import require_due
+from sentinel_spark.look.sharing import continuous_covariates, require_within_ceiling
 from sentinel_spark.pipeline.center_step import decide, finish, is_decided
-from sentinel_spark.pipeline.run import Location, open_center, open_warehouse, results_of, sites_in_file
-from sentinel_spark.pipeline.schedule import require_due
-from sentinel_spark.pipeline.sharing import continuous_covariates, require_within_ceiling
+from sentinel_spark.pipeline.run import (
+    Location,
+    open_center,
+    open_warehouse,
+    results_of,
+    sites_in_file,
+)
 from sentinel_spark.pipeline.site_step import SiteStep
-from sentinel_spark.store.center_record import CenterRecord
+from sentinel_spark.store.center import CenterStore
 from sentinel_spark.store.files import require_writable, write_whole
 from sentinel_spark.store.packets import Summary, read_packet, unpack
-from sentinel_spark.store.site_record import SiteRecord
+from sentinel_spark.store.site import SiteStore
 from sentinel_spark.study.model import Study
-from sentinel_spark.study.record import amendments, differences, listed
+from sentinel_spark.study.protocol import amendments, differences, listed
 
 log = logging.getLogger(__name__)
 
 
 def run_site(
-    spark: SparkSession, study: Study, warehouse: Location, site: str, look: int, out: Path, replace: bool = False
+    spark: SparkSession,
+    study: Study,
+    warehouse: Location,
+    site: str,
+    look: int,
+    out: Path,
+    replace: bool = False,
 ) -> Summary:
     """Write the site's packet for a look. Once made, the same packet is written again unless it is to be replaced."""
     require_due(study, look)
@@ -35,14 +47,22 @@ def run_site(
     if site not in (known := study.site_names or roster):
         raise InputError(f"The study has no site {site!r}. Its sites are {', '.join(known)}.")
     if not study.takes_part(site, look):
-        raise InputError(f"Site {site} joins at look {study.data.first_look[site]} (`data.first_look`).")
-    record = SiteRecord(open_warehouse(spark, study, warehouse))
-    if replace and any(run.look == look and site in run.inputs for run in CenterRecord(record.warehouse).runs):
+        raise InputError(
+            f"Site {site} joins at look {study.data.first_look[site]} (`data.first_look`)."
+        )
+    record = SiteStore(open_warehouse(spark, study, warehouse))
+    if replace and any(
+        run.look == look and site in run.inputs for run in CenterStore(record.warehouse).runs
+    ):
         raise InputError(f"Look {look} is finished, so its packet cannot be replaced.")
-    entries = SiteStep(study, record, look, roster, packets=True).run([site], [site] if replace else [])
+    entries = SiteStep(study, record, look, roster, packets=True).run(
+        [site], [site] if replace else []
+    )
     packet = record.packets(entries)[site]
     summary = unpack(packet, f"The stored packet of {site}")
-    if amendments(summary.protocol, study.protocol(), look, at_site=True) and look == max(record.of(site)):
+    if amendments(summary.protocol, study.protocol(), look, at_site=True) and look == max(
+        record.of(site)
+    ):
         raise InputError(
             f"Site {site} made look {look} before the study file was amended. If the center has not finished "
             "that look, make the packet again with --replace. If it has, go on to the next look."
@@ -61,10 +81,14 @@ def read_packets(study: Study, look: int, paths: Sequence[Path]) -> list[Summary
         if summary.look != look:
             raise InputError(f"The packet {path} is from look {summary.look}, not look {look}.")
         if study.site_names and summary.site not in study.site_names:
-            raise InputError(f"The packet {path} is from site {summary.site}, which the study does not list.")
+            raise InputError(
+                f"The packet {path} is from site {summary.site}, which the study does not list."
+            )
     for site, count in Counter(summary.site for summary in summaries).items():
         if count > 1:
-            twins = " and ".join(str(path) for path, s in zip(paths, summaries, strict=True) if s.site == site)
+            twins = " and ".join(
+                str(path) for path, s in zip(paths, summaries, strict=True) if s.site == site
+            )
             raise InputError(f"Site {site} is repeated: {twins} are both its packets. Give one.")
     return summaries
 
@@ -80,7 +104,11 @@ def run_center(
     """Finish a look from `read_packets`. The sites in `without` are left out of it, on record."""
     record = open_center(spark, study, warehouse)
     decided = is_decided(study, record, look)
-    protocol = next(run.protocol for run in record.runs if run.look == look) if decided else study.protocol()
+    protocol = (
+        next(run.protocol for run in record.runs if run.look == look)
+        if decided
+        else study.protocol()
+    )
     for summary in summaries:
         if different := differences(summary.protocol, protocol):
             raise InputError(
@@ -90,7 +118,7 @@ def run_center(
     if not decided:
         _require_every_site(study, record, look, summaries, without)
         decide(study, record, look, summaries, sorted(set(without)))
-        record = CenterRecord(record.warehouse)
+        record = CenterStore(record.warehouse)
     finish(record, look)
     used = next(run.inputs for run in record.runs if run.look == look)
     if others := [s.site for s in summaries if used.get(s.site, {}).get("packet") != s.digest]:
@@ -102,17 +130,21 @@ def run_center(
 
 
 def _require_every_site(
-    study: Study, record: CenterRecord, look: int, summaries: list[Summary], without: Sequence[str]
+    study: Study, record: CenterStore, look: int, summaries: list[Summary], without: Sequence[str]
 ) -> None:
     sent = {summary.site for summary in summaries}
     known = set(study.site_names)
     if not known:
-        log.warning("Warning: the study has no `data.sites`, so a site that has never sent a packet may go unmissed.")
+        log.warning(
+            "Warning: the study has no `data.sites`, so a site that has never sent a packet may go unmissed."
+        )
         known = {site for summary in summaries for site in summary.roster} | sent | set(without)
         known |= {site for run in record.runs for site in (*run.inputs, *run.sites_left_out)}
     expected = {site for site in known if study.takes_part(site, look)}
     if wrong := sorted(set(without) - (expected - sent)):
-        raise InputError(f"--without {wrong[0]}: that is not a site whose packet is missing from look {look}.")
+        raise InputError(
+            f"--without {wrong[0]}: that is not a site whose packet is missing from look {look}."
+        )
     if missing := sorted(expected - sent - set(without)):
         raise InputError(
             f"Look {look} is missing the packet of {', '.join(missing)}. "

@@ -6,10 +6,16 @@ from datetime import date
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
+from sentinel_spark.adjustment.calendar import ENTRY_DAY
+from sentinel_spark.adjustment.stored_strata import SEEN, UNASSIGNED
+from sentinel_spark.look.columns import (
+    NEVER_SEEN,
+    SEPARATOR,
+    cell_keys,
+    score_columns,
+    stratum_columns,
+)
 from sentinel_spark.methods.base import TIEBREAK
-from sentinel_spark.methods.strata import SEEN, UNASSIGNED
-from sentinel_spark.pipeline.columns import NEVER_SEEN, SEPARATOR, cell_keys, score_columns, stratum_columns
-from sentinel_spark.stats.calendar import ENTRY_DAY
 from sentinel_spark.store.packets import Summary
 from sentinel_spark.study.covariates import MISSING_LEVEL
 from sentinel_spark.study.model import Study
@@ -29,7 +35,9 @@ def latest_rows(stored: DataFrame) -> DataFrame:
     return stored.withColumn("_recency", recency).where(F.col("_recency") == 1).drop("_recency")
 
 
-def with_history(people: DataFrame, stored: DataFrame, look: int, previous: dict[str, Summary]) -> DataFrame:
+def with_history(
+    people: DataFrame, stored: DataFrame, look: int, previous: dict[str, Summary]
+) -> DataFrame:
     """Everyone in this look or in `stored`. `previous` has each site's last summary.
 
     `_now` marks the people of this look, and `_before` those of the site's last. `_old` is a person's stored row,
@@ -38,7 +46,9 @@ def with_history(people: DataFrame, stored: DataFrame, look: int, previous: dict
     row = F.struct(*(column for column in stored.columns if column not in _PERSON))
     last_look = _of_site({site: summary.look for site, summary in previous.items()}, "int")
     last_cutoff = _of_site({site: summary.cutoff for site, summary in previous.items()}, "date")
-    return people.join(stored.select(*_PERSON, row.alias("_old")), _PERSON, "full_outer").withColumns(
+    return people.join(
+        stored.select(*_PERSON, row.alias("_old")), _PERSON, "full_outer"
+    ).withColumns(
         {
             "_now": F.col("entry_date").isNotNull(),
             "_before": F.coalesce(F.col("_old.look") == last_look, F.lit(False)),
@@ -59,11 +69,18 @@ def with_cells(study: Study, history: DataFrame) -> DataFrame:
         SEEN: F.when(F.col("_old").isNull(), NEVER_SEEN).otherwise(F.least("_days_then", days)),
         TIEBREAK: F.conv(F.substring(F.md5(key), 1, 15), 16, 10).cast("long"),
     }
-    values |= {name: _level(study, name, is_text) for name, is_text in text_covariates(study, history).items()}
+    values |= {
+        name: _level(study, name, is_text)
+        for name, is_text in text_covariates(study, history).items()
+    }
     for name, column in stratum_columns(study).items():
-        values[column] = F.coalesce(F.try_element_at("_old.strata", F.lit(name)), F.lit(UNASSIGNED).cast("long"))
+        values[column] = F.coalesce(
+            F.try_element_at("_old.strata", F.lit(name)), F.lit(UNASSIGNED).cast("long")
+        )
     for name, column in score_columns(study).items():
-        values[column] = F.coalesce(F.try_element_at("_old._logits", F.lit(name)), F.lit(float("nan")))
+        values[column] = F.coalesce(
+            F.try_element_at("_old._logits", F.lit(name)), F.lit(float("nan"))
+        )
     keys = F.struct(*(values.get(name, F.col(name)).alias(name) for name in cell_keys(study)))
     # Of the struct, which has no nulls. Given its fields, Spark would infer a constraint for every subset of them.
     return history.withColumn(KEYS, keys).withColumn(CELL, F.xxhash64(KEYS))
@@ -76,14 +93,22 @@ def row_hash(columns: list[Column]) -> Column:
 
 def changes(study: Study) -> dict[str, Column]:
     """Each kind of change, as a test on the rows of `with_history`: this look's data as of the last look's cutoff."""
-    now, before, days, then = F.col("_now"), F.col("_before"), F.col("follow_up_days"), F.col("_days_then")
+    now, before, days, then = (
+        F.col("_now"),
+        F.col("_before"),
+        F.col("follow_up_days"),
+        F.col("_days_then"),
+    )
     window = study.follow_up.window
     was_due = now & F.coalesce(then >= study.follow_up.due_day, F.lit(False))
     had_event = was_due & (F.col("event") == 1) & (days <= then if not window else F.lit(True))
     stored_event, both = before & (F.col("_old.event") == 1), now & before
 
     def differs(*columns: str) -> Column:
-        fields = [F.struct(F.lit(0), *(F.col(prefix + name) for name in columns)) for prefix in ("", "_old.")]
+        fields = [
+            F.struct(F.lit(0), *(F.col(prefix + name) for name in columns))
+            for prefix in ("", "_old.")
+        ]
         return both & ~fields[0].eqNullSafe(fields[1])
 
     return {
@@ -91,7 +116,8 @@ def changes(study: Study) -> dict[str, Column]:
         "people_removed": before & ~now,
         "entry_changed": differs("entry_date", "exposed"),
         "covariates_changed": differs(*study.covariates),
-        "follow_up_changed": both & ((days if window else F.least(days, then)) != F.col("_old.follow_up_days")),
+        "follow_up_changed": both
+        & ((days if window else F.least(days, then)) != F.col("_old.follow_up_days")),
         "events_added": had_event & ~stored_event,
         "events_removed": stored_event & ~had_event,
     }

@@ -13,21 +13,23 @@ from pyspark.sql import Column as SparkColumn
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from sentinel_spark.adjustment.stored_strata import UNASSIGNED
 from sentinel_spark.cohort.lineage import without_plan
 from sentinel_spark.errors import InputError
+from sentinel_spark.look.columns import score_columns, stratum_columns
+from sentinel_spark.look.site import SiteWork, cell_order, summarize_site
 from sentinel_spark.methods.base import Period
-from sentinel_spark.methods.estimate import DAYS
-from sentinel_spark.methods.strata import UNASSIGNED
-from sentinel_spark.pipeline.columns import score_columns, stratum_columns
 from sentinel_spark.pipeline.people import CELL, KEYS
-from sentinel_spark.pipeline.site_work import SiteWork, cell_order, summarize_site
+from sentinel_spark.stats.cells import DAYS
 from sentinel_spark.stats.frames import Column, frame_of, take
 from sentinel_spark.study.model import Study
 
 _COHORT = "_cohort"
 
 
-def site_outputs(study: Study, look: int, people: DataFrame, historical: dict[Period, DataFrame]) -> DataFrame:
+def site_outputs(
+    study: Study, look: int, people: DataFrame, historical: dict[Period, DataFrame]
+) -> DataFrame:
     """For each site one row with its pickled work, and one for each cell with any strata and scores."""
     periods = list(historical)
     cohorts = (
@@ -42,7 +44,10 @@ def site_outputs(study: Study, look: int, people: DataFrame, historical: dict[Pe
     def summarize(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         given = _gathered(batches)
         site, cohort = given.pop("site")[0], given.pop(_COHORT)
-        earlier = {period: take(frame_of(given), cohort == index) for index, period in enumerate(periods, 1)}
+        earlier = {
+            period: take(frame_of(given), cohort == index)
+            for index, period in enumerate(periods, 1)
+        }
         order = cell_order(study, given)
         if not len(order := order[cohort[order] == 0]):
             return
@@ -58,13 +63,19 @@ def site_outputs(study: Study, look: int, people: DataFrame, historical: dict[Pe
         except InputError as error:
             answer, stored = error, given
         count = len(cell) if types else 1
-        pickled = pa.concat_arrays([pa.array([pickle.dumps(answer)]), pa.nulls(count - 1, pa.binary())])
+        pickled = pa.concat_arrays(
+            [pa.array([pickle.dumps(answer)]), pa.nulls(count - 1, pa.binary())]
+        )
         output = {"site": pa.repeat(site, count), CELL: cell[:count], "_work": pickled}
         yield pa.record_batch(output | {_output(column): stored[column] for column in types})
 
     stored_columns = (f"{_output(column)} {kind}" for column, kind in types.items())
     schema = ", ".join(["site string", f"{CELL} long", "_work binary", *stored_columns])
-    return counted.select("site", _COHORT, CELL, f"{KEYS}.*", "n", DAYS).groupBy("site").applyInArrow(summarize, schema)
+    return (
+        counted.select("site", _COHORT, CELL, f"{KEYS}.*", "n", DAYS)
+        .groupBy("site")
+        .applyInArrow(summarize, schema)
+    )
 
 
 def _output(column: str) -> str:
@@ -84,7 +95,9 @@ def _gathered(batches: Iterator[pa.RecordBatch]) -> dict[str, Column]:
                 numbers[name] += values.to_numpy(zero_copy_only=False).astype(types[name]).tobytes()
             else:
                 texts[name].append(values.dictionary_encode())
-    columns: dict[str, Column] = {name: np.frombuffer(content, types[name]) for name, content in numbers.items()}
+    columns: dict[str, Column] = {
+        name: np.frombuffer(content, types[name]) for name, content in numbers.items()
+    }
     for name, chunks in texts.items():
         levels = pa.chunked_array(chunks).to_pandas().array
         columns[name] = levels.reorder_categories(sorted(levels.categories))
@@ -109,9 +122,15 @@ def with_strata(study: Study, people: DataFrame, outputs: DataFrame) -> DataFram
     return people.withColumns({"strata": strata, "_logits": logits})
 
 
-def _by_analysis(columns: dict[str, str], is_given: Callable[[SparkColumn, SparkColumn], SparkColumn]) -> SparkColumn:
+def _by_analysis(
+    columns: dict[str, str], is_given: Callable[[SparkColumn, SparkColumn], SparkColumn]
+) -> SparkColumn:
     if not columns:
         return F.lit(None)
     lost = F.raise_error(F.lit("The site's data changed while the look was running. Run it again."))
-    pairs = [part for name, column in columns.items() for part in (F.lit(name), F.coalesce(_output(column), lost))]
+    pairs = [
+        part
+        for name, column in columns.items()
+        for part in (F.lit(name), F.coalesce(_output(column), lost))
+    ]
     return F.map_filter(F.create_map(*pairs), is_given)

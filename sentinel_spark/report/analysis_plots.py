@@ -45,14 +45,34 @@ def statistic_by_look(finding: Finding, last_look: int) -> Plot | None:
     axes.axhline(0, color=GREY, linewidth=0.6)
     dense = last_look > 20
     for column in ("boundary", "boundary_lower"):
-        axes.plot(rows["look"], rows[column], "--_", color=VERMILION, markersize=7 if dense else 14, markeredgewidth=2)
-    size, after, signal = 3.5 if dense else 5.5, rows[rows["status"] == "after_signal"], rows[rows["signal"]]
+        axes.plot(
+            rows["look"],
+            rows[column],
+            "--_",
+            color=VERMILION,
+            markersize=7 if dense else 14,
+            markeredgewidth=2,
+        )
+    size, after, signal = (
+        3.5 if dense else 5.5,
+        rows[rows["status"] == "after_signal"],
+        rows[rows["signal"]],
+    )
     axes.plot(rows["look"], rows["statistic"], "-o", color=BLUE, markersize=size)
-    axes.plot(after["look"], after["statistic"], "o", color=BLUE, markerfacecolor="white", markersize=size + 0.5)
+    axes.plot(
+        after["look"],
+        after["statistic"],
+        "o",
+        color=BLUE,
+        markerfacecolor="white",
+        markersize=size + 0.5,
+    )
     axes.plot(signal["look"], signal["statistic"], "*", color=BLACK, markersize=13)
     axes.margins(y=0.1)
     keys = [Key("●", BLUE, "Statistic"), Key("╍", VERMILION, "Boundary")]
-    keys += [Key("★", BLACK, "Signal")] * len(signal) + [Key("○", BLUE, "After the signal")] * bool(len(after))
+    keys += [Key("★", BLACK, "Signal")] * len(signal) + [Key("○", BLUE, "After the signal")] * bool(
+        len(after)
+    )
     row = next((row for row in known if row["signal"]), known[-1])
     statistic, boundary = statistic_and_boundary(row)
     said = f"At look {row['look']} the statistic was {statistic}"
@@ -81,11 +101,15 @@ def forest(sites: list[Row], finding: Finding, formats: Formats, heterogeneity: 
     _intervals(axes, places, [rows[place] for place in places], formats, upright=False)
     for place in sorted(set(range(len(rows))) - set(places)):
         text = "withheld" if is_withheld(rows[place]) else "no estimate"
-        axes.text(0.02, place, text, transform=axes.get_yaxis_transform(), va="center", color=GREY, size=8)
+        axes.text(
+            0.02, place, text, transform=axes.get_yaxis_transform(), va="center", color=GREY, size=8
+        )
     axes.axhline(len(sites) - 0.5, color=GREY, linewidth=0.5)
     axes.get_yticklabels()[-1].set_fontweight("bold")
     said = f"Each site's estimate and 95% interval, as in the table of results by site. {heterogeneity}"
-    return Plot("Each site's own estimate", as_svg(axes, said), [Key("┊", GREY, "No effect")], heterogeneity)
+    return Plot(
+        "Each site's own estimate", as_svg(axes, said), [Key("┊", GREY, "No effect")], heterogeneity
+    )
 
 
 def balance(wide: pd.DataFrame) -> Plot | None:
@@ -103,17 +127,32 @@ def balance(wide: pd.DataFrame) -> Plot | None:
         marker, symbol, colour = _MARKS[place % len(_MARKS)]
         face, size = (colour, 5) if place else ("none", 8.5)
         values = shown[name].clip(upper=right)
-        axes.plot(values, range(len(shown)), marker, color=colour, markerfacecolor=face, markersize=size, clip_on=False)
+        axes.plot(
+            values,
+            range(len(shown)),
+            marker,
+            color=colour,
+            markerfacecolor=face,
+            markersize=size,
+            clip_on=False,
+        )
         keys.append(Key(symbol, colour, adjustment_label(name)))
     axes.axvline(BALANCE.threshold, color=BLACK, linestyle=":", linewidth=1)
     axes.set_xlim(-0.03 * right, right)
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.grid(axis="y", color="#e8e8e8")
-    said = " ".join(f"{adjustment_label(name)} the largest is {fixed(sizes[name].max(), 2)}." for name in sizes)
+    said = " ".join(
+        f"{adjustment_label(name)} the largest is {fixed(sizes[name].max(), 2)}." for name in sizes
+    )
     note = f"The {len(shown)} least balanced of {len(sizes)}. " * (len(shown) < len(sizes))
     note += "This method's adjustment has no balance to measure." * (len(sizes.columns) == 1)
     keys.append(Key("┊", BLACK, f"Threshold, {BALANCE.threshold}"))
-    return Plot("Covariate balance", as_svg(axes, f"Standardised differences between the arms. {said}"), keys, note)
+    return Plot(
+        "Covariate balance",
+        as_svg(axes, f"Standardised differences between the arms. {said}"),
+        keys,
+        note,
+    )
 
 
 def null_distribution(null: pd.DataFrame, finding: Finding) -> Plot | None:
@@ -126,7 +165,10 @@ def null_distribution(null: pd.DataFrame, finding: Finding) -> Plot | None:
     axes = new_axes(0.8 * HALF, _HEIGHT, xlabel="Statistic (z)", ylabel="Probability")
     # One outline for all the bars: a patch for each would take much longer.
     half = min(step, 0.5) * 0.45
-    edges, heights = np.c_[z - half, z + half][likely].ravel(), np.c_[chance, 0 * chance][likely].ravel()[:-1]
+    edges, heights = (
+        np.c_[z - half, z + half][likely].ravel(),
+        np.c_[chance, 0 * chance][likely].ravel()[:-1],
+    )
     axes.stairs(heights, edges, fill=True, color="#b8b8b8")
     limits = [row[column] for column in ("boundary", "boundary_lower") if not pd.isna(row[column])]
     for limit in limits:
@@ -135,7 +177,9 @@ def null_distribution(null: pd.DataFrame, finding: Finding) -> Plot | None:
     statistic, boundary = statistic_and_boundary(row)
     keys = [Key("■", "#b8b8b8", "With no effect"), Key("│", BLUE, f"Observed, {statistic}")]
     keys += [Key("╎", VERMILION, f"Boundary, {boundary}")] * bool(limits)
-    said = f"The statistic's distribution with no effect. {'. '.join(key.label for key in keys[1:])}."
+    said = (
+        f"The statistic's distribution with no effect. {'. '.join(key.label for key in keys[1:])}."
+    )
     note = f"{_NULLS[null['source'].iloc[0]]} The boundary also allows for the other looks."
     return Plot(f"The null distribution at look {row['look']}", as_svg(axes, said), keys, note)
 
@@ -154,10 +198,14 @@ def _drawable(row: Row) -> bool:
     return not all(pd.isna(row[column]) for column in ("estimate", "ci_low", "ci_high"))
 
 
-def _intervals(axes: Axes, places: Sequence[int], rows: Sequence[Row], formats: Formats, upright: bool) -> None:
+def _intervals(
+    axes: Axes, places: Sequence[int], rows: Sequence[Row], formats: Formats, upright: bool
+) -> None:
     """Estimates with their intervals, ratios on a log scale. An interval that runs off the scale ends in an arrow."""
     ratio = is_ratio(rows[0]["measure"])
-    values = np.array([[row["ci_low"], row["estimate"], row["ci_high"]] for row in rows], dtype=float)
+    values = np.array(
+        [[row["ci_low"], row["estimate"], row["ci_high"]] for row in rows], dtype=float
+    )
     with np.errstate(divide="ignore"):
         values = np.log(values) if ratio else values * formats.scale
     finite = np.r_[0, values[np.isfinite(values)]]
@@ -171,7 +219,9 @@ def _intervals(axes: Axes, places: Sequence[int], rows: Sequence[Row], formats: 
 
     def points(where: np.ndarray, value: np.ndarray, marker: str) -> None:
         pair = at[where], back(value.clip(first, last))[where]
-        axes.plot(*(pair if upright else pair[::-1]), marker, color=BLUE, clip_on=False, markersize=size)
+        axes.plot(
+            *(pair if upright else pair[::-1]), marker, color=BLUE, clip_on=False, markersize=size
+        )
 
     size = 3.5 if upright and len(rows) > 20 else 5.5
     ends = (back(end.clip(first, last))[bounded] for end in (low, high))
@@ -179,13 +229,19 @@ def _intervals(axes: Axes, places: Sequence[int], rows: Sequence[Row], formats: 
     points((middle >= first) & (middle <= last), middle, "s")
     points(bounded & (low < first), low, "v" if upright else "<")
     points(bounded & (high > last), high, "^" if upright else ">")
-    (axes.axhline if upright else axes.axvline)(float(ratio), color=GREY, linestyle=":", linewidth=1)
+    (axes.axhline if upright else axes.axvline)(
+        float(ratio), color=GREY, linestyle=":", linewidth=1
+    )
     name, axis = ("y", axes.yaxis) if upright else ("x", axes.xaxis)
     axes.set(**{f"{name}scale": "log" if ratio else "linear"})
     axes.set(**{f"{name}lim": tuple(back([first, last]))})
-    axis.set_major_locator(_ratio_ticks(first, last) if ratio else MaxNLocator(6, steps=[1, 2, 5, 10]))
+    axis.set_major_locator(
+        _ratio_ticks(first, last) if ratio else MaxNLocator(6, steps=[1, 2, 5, 10])
+    )
     axis.set_minor_locator(NullLocator())
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:z,g}".replace("-", "\N{MINUS SIGN}")))
+    axis.set_major_formatter(
+        FuncFormatter(lambda value, _: f"{value:z,g}".replace("-", "\N{MINUS SIGN}"))
+    )
 
 
 def _ratio_ticks(first: float, last: float) -> FixedLocator | LogLocator | MaxNLocator:

@@ -20,8 +20,14 @@ from sentinel_spark.report.formats import (
 from sentinel_spark.report.grid import Grid
 from sentinel_spark.report.masking import WITHHELD
 from sentinel_spark.report.ordering import in_natural_order
-from sentinel_spark.report.record import UNADJUSTED
-from sentinel_spark.report.wording import Finding, capital, look_result, reasons, statistic_and_boundary
+from sentinel_spark.report.source import UNADJUSTED
+from sentinel_spark.report.wording import (
+    Finding,
+    capital,
+    look_result,
+    reasons,
+    statistic_and_boundary,
+)
 from sentinel_spark.study.model import Study
 
 _ARMS = ("exposed", "comparator")
@@ -45,7 +51,14 @@ def summary(findings: list[Finding], formats: Formats) -> Grid:
             ]
         )
     estimate = f"Estimate at look {findings[0].latest['look']}\n(95% interval)"
-    columns = ["Analysis", "Result", "Measure", estimate, f"Excess events\n{formats.unit}", "Error spent"]
+    columns = [
+        "Analysis",
+        "Result",
+        "Measure",
+        estimate,
+        f"Excess events\n{formats.unit}",
+        "Error spent",
+    ]
     marked = [place for place, finding in enumerate(findings) if finding.signal]
     return Grid("summary", columns, rows, prose=["Result", "Measure"], marked=marked)
 
@@ -53,16 +66,31 @@ def summary(findings: list[Finding], formats: Formats) -> Grid:
 def tests_by_look(finding: Finding, study: Study, formats: Formats) -> Grid:
     held = {row["look"]: row for row in finding.rows}
     planned = study.looks.model_copy(update={"skip": []}).cutoffs(study.start)
-    columns = ["Look", "Cutoff", "Share of\nplanned sample", _estimate_heading(finding.latest, formats), "Statistic"]
+    columns = [
+        "Look",
+        "Cutoff",
+        "Share of\nplanned sample",
+        _estimate_heading(finding.latest, formats),
+        "Statistic",
+    ]
     columns += ["Boundary", "Error spent", "Sequential p"] * finding.tested
     rows: list[list[str]] = []
     marked = []
     for look in range(1, max(held) + 1):
         if (row := held.get(look)) is None:
-            cells, result = [""] * (len(columns) - 2), "Skipped" if look in study.looks.skip else "Not yet added"
+            cells, result = (
+                [""] * (len(columns) - 2),
+                "Skipped" if look in study.looks.skip else "Not yet added",
+            )
         else:
-            test = [*statistic_and_boundary(row), probability(row["alpha_spent"]), probability(row["p_value"])]
-            cells = [percent(row["information_fraction"], 0), formats.estimate(row), *test][: len(columns) - 2]
+            test = [
+                *statistic_and_boundary(row),
+                probability(row["alpha_spent"]),
+                probability(row["p_value"]),
+            ]
+            cells = [percent(row["information_fraction"], 0), formats.estimate(row), *test][
+                : len(columns) - 2
+            ]
             result = look_result(finding, row)
             marked += [len(rows)] * bool(row["signal"])
         rows.append([str(look), str(planned[look]), *cells, result])
@@ -71,7 +99,10 @@ def tests_by_look(finding: Finding, study: Study, formats: Formats) -> Grid:
 
 def counts_by_look(finding: Finding, study: Study, formats: Formats) -> Grid:
     groups, columns = _count_headings(study, formats)
-    rows = [[str(row["look"]), *_counts(row, formats), formats.count(row["n_left_out"])] for row in finding.rows]
+    rows = [
+        [str(row["look"]), *_counts(row, formats), formats.count(row["n_left_out"])]
+        for row in finding.rows
+    ]
     return Grid("counts", ["Look", *columns, "People left out"], rows, ["", *groups, ""])
 
 
@@ -85,7 +116,14 @@ def counts_by_site(sites: list[Row], finding: Finding, study: Study, formats: Fo
     columns = ["Site", *columns, _estimate_heading(finding.latest, formats), "Remarks"]
     width = len(columns) - (not any(row[-1] for row in rows))
     cut = [row[:width] for row in rows]
-    return Grid("sites", columns[:width], cut, ["", *groups, "", ""][:width], prose=["Remarks"], starts=[len(sites)])
+    return Grid(
+        "sites",
+        columns[:width],
+        cut,
+        ["", *groups, "", ""][:width],
+        prose=["Remarks"],
+        starts=[len(sites)],
+    )
 
 
 def _estimate_heading(row: Row, formats: Formats) -> str:
@@ -99,7 +137,9 @@ def _count_headings(study: Study, formats: Formats) -> tuple[list[str], list[str
     if formats.masked:
         columns = ["People", "Events"]
     # The space keeps the arms apart even if their labels are the same.
-    return [label for label in (study.labels.exposed, f"{study.labels.comparator} ") for _ in columns], columns * 2
+    return [
+        label for label in (study.labels.exposed, f"{study.labels.comparator} ") for _ in columns
+    ], columns * 2
 
 
 def _counts(row: Row, formats: Formats) -> list[str]:
@@ -121,40 +161,77 @@ def adjustment_label(adjustment: str) -> str:
 
 def differences(balance: pd.DataFrame, order: Sequence[tuple[str, str]]) -> pd.DataFrame:
     """A row for each covariate and level, in `order`, and a column for each adjustment, the unadjusted first."""
-    wide = balance.pivot(index=["covariate", "level"], columns="adjustment", values="std_difference")
+    wide = balance.pivot(
+        index=["covariate", "level"], columns="adjustment", values="std_difference"
+    )
     place = {key: index for index, key in enumerate(order)}
     first = {covariate: index - 0.5 for (covariate, _), index in reversed(place.items())}
     keys = sorted(wide.index, key=lambda key: place.get(key, first.get(key[0], len(place))))
     wide = wide.loc[keys, sorted(wide, key=lambda name: name != UNADJUSTED)]
-    return wide.set_axis([f"{covariate}: {level}" if level else covariate for covariate, level in wide.index])
+    return wide.set_axis(
+        [f"{covariate}: {level}" if level else covariate for covariate, level in wide.index]
+    )
 
 
 def balance_table(wide: pd.DataFrame, formats: Formats) -> Grid:
     decimals = 2 if formats.masked else 3
-    rows = [[label, *(fixed(value, decimals) for value in values)] for label, *values in wide.itertuples()]
+    rows = [
+        [label, *(fixed(value, decimals) for value in values)]
+        for label, *values in wide.itertuples()
+    ]
     return Grid("balance", ["Covariate", *map(adjustment_label, wide)], rows)
 
 
 def diagnostics_table(rows: pd.DataFrame, look: int, formats: Formats) -> Grid:
     """The checks at `look`, and from the look of a signal its warnings and the checks of its boundary."""
-    wanted = (rows["look"] == look) | (rows["verdict"] == "warn") | rows["diagnostic"].str.startswith("boundary")
+    wanted = (
+        (rows["look"] == look)
+        | (rows["verdict"] == "warn")
+        | rows["diagnostic"].str.startswith("boundary")
+    )
     rows = rows[wanted & (rows["diagnostic"] != ROWS_NOTED.name)]
     cells = []
     for row in in_reading_order(rows):
         check = check_named(row["diagnostic"])
-        subject = adjustment_label(row["subject"]).lower() if row["subject"] == UNADJUSTED else row["subject"]
+        subject = (
+            adjustment_label(row["subject"]).lower()
+            if row["subject"] == UNADJUSTED
+            else row["subject"]
+        )
         where = f"site {row['site']}" if row["site"] else "" if row["analysis"] else "all sites"
         about = [subject, where, f"at look {row['look']}" if row["look"] != look else ""]
-        threshold = BLANK if pd.isna(row["threshold"]) else f"{check.rule or ''} {_threshold(check, row['threshold'])}"
+        threshold = (
+            BLANK
+            if pd.isna(row["threshold"])
+            else f"{check.rule or ''} {_threshold(check, row['threshold'])}"
+        )
         verdict = _VERDICTS.get(row["verdict"]) or str(row["verdict"])
-        cells.append([check.title, ", ".join(filter(None, about)), _value(check, row, formats), threshold, verdict])
+        cells.append(
+            [
+                check.title,
+                ", ".join(filter(None, about)),
+                _value(check, row, formats),
+                threshold,
+                verdict,
+            ]
+        )
     marked = [place for place, row in enumerate(cells) if row[-1] == _VERDICTS["warn"]]
-    return Grid("diagnostics", ["Check", "Of", "Value", "Threshold", "Verdict"], cells, (), 2, ["Verdict"], marked)
+    return Grid(
+        "diagnostics",
+        ["Check", "Of", "Value", "Threshold", "Verdict"],
+        cells,
+        (),
+        2,
+        ["Verdict"],
+        marked,
+    )
 
 
 def in_reading_order(rows: pd.DataFrame) -> list[Row]:
     place = {name: index for index, name in enumerate(CHECKS)}
-    sites = {site: index for index, site in enumerate(["", *in_natural_order(rows["site"].dropna())])}
+    sites = {
+        site: index for index, site in enumerate(["", *in_natural_order(rows["site"].dropna())])
+    }
     return sorted(
         rows.fillna({"analysis": "", "site": "", "subject": ""}).to_dict("records"),
         key=lambda row: (
@@ -179,5 +256,7 @@ def _value(check: Check, row: Row, formats: Formats) -> str:
         return percent(value, decimals_apart(100 * value, 100 * row["threshold"], least=1))
     if value == round(value):
         return fixed(value, 0)
-    decimals = decimals_apart(value, row["threshold"], least=3 if value < 1 else 2 if value < 10 else 1)
+    decimals = decimals_apart(
+        value, row["threshold"], least=3 if value < 1 else 2 if value < 10 else 1
+    )
     return "<0.001" if value < 0.001 else figures(value) if value >= 100 else fixed(value, decimals)

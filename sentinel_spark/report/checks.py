@@ -125,7 +125,9 @@ HETEROGENEITY = Check(
     "at most", 0.5,
     "The sites' estimates differ more than chance would readily explain.", "share",
 )  # fmt: skip
-COCHRAN = Check("heterogeneity_p", "Heterogeneity (p)", "Cochran's test that the sites share one effect.")
+COCHRAN = Check(
+    "heterogeneity_p", "Heterogeneity (p)", "Cochran's test that the sites share one effect."
+)
 PEOPLE_OUT = Check(
     "exposed_left_out", "Exposed people left out",
     "The share of the exposed people whom the method could not use.",
@@ -160,9 +162,15 @@ CHANGES = Check(
     "at most", 0,
     "Newer claims or enrollment changed what an earlier look had seen. That look stands as it was.", "count",
 )  # fmt: skip
-ROWS_NOTED = Check("rows_noted", "Rows noted", "Rows that were set aside or had a missing value.", unit="count")
+ROWS_NOTED = Check(
+    "rows_noted", "Rows noted", "Rows that were set aside or had a missing value.", unit="count"
+)
 
-CHECKS = {check.name: check for check in list(globals().values()) if isinstance(check, Check) and check != UNDETECTABLE}
+CHECKS = {
+    check.name: check
+    for check in list(globals().values())
+    if isinstance(check, Check) and check != UNDETECTABLE
+}
 """By name, in the order in which a reader should meet them."""
 
 

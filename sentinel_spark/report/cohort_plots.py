@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from sentinel_spark.report.drawing import BLUE, FULL, SMALL, VERMILION, Key, Plot, as_svg, new_axes
-from sentinel_spark.report.facts import ALL_SITES, SCORE_BINS, Facts
+from sentinel_spark.report.figures import ALL_SITES, SCORE_BINS, Facts
 from sentinel_spark.report.formats import Formats, figures, percent
 from sentinel_spark.report.masking import WIDTH
 from sentinel_spark.study.model import Study
@@ -37,7 +37,11 @@ def uptake(facts: Facts, study: Study, look: int, formats: Formats) -> list[Plot
     months[-1] -= 1 - cutoff.day / monthrange(cutoff.year, cutoff.month)[1]
     for site, rows in facts.uptake.groupby("site", sort=False):
         overall = site == ALL_SITES
-        axes = new_axes(FULL, 2.4, 0.9, 0.35, ylabel="People") if overall else new_axes(SMALL, 1.5, 0.68, 0.25)
+        axes = (
+            new_axes(FULL, 2.4, 0.9, 0.35, ylabel="People")
+            if overall
+            else new_axes(SMALL, 1.5, 0.68, 0.25)
+        )
         said = []
         for arm, colour, line in _ARMS:
             people = rows["people"][rows["arm"] == arm]
@@ -45,20 +49,33 @@ def uptake(facts: Facts, study: Study, look: int, formats: Formats) -> list[Plot
             said.append(f"{_label(study, arm)} {formats.count(people.iloc[-1])}")
         _month_ticks(axes, study, months[-1], 9 if overall else 2)
         axes.set_ylim(0, max(axes.get_ylim()[1], 1))
-        axes.yaxis.set_major_locator(MaxNLocator(5 if overall else 3, integer=True, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_locator(
+            MaxNLocator(5 if overall else 3, integer=True, steps=[1, 2, 5, 10])
+        )
         axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
-        alternative = f"People who had entered by each month, at {'all sites' if overall else site}, reaching"
-        plots.append(Plot("All sites" if overall else str(site), as_svg(axes, f"{alternative}: {'; '.join(said)}.")))
+        alternative = (
+            f"People who had entered by each month, at {'all sites' if overall else site}, reaching"
+        )
+        plots.append(
+            Plot(
+                "All sites" if overall else str(site),
+                as_svg(axes, f"{alternative}: {'; '.join(said)}."),
+            )
+        )
     return plots[:1] if len(plots) == 2 else plots
 
 
 def _month_ticks(axes: Axes, study: Study, months: float, most: int) -> None:
     """Place k is the first day of the study's month k + 1."""
-    step = next(step for step in (1, 2, 3, 6, 12, 24, 36, 60, 120, 240, 1200, 6000) if months / step <= most)
+    step = next(
+        step for step in (1, 2, 3, 6, 12, 24, 36, 60, 120, 240, 1200, 6000) if months / step <= most
+    )
     first = 12 * study.start.year + study.start.month - 1
     ticks = [place for place in range(int(months) + 1) if (first + place) % step == 0]
     dates = [divmod(first + place, 12) for place in ticks]
-    axes.set_xticks(ticks, [f"{year}-{month + 1:02}" if step < 12 else str(year) for year, month in dates])
+    axes.set_xticks(
+        ticks, [f"{year}-{month + 1:02}" if step < 12 else str(year) for year, month in dates]
+    )
     axes.set_xlim(0, months * (1.02 if most > 2 else 1.08))
 
 
@@ -87,18 +104,24 @@ def kaplan_meier(facts: Facts, study: Study) -> Plot | None:
     """Drawn upward from 0, because with a rare outcome the share without an event hardly leaves 100%."""
     if facts.curves.empty:
         return None
-    axes, said = new_axes(FULL, 3, 0.9, xlabel="Days since entry", ylabel="Have had the outcome (%)"), []
+    axes, said = (
+        new_axes(FULL, 3, 0.9, xlabel="Days since entry", ylabel="Have had the outcome (%)"),
+        [],
+    )
     for arm, colour, line in _ARMS:
         rows = facts.curves[facts.curves["exposed"] == arm]
         rows = rows[(rows["events"] > 0) | (rows["time"] == rows["time"].max())]
         days = np.r_[0, rows["time"]]
-        share, high, low = (np.r_[0, 100 * (1 - rows[column])] for column in ("survival", "ci_low", "ci_high"))
+        share, high, low = (
+            np.r_[0, 100 * (1 - rows[column])] for column in ("survival", "ci_low", "ci_high")
+        )
         axes.fill_between(days, low, high, step="post", color=colour, alpha=0.15, linewidth=0)
         axes.step(days, share, line, where="post", color=colour, clip_on=False)
         said.append(f"{_label(study, arm)} {figures(share[-1])}% by day {days[-1]}")
     axes.set_xticks(sorted(set(facts.at_risk["time"])))
     axes.set(
-        xlim=(0, facts.curves["time"].max() * 1.01), ylim=(0, axes.get_ylim()[1] if facts.curves["events"].any() else 1)
+        xlim=(0, facts.curves["time"].max() * 1.01),
+        ylim=(0, axes.get_ylim()[1] if facts.curves["events"].any() else 1),
     )
     svg = as_svg(axes, f"Kaplan-Meier share with the outcome: {'; '.join(said)}.")
     return Plot("Kaplan-Meier curves, unadjusted, with 95% bands", svg, arm_keys(study))

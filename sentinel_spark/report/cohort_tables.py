@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from sentinel_spark.report.checks import ROWS_NOTED
-from sentinel_spark.report.facts import ALL_SITES, BOTH_ARMS, SITE, Facts
+from sentinel_spark.report.figures import ALL_SITES, BOTH_ARMS, SITE, Facts
 from sentinel_spark.report.formats import BLANK, Formats, figures, in_words
 from sentinel_spark.report.grid import Grid, in_blocks
 from sentinel_spark.report.wording import capital
@@ -21,14 +21,18 @@ class LevelTables:
 
     def __init__(self, facts: Facts, study: Study, look: int, formats: Formats) -> None:
         self.study, self.look, self.formats = study, look, formats
-        self.cells = {(row.look, row.arm, row.variable, row.level): row for row in facts.levels.itertuples()}
+        self.cells = {
+            (row.look, row.arm, row.variable, row.level): row for row in facts.levels.itertuples()
+        }
         self.order = list(dict.fromkeys(key[2:] for key in self.cells))
         self.looks = sorted({key[0] for key in self.cells})
 
     def by_arm(self) -> Grid:
         labels = self.study.labels
         columns = [(self.look, arm) for arm in (1, 0, BOTH_ARMS)]
-        return self._grid("demographics", [labels.exposed, labels.comparator, "Both arms"], columns, self._people)
+        return self._grid(
+            "demographics", [labels.exposed, labels.comparator, "Both arms"], columns, self._people
+        )
 
     def by_look(self, what: str, arm: int) -> list[Grid]:
         """`what` is people or events."""
@@ -52,21 +56,33 @@ class LevelTables:
         starts, previous = [], None
         for variable, level in self.order:
             found = [self.cells.get((*column, variable, level)) for column in columns]
-            title = {EVERYONE: "Total", SITE: "Site"}.get(variable, variable) * (variable != previous)
+            title = {EVERYONE: "Total", SITE: "Site"}.get(variable, variable) * (
+                variable != previous
+            )
             if level == "" and variable != EVERYONE:
-                level = "mean (SD)" if cell == self._people and not self.formats.masked else "any known value"
+                level = (
+                    "mean (SD)"
+                    if cell == self._people and not self.formats.masked
+                    else "any known value"
+                )
             elif variable in self.study.covariates and self.study.covariates[variable].codes:
                 level = {"0": "no", "1": "yes"}.get(level, level)
             starts += [len(rows)] * bool(title)
             rows.append([title, level, *(BLANK if one is None else cell(one) for one in found)])
             previous = variable
-        return Grid(name, ["Variable", "Level", *headings], rows, labels=2, starts=starts, caption=caption)
+        return Grid(
+            name, ["Variable", "Level", *headings], rows, labels=2, starts=starts, caption=caption
+        )
 
     def _people(self, row: Any) -> str:
         if row.variable == EVERYONE:
             return self.formats.count(row.people)
         if row.level == "" and not self.formats.masked:
-            sample = row.std_dev * (row.people / (row.people - 1)) ** 0.5 if row.people > 1 else float("nan")
+            sample = (
+                row.std_dev * (row.people / (row.people - 1)) ** 0.5
+                if row.people > 1
+                else float("nan")
+            )
             return f"{figures(row.mean, 4)} ({figures(sample)})" if row.people else BLANK
         return self.formats.share(row.people, self.cells[row.look, row.arm, EVERYONE, ""].people)
 
@@ -76,15 +92,29 @@ class LevelTables:
 
 def attrition(facts: Facts, formats: Formats) -> list[Grid]:
     rows = facts.attrition.sort_values("step", kind="stable")
-    return _by_site("attrition", "People left after each rule", rows, ["step", "rule"], str, formats)
+    return _by_site(
+        "attrition", "People left after each rule", rows, ["step", "rule"], str, formats
+    )
 
 
 def changes(facts: Facts, formats: Formats) -> list[Grid]:
-    return _by_site("changes", "Change", facts.changes, ["change"], lambda name: capital(in_words(name)), formats)
+    return _by_site(
+        "changes",
+        "Change",
+        facts.changes,
+        ["change"],
+        lambda name: capital(in_words(name)),
+        formats,
+    )
 
 
 def _by_site(
-    name: str, heading: str, rows: pd.DataFrame, keys: list[str], label: Callable[[str], str], formats: Formats
+    name: str,
+    heading: str,
+    rows: pd.DataFrame,
+    keys: list[str],
+    label: Callable[[str], str],
+    formats: Formats,
 ) -> list[Grid]:
     """A row for each key, which its last part names, and a column for each site."""
     people = rows.set_index([*keys, "site"])["people"].to_dict()
@@ -92,15 +122,26 @@ def _by_site(
     grids = []
     for block in in_blocks(sites[:1] if len(sites) == 2 else sites, _COLUMNS_ON_A_PAGE):
         cells = [
-            [label(key[-1]), *(formats.count(people.get((*key, site), float("nan"))) for site in block)]
+            [
+                label(key[-1]),
+                *(formats.count(people.get((*key, site), float("nan"))) for site in block),
+            ]
             for key in dict.fromkeys(key[:-1] for key in people)
         ]
-        grids.append(Grid(name, [heading, *("All sites" if site == ALL_SITES else site for site in block)], cells))
+        grids.append(
+            Grid(
+                name,
+                [heading, *("All sites" if site == ALL_SITES else site for site in block)],
+                cells,
+            )
+        )
     return grids
 
 
 def notes(facts: Facts, formats: Formats) -> Grid:
-    rows = facts.diagnostics[facts.diagnostics["diagnostic"] == ROWS_NOTED.name].sort_values(["subject", "site"])
+    rows = facts.diagnostics[facts.diagnostics["diagnostic"] == ROWS_NOTED.name].sort_values(
+        ["subject", "site"]
+    )
     cells = [[row.subject, row.site, formats.count(row.value)] for row in rows.itertuples()]
     return Grid("notes", ["Note", "Site", "Count"], cells, labels=2)
 

@@ -60,7 +60,9 @@ def drawing() -> Iterator[None]:
         yield
 
 
-def new_axes(width: float, height: float, left: float = 0.7, bottom: float = 0.5, **labels: Any) -> Axes:
+def new_axes(
+    width: float, height: float, left: float = 0.7, bottom: float = 0.5, **labels: Any
+) -> Axes:
     """Margins are given in inches, since measuring the text would take longer than drawing the figure."""
     box = (left / width, bottom / height, 1 - (left + 0.18) / width, 1 - (bottom + 0.1) / height)
     return Figure((width, height)).add_axes(box, **labels)
@@ -69,11 +71,15 @@ def new_axes(width: float, height: float, left: float = 0.7, bottom: float = 0.5
 def row_axes(labels: Sequence[str], xlabel: str) -> Axes:
     """Axes with a row for each label, from the top down."""
     short = [
-        label if len(label) <= _LONGEST_LABEL else f"{label[:12]}\N{HORIZONTAL ELLIPSIS}{label[-13:]}"
+        label
+        if len(label) <= _LONGEST_LABEL
+        else f"{label[:12]}\N{HORIZONTAL ELLIPSIS}{label[-13:]}"
         for label in labels
     ]
     left = 0.25 + 0.075 * max(map(len, short))
-    axes = new_axes(HALF, 0.75 + 0.2 * max(len(labels), 5), left, xlabel=xlabel, ylim=(len(labels) - 0.4, -0.6))
+    axes = new_axes(
+        HALF, 0.75 + 0.2 * max(len(labels), 5), left, xlabel=xlabel, ylim=(len(labels) - 0.4, -0.6)
+    )
     axes.set_yticks(range(len(labels)), short)
     axes.tick_params(axis="y", length=0)
     return axes
@@ -83,10 +89,14 @@ def as_svg(axes: Axes, alternative: str) -> Markup:
     """`alternative` says what the figure shows to a reader who cannot see it."""
     text, figure = io.StringIO(), axes.figure
     assert isinstance(figure, Figure)
-    figure.savefig(text, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
+    figure.savefig(
+        text, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"])
+    )
     width, height = figure.get_size_inches() * 72
     body = text.getvalue().partition("<svg")[2].partition(">")[2]
     # In a page, matplotlib's style sheet would apply to everything, and its groups' ids would repeat.
     body = re.sub(r"<style.*?</style>", "", body, count=1, flags=re.DOTALL)
     body = re.sub(r"\s*\n\s*", " ", re.sub(r'<g id="[^"]*"', "<g", body))
-    return Markup(f'<svg viewBox="0 0 {width:g} {height:g}" role="img" aria-label="{escape(alternative)}">{body}')
+    return Markup(
+        f'<svg viewBox="0 0 {width:g} {height:g}" role="img" aria-label="{escape(alternative)}">{body}'
+    )

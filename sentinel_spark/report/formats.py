@@ -96,7 +96,11 @@ class Formats:
 
     def share(self, people: float, of: float) -> str:
         """A count with its percentage."""
-        return self.count(people) if self.masked or not of > 0 else f"{self.count(people)} ({percent(people / of)})"
+        return (
+            self.count(people)
+            if self.masked or not of > 0
+            else f"{self.count(people)} ({percent(people / of)})"
+        )
 
     def events(self, events: float, people: float, days: float) -> str:
         """A count with its crude risk or rate."""
@@ -120,7 +124,9 @@ class Formats:
         if not 0.1 <= value < 10:
             return figures(value, 2 if value < 10 else 3)
         # A limit of 1.00 would not say on which side of no effect it lies.
-        return fixed(value, min(decimals_apart(value, 1, least=2), 4) if round(value, 2) == 1 else 2)
+        return fixed(
+            value, min(decimals_apart(value, 1, least=2), 4) if round(value, 2) == 1 else 2
+        )
 
     def interval(self, row: Row) -> str:
         """Empty without either limit."""
@@ -136,7 +142,11 @@ class Formats:
     def estimate(self, row: Row) -> str:
         if is_withheld(row):
             return WITHHELD
-        value = "no estimate" if pd.isna(row["estimate"]) else self.effect(row["estimate"], row["measure"])
+        value = (
+            "no estimate"
+            if pd.isna(row["estimate"])
+            else self.effect(row["estimate"], row["measure"])
+        )
         return f"{value} ({interval})" if (interval := self.interval(row)) else value
 
     def excess(self, row: Row) -> float:
@@ -144,5 +154,7 @@ class Formats:
         if pd.isna(row["estimate"]):
             return math.nan
         return self.scale * (
-            row["risk_exposed"] - row["risk_comparator"] if is_ratio(row["measure"]) else row["estimate"]
+            row["risk_exposed"] - row["risk_comparator"]
+            if is_ratio(row["measure"])
+            else row["estimate"]
         )

@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from sentinel_spark.report import checks
-from sentinel_spark.report.facts import BOTH_ARMS, Facts
-from sentinel_spark.report.record import UNADJUSTED, Record
+from sentinel_spark.report.figures import BOTH_ARMS, Facts
+from sentinel_spark.report.source import UNADJUSTED, Record
 from sentinel_spark.store.schemas import EVERYONE
 
 WIDTH = 10
@@ -23,7 +23,12 @@ WITHHELD = "withheld"
 _COUNTS = ["n_exposed", "n_comparator", "events_exposed", "events_comparator"]
 _ESTIMATES = ["estimate", "ci_low", "ci_high"]
 _TESTS = ["statistic", "boundary", "boundary_lower", "alpha_spent", "p_value"]
-_OF_EVENTS = [checks.DETECTABLE.name, checks.PER_PARAMETER.name, checks.HETEROGENEITY.name, checks.MONTE_CARLO.name]
+_OF_EVENTS = [
+    checks.DETECTABLE.name,
+    checks.PER_PARAMETER.name,
+    checks.HETEROGENEITY.name,
+    checks.MONTE_CARLO.name,
+]
 _FEW_EVENTS = {
     "diagnostic": "few_events",
     "site": "",
@@ -59,13 +64,21 @@ def masked(facts: Facts, record: Record) -> Facts:
 
 
 def _only(rows: pd.DataFrame, plain: Sequence[str], counts: Sequence[str] = ()) -> pd.DataFrame:
-    return rows[list(plain)].assign(**{name: range_top(rows[name]) for name in counts}).reindex(columns=rows.columns)
+    return (
+        rows[list(plain)]
+        .assign(**{name: range_top(rows[name]) for name in counts})
+        .reindex(columns=rows.columns)
+    )
 
 
 def _compared(rows: pd.DataFrame, record: Record) -> pd.DataFrame:
     """The counts behind each estimate. Where a method uses no comparators, the exposed stand for both arms."""
-    alone = rows["analysis"].isin([name for name, method in record.methods.items() if not method.needs_comparator])
-    return rows[_COUNTS].mask(alone, rows[["n_exposed"] * 2 + ["events_exposed"] * 2].set_axis(_COUNTS, axis=1))
+    alone = rows["analysis"].isin(
+        [name for name, method in record.methods.items() if not method.needs_comparator]
+    )
+    return rows[_COUNTS].mask(
+        alone, rows[["n_exposed"] * 2 + ["events_exposed"] * 2].set_axis(_COUNTS, axis=1)
+    )
 
 
 def _large(counts: pd.DataFrame) -> pd.Series:
@@ -87,7 +100,9 @@ def _results(rows: pd.DataFrame, totals: pd.DataFrame, record: Record) -> pd.Dat
     for column in (*_ESTIMATES, *_TESTS):
         safe[column] = rows[column].where(shown)
     plan = record.study.looks
-    reached = totals[totals["arm"] == BOTH_ARMS].set_index("look")["events" if plan.max_events else "people"]
+    reached = totals[totals["arm"] == BOTH_ARMS].set_index("look")[
+        "events" if plan.max_events else "people"
+    ]
     return safe.assign(
         status=rows["status"].where(shown | (rows["status"] == "after_signal"), ""),
         note=[_without_counts(note, kept) for note, kept in zip(rows["note"], shown, strict=True)],
@@ -99,7 +114,9 @@ def _results(rows: pd.DataFrame, totals: pd.DataFrame, record: Record) -> pd.Dat
 def _without_counts(note: str | None, statuses: bool) -> str:
     """A note is statuses, which are single words and can say that a count is 0, and remarks, which may hold one."""
     parts = note.split("; ") if isinstance(note, str) else []
-    return "; ".join(part for part in parts if (statuses or " " in part) and not re.search(r"\d", part))
+    return "; ".join(
+        part for part in parts if (statuses or " " in part) and not re.search(r"\d", part)
+    )
 
 
 def _sites(rows: pd.DataFrame, results: pd.DataFrame, record: Record) -> pd.DataFrame:
@@ -129,17 +146,40 @@ def _balance(rows: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
     keys = ["analysis", "covariate"]
     hidden = rows.set_index(keys).index.isin(crude[rare].set_index(keys).index)
     kept = rows[~hidden]
-    return _only(kept, [*keys, "level", "adjustment"]).assign(std_difference=kept["std_difference"].round(2))
+    return _only(kept, [*keys, "level", "adjustment"]).assign(
+        std_difference=kept["std_difference"].round(2)
+    )
 
 
 def _diagnostics(rows: pd.DataFrame, results: pd.DataFrame, record: Record) -> pd.DataFrame:
     """Where an arm has few events, a verdict on them would narrow their range. One warning stands for those."""
-    few = results[(_compared(results, record)[_COUNTS[2:]] <= WIDTH).any(axis=1)].set_index(["analysis", "look"]).index
-    counts = rows["diagnostic"].isin([checks.CHANGES.name, checks.ROWS_NOTED.name, checks.EARLY_EVENTS.name])
-    telling = rows["diagnostic"].isin(_OF_EVENTS) & rows.set_index(["analysis", "look"]).index.isin(few)
-    value = rows["value"].where(rows["diagnostic"] == checks.SITES_OUT.name).mask(counts, range_top(rows["value"]))
-    safe = _only(rows, ["look", "analysis", "site", "diagnostic", "subject", "threshold", "verdict", "message"])
-    kept = safe.assign(value=value)[~telling & (counts | (rows["verdict"] != "note"))].to_dict("records")
+    few = (
+        results[(_compared(results, record)[_COUNTS[2:]] <= WIDTH).any(axis=1)]
+        .set_index(["analysis", "look"])
+        .index
+    )
+    counts = rows["diagnostic"].isin(
+        [checks.CHANGES.name, checks.ROWS_NOTED.name, checks.EARLY_EVENTS.name]
+    )
+    telling = rows["diagnostic"].isin(_OF_EVENTS) & rows.set_index(["analysis", "look"]).index.isin(
+        few
+    )
+    value = (
+        rows["value"]
+        .where(rows["diagnostic"] == checks.SITES_OUT.name)
+        .mask(counts, range_top(rows["value"]))
+    )
+    safe = _only(
+        rows,
+        ["look", "analysis", "site", "diagnostic", "subject", "threshold", "verdict", "message"],
+    )
+    kept = safe.assign(value=value)[~telling & (counts | (rows["verdict"] != "note"))].to_dict(
+        "records"
+    )
     looked_at = set(zip(rows["analysis"], rows["look"], strict=True))
-    warnings = [_FEW_EVENTS | {"analysis": name, "look": look} for name, look in few if (name, look) in looked_at]
+    warnings = [
+        _FEW_EVENTS | {"analysis": name, "look": look}
+        for name, look in few
+        if (name, look) in looked_at
+    ]
     return pd.DataFrame([*kept, *warnings], columns=rows.columns)

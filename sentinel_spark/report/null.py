@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from sentinel_spark.report.record import NULL_BIN, Record, deciding_looks
+from sentinel_spark.report.source import NULL_BIN, Record, deciding_looks
 from sentinel_spark.sequential.exact import accumulate, add_sets
 
 COLUMNS = ["analysis", "look", "source", "z", "chance"]
@@ -17,13 +17,20 @@ def null_distributions(record: Record) -> pd.DataFrame:
     results = record.tables["look_results"].set_index(["analysis", "look"])
     histogram, sets, rows = record.tables["null_histogram"], record.tables["exact_sets"], []
     for name, look in deciding_looks(record.tables["look_results"]).items():
-        boundary, statistic = record.study.analyses[name].boundary, results.at[(name, look), "statistic"]
+        boundary, statistic = (
+            record.study.analyses[name].boundary,
+            results.at[(name, look), "statistic"],
+        )
         if boundary is None or pd.isna(statistic):
             continue
         draws = histogram[(histogram["analysis"] == name) & (histogram["look"] == look)]
         own_sets = sets[(sets["analysis"] == name) & (sets["look"] <= look)]
         if len(draws):
-            source, z, chance = "draws", draws["bin"] * NULL_BIN, draws["draws"] / draws["draws"].sum()
+            source, z, chance = (
+                "draws",
+                draws["bin"] * NULL_BIN,
+                draws["draws"] / draws["draws"].sum(),
+            )
         elif len(own_sets) and (exact := _of_sets(own_sets, statistic)):
             source, (z, chance) = "sets", exact
         elif boundary.kind == "lan_demets":

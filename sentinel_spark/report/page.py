@@ -7,12 +7,20 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from sentinel_spark.report import analysis_plots, analysis_tables, checks, cohort_plots, cohort_tables, plan, wording
+from sentinel_spark.report import (
+    analysis_plots,
+    analysis_tables,
+    checks,
+    cohort_plots,
+    cohort_tables,
+    wording,
+)
+from sentinel_spark.report import protocol as plan
 from sentinel_spark.report.drawing import drawing
-from sentinel_spark.report.facts import BOTH_ARMS, Facts, gather
+from sentinel_spark.report.figures import BOTH_ARMS, Facts, gather
 from sentinel_spark.report.formats import Formats, listed, percent, probability
 from sentinel_spark.report.masking import masked
-from sentinel_spark.report.record import Record
+from sentinel_spark.report.source import Record
 from sentinel_spark.report.wording import Finding
 from sentinel_spark.store.schemas import EVERYONE
 
@@ -22,11 +30,14 @@ def render(record: Record, mask: bool = False) -> str:
     facts = masked(facts, record) if mask else facts
     formats = Formats(study.time_to_event, mask)
     findings = [
-        Finding(name, record.methods[name], _own(facts.results, name).to_dict("records")) for name in study.analyses
+        Finding(name, record.methods[name], _own(facts.results, name).to_dict("records"))
+        for name in study.analyses
     ]
     levels = cohort_tables.LevelTables(facts, study, record.look, formats)
     with drawing():
-        sections = [_analysis(record, facts, finding, levels.order, formats) for finding in findings]
+        sections = [
+            _analysis(record, facts, finding, levels.order, formats) for finding in findings
+        ]
         cohort = _cohort(record, facts, levels, formats)
     used = analysis_tables.in_reading_order(facts.diagnostics.drop_duplicates("diagnostic"))
     environment = Environment(
@@ -44,7 +55,9 @@ def render(record: Record, mask: bool = False) -> str:
         first=_first_screen(record, facts, findings, levels, formats),
         analyses=sections,
         cohort=cohort,
-        checks=[checks.CHECKS[row["diagnostic"]] for row in used if row["diagnostic"] in checks.CHECKS],
+        checks=[
+            checks.CHECKS[row["diagnostic"]] for row in used if row["diagnostic"] in checks.CHECKS
+        ],
         plan=plan.study_plan(record),
     )
 
@@ -58,7 +71,11 @@ def _own(rows: pd.DataFrame, analysis: str) -> pd.DataFrame:
 
 
 def _first_screen(
-    record: Record, facts: Facts, findings: list[Finding], levels: cohort_tables.LevelTables, formats: Formats
+    record: Record,
+    facts: Facts,
+    findings: list[Finding],
+    levels: cohort_tables.LevelTables,
+    formats: Formats,
 ) -> dict[str, Any]:
     study, quoted = record.study, wording.lead(findings)
     exposed, comparator = (levels.cells[record.look, arm, EVERYONE, ""] for arm in (1, 0))
@@ -72,8 +89,15 @@ def _first_screen(
         "ended": bool(quoted.latest["last_look"]),
         "tiles": [
             *(
-                (label, f"{formats.count(arm.events)} of {formats.count(arm.people)}", "people had the outcome")
-                for label, arm in ((study.labels.exposed, exposed), (study.labels.comparator, comparator))
+                (
+                    label,
+                    f"{formats.count(arm.events)} of {formats.count(arm.people)}",
+                    "people had the outcome",
+                )
+                for label, arm in (
+                    (study.labels.exposed, exposed),
+                    (study.labels.comparator, comparator),
+                )
             ),
             (
                 "Planned sample",
@@ -90,15 +114,22 @@ def _first_screen(
 def _warnings(diagnostics: pd.DataFrame, look: int) -> list[tuple[str, str, str]]:
     """Each check that warns, once: its title, its message, and where."""
     found: dict[tuple[str, str], dict[int, list[str]]] = {}
-    warned = diagnostics[diagnostics["verdict"] == "warn"].sort_values("look", ascending=False, kind="stable")
-    for row in analysis_tables.in_reading_order(warned.drop_duplicates(["diagnostic", "analysis", "site"])):
+    warned = diagnostics[diagnostics["verdict"] == "warn"].sort_values(
+        "look", ascending=False, kind="stable"
+    )
+    for row in analysis_tables.in_reading_order(
+        warned.drop_duplicates(["diagnostic", "analysis", "site"])
+    ):
         where = row["analysis"] or (f"site {row['site']}" if row["site"] else "the whole cohort")
         title = checks.check_named(row["diagnostic"]).title
         found.setdefault((title, row["message"]), {}).setdefault(row["look"], []).append(where)
     return [
         (
             *check,
-            "; ".join(listed(places) + f" at the signal, look {at}" * (at != look) for at, places in by_look.items()),
+            "; ".join(
+                listed(places) + f" at the signal, look {at}" * (at != look)
+                for at, places in by_look.items()
+            ),
         )
         for check, by_look in found.items()
     ]
@@ -110,14 +141,22 @@ def _remarks(findings: list[Finding]) -> list[tuple[str, str, str]]:
     for finding in findings:
         if why := wording.reasons(finding.latest):
             found.setdefault(why, []).append(finding.name)
-    return [("At this look", f"{wording.capital(why)}.", listed(names)) for why, names in found.items()]
+    return [
+        ("At this look", f"{wording.capital(why)}.", listed(names)) for why, names in found.items()
+    ]
 
 
 def _analysis(
     record: Record, facts: Facts, finding: Finding, order: list[tuple[str, str]], formats: Formats
 ) -> dict[str, Any]:
-    study, last_look = record.study, record.look if finding.latest["last_look"] else max(record.study.cutoffs)
-    sites, diagnostics = _own(facts.sites, finding.name).to_dict("records"), _own(facts.diagnostics, finding.name)
+    study, last_look = (
+        record.study,
+        record.look if finding.latest["last_look"] else max(record.study.cutoffs),
+    )
+    sites, diagnostics = (
+        _own(facts.sites, finding.name).to_dict("records"),
+        _own(facts.diagnostics, finding.name),
+    )
     wide = analysis_tables.differences(_own(facts.balance, finding.name), order)
     plots = {
         "over_looks": [
@@ -125,7 +164,9 @@ def _analysis(
             analysis_plots.estimate_by_look(finding, last_look, formats),
         ],
         "details": [
-            analysis_plots.forest(sites, finding, formats, _heterogeneity(diagnostics, record.look, formats)),
+            analysis_plots.forest(
+                sites, finding, formats, _heterogeneity(diagnostics, record.look, formats)
+            ),
             analysis_plots.balance(wide) if finding.method.needs_comparator else None,
         ],
     }
@@ -148,11 +189,16 @@ def _heterogeneity(diagnostics: pd.DataFrame, look: int, formats: Formats) -> st
     values = diagnostics[diagnostics["look"] == look].set_index("diagnostic")["value"]
     if checks.COCHRAN.name not in values:
         return "Too few sites have a regular estimate to measure heterogeneity."
-    share, p_value = percent(values[checks.HETEROGENEITY.name], 0), probability(values[checks.COCHRAN.name])
+    share, p_value = (
+        percent(values[checks.HETEROGENEITY.name], 0),
+        probability(values[checks.COCHRAN.name]),
+    )
     return f"Heterogeneity: I² {share}, Cochran's p {p_value}."
 
 
-def _cohort(record: Record, facts: Facts, levels: cohort_tables.LevelTables, formats: Formats) -> dict[str, Any]:
+def _cohort(
+    record: Record, facts: Facts, levels: cohort_tables.LevelTables, formats: Formats
+) -> dict[str, Any]:
     study, exposed = record.study, record.study.labels.exposed
     diagnostics = facts.diagnostics[facts.diagnostics["analysis"].isna()]
     return {
@@ -163,7 +209,9 @@ def _cohort(record: Record, facts: Facts, levels: cohort_tables.LevelTables, for
         "overlap": cohort_plots.overlap(facts, study, formats),
         "curves": cohort_plots.kaplan_meier(facts, study),
         "at_risk": cohort_tables.numbers_at_risk(facts, study, formats),
-        "time_bin": max(getattr(options, "time_bin_days", 1) for options in study.analyses.values()),
+        "time_bin": max(
+            getattr(options, "time_bin_days", 1) for options in study.analyses.values()
+        ),
         "first_look": record.look == levels.looks[0],
         "changes": cohort_tables.changes(facts, formats),
         "notes": cohort_tables.notes(facts, formats),

@@ -88,14 +88,18 @@ class Finding:
     @property
     def verdict(self) -> str:
         if self.signal:
-            return f"Signal at look {self.signal['look']}" + " (fewer events)" * (self.signal["side"] < 0)
+            return f"Signal at look {self.signal['look']}" + " (fewer events)" * (
+                self.signal["side"] < 0
+            )
         if not self.tested:
             return "Estimate only"
         return "Could not be tested" if self.never_tested else "No signal"
 
     @property
     def subgroup(self) -> str:
-        return " and ".join(f"{name} is {' or '.join(levels)}" for name, levels in self.options.subgroup.items())
+        return " and ".join(
+            f"{name} is {' or '.join(levels)}" for name, levels in self.options.subgroup.items()
+        )
 
 
 def look_result(finding: Finding, row: Row) -> str:
@@ -117,14 +121,28 @@ def headline(findings: list[Finding]) -> str:
         return "Estimates only: no analysis is tested for a signal"
     if signals:
         word = "Signal of fewer events" if all(row["side"] < 0 for row in signals) else "Signal"
-        return word if len(signals) == len(tested) else f"{word} in {len(signals)} of {len(tested)} tested analyses"
+        return (
+            word
+            if len(signals) == len(tested)
+            else f"{word} in {len(signals)} of {len(tested)} tested analyses"
+        )
     when = "No signal by the final look" if tested[0].latest["last_look"] else "No signal so far"
-    return f"{when}: no test was possible" if all(finding.never_tested for finding in tested) else when
+    return (
+        f"{when}: no test was possible" if all(finding.never_tested for finding in tested) else when
+    )
 
 
 def lead(findings: list[Finding]) -> Finding:
     """The analysis to quote: the first in the study file with a signal, or else that could be tested."""
-    return min(findings, key=lambda one: (not one.signal, not one.tested, bool(one.options.subgroup), one.never_tested))
+    return min(
+        findings,
+        key=lambda one: (
+            not one.signal,
+            not one.tested,
+            bool(one.options.subgroup),
+            one.never_tested,
+        ),
+    )
 
 
 def others(findings: list[Finding], quoted: Finding) -> str:
@@ -132,10 +150,19 @@ def others(findings: list[Finding], quoted: Finding) -> str:
     rest = [finding for finding in findings if finding.tested and finding is not quoted]
     if not quoted.signal:
         return ""
-    agree, silent = ([_quoted(one.name) for one in rest if bool(one.signal) == signal] for signal in (True, False))
-    sentences = [f"{'Analysis' if len(agree) == 1 else 'Analyses'} {listed(agree)} also signalled."] if agree else []
+    agree, silent = (
+        [_quoted(one.name) for one in rest if bool(one.signal) == signal]
+        for signal in (True, False)
+    )
+    sentences = (
+        [f"{'Analysis' if len(agree) == 1 else 'Analyses'} {listed(agree)} also signalled."]
+        if agree
+        else []
+    )
     if silent:
-        sentences.append(f"The analyses disagree: {listed(silent)} {'has' if len(silent) == 1 else 'have'} no signal.")
+        sentences.append(
+            f"The analyses disagree: {listed(silent)} {'has' if len(silent) == 1 else 'have'} no signal."
+        )
     return " ".join(sentences)
 
 
@@ -148,22 +175,24 @@ def statement(finding: Finding, study: Study, formats: Formats) -> str:
     arms += f", among people whose {finding.subgroup}" if finding.subgroup else ""
     who = f"analysis {_quoted(finding.name)}"
     if finding.signal:
-        first = (
-            f"At {when}, {who} signalled a {'higher' if row['side'] > 0 else 'lower'} risk of {labels.outcome} {arms}."
-        )
+        first = f"At {when}, {who} signalled a {'higher' if row['side'] > 0 else 'lower'} risk of {labels.outcome} {arms}."
     elif boundary is None:
-        first = (
-            f"As of {when}, {who} estimates, without testing, how much more or less {labels.outcome} there is {arms}."
-        )
+        first = f"As of {when}, {who} estimates, without testing, how much more or less {labels.outcome} there is {arms}."
     else:
-        side = {"upper": "a higher", "lower": "a lower", "two_sided": "a higher or lower"}[boundary.direction]
+        side = {"upper": "a higher", "lower": "a lower", "two_sided": "a higher or lower"}[
+            boundary.direction
+        ]
         verb = "could not be tested for" if finding.never_tested else "has not signalled"
         first = f"As of {when}, {who} {verb} {side} risk of {labels.outcome} {arms}."
     sentences = [first, _effect(row, formats)]
     if finding.signal and row["ci_low"] < int(is_ratio(row["measure"])) < row["ci_high"]:
-        sentences.append("That interval is compatible with no effect, but the boundary decides a signal.")
+        sentences.append(
+            "That interval is compatible with no effect, but the boundary decides a signal."
+        )
     if row is not finding.latest and not is_withheld(finding.latest):
-        sentences.append(f"By look {finding.latest['look']}, {_effect(finding.latest, formats, first=False)}")
+        sentences.append(
+            f"By look {finding.latest['look']}, {_effect(finding.latest, formats, first=False)}"
+        )
     if boundary and not finding.signal:
         if not finding.never_tested and pd.isna(row["boundary"]) and not is_withheld(row):
             sentences.append("This look could not be tested.")
@@ -184,9 +213,7 @@ def _effect(row: Row, formats: Formats, first: bool = True) -> str:
         text += f" events{unit}" if unit else ""
         text += f" (95% interval {interval})" if interval else ""
         if not unit and not pd.isna(excess := formats.excess(row)):
-            text += (
-                f", with an estimated {figures(abs(excess))} {'fewer' if excess < 0 else 'extra'} events {formats.unit}"
-            )
+            text += f", with an estimated {figures(abs(excess))} {'fewer' if excess < 0 else 'extra'} events {formats.unit}"
         text += f". {capital(why)}" if why else ""
     return f"{capital(text) if first else text}."
 

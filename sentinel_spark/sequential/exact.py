@@ -16,10 +16,16 @@ _ROUNDING = 1 + 1e-9
 _NEGLIGIBLE = 1e-150
 
 
-def trimmed(lowest: int, mass: np.ndarray, negligible: float = _NEGLIGIBLE) -> tuple[int, np.ndarray]:
+def trimmed(
+    lowest: int, mass: np.ndarray, negligible: float = _NEGLIGIBLE
+) -> tuple[int, np.ndarray]:
     """The distribution of a count that starts at `lowest`, without its negligible ends."""
     kept = np.flatnonzero(mass > negligible)
-    return (lowest + int(kept[0]), mass[kept[0] : kept[-1] + 1]) if len(kept) else (lowest, np.zeros(1))
+    return (
+        (lowest + int(kept[0]), mass[kept[0] : kept[-1] + 1])
+        if len(kept)
+        else (lowest, np.zeros(1))
+    )
 
 
 def add_sets(lowest: int, mass: np.ndarray, sets: pd.DataFrame) -> tuple[int, np.ndarray]:
@@ -72,7 +78,9 @@ def exact_test(boundary: Boundary, look: Look, sets: pd.DataFrame, state: State)
         room = allowed_per_side(boundary, look) * _ROUNDING - state.get(key, 0.0)
         cut = max(int(np.searchsorted(tail, room, side="right")) - 1, 0)
         critical = int(counts[inward][0]) + sign * (1 - cut)
-        tails.append(state.get(key, 0.0) + float(mass[sign * counts >= sign * state["observed"]].sum()))
+        tails.append(
+            state.get(key, 0.0) + float(mass[sign * counts >= sign * state["observed"]].sum())
+        )
         state[key] = state.get(key, 0.0) + float(tail[cut])
         alive &= sign * counts < sign * critical
         limits[sign] = (critical - state["mean"]) / state["variance"] ** 0.5
@@ -84,7 +92,8 @@ def exact_test(boundary: Boundary, look: Look, sets: pd.DataFrame, state: State)
         p_value = min(p_value, boundary.alpha)
     return Decision(
         statistic,
-        state | {"lowest": int(counts[alive][0]), "mass": mass[alive].tolist(), "alpha_spent": spent},
+        state
+        | {"lowest": int(counts[alive][0]), "mass": mass[alive].tolist(), "alpha_spent": spent},
         upper=limits.get(1),
         lower=limits.get(-1),
         alpha_spent=spent,

@@ -14,7 +14,9 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 _LEAST_GROWTH = 1.001
 
 
-def crossing(earlier: Sequence[Sequence[float]], information: float, two_sided: bool) -> Callable[[float], float]:
+def crossing(
+    earlier: Sequence[Sequence[float]], information: float, two_sided: bool
+) -> Callable[[float], float]:
     """z -> the chance of staying inside the `earlier` (information, boundary) pairs and then exceeding z.
 
     The score is a Brownian motion in information. Its density among paths still inside is carried from look to
@@ -29,7 +31,9 @@ def crossing(earlier: Sequence[Sequence[float]], information: float, two_sided: 
         edges = np.linspace(low, high, 2 + int((high - low) / min(steps[index], steps[index + 1])))
         half = (edges[1] - edges[0]) / 2
         nodes = ((edges[:-1] + half)[:, None] + half * _NODES).ravel()
-        kernel = np.exp(-0.5 * ((nodes[:, None] - score) / steps[index]) ** 2) / (steps[index] * np.sqrt(2 * np.pi))
+        kernel = np.exp(-0.5 * ((nodes[:, None] - score) / steps[index]) ** 2) / (
+            steps[index] * np.sqrt(2 * np.pi)
+        )
         score, mass = nodes, (kernel @ mass) * np.tile(half * _WEIGHTS, len(edges) - 1)
     return lambda z: float(mass @ ndtr((score - z) / steps[-1]))
 
@@ -38,9 +42,15 @@ def has_grown(earlier: Sequence[Sequence[float]], information: float) -> bool:
     return not earlier or information >= earlier[-1][0] * _LEAST_GROWTH
 
 
-def lan_demets_test(boundary: Boundary, look: Look, statistic: float, information: int, state: State) -> Decision:
+def lan_demets_test(
+    boundary: Boundary, look: Look, statistic: float, information: int, state: State
+) -> Decision:
     """Test at the `information` really reached, in people or events. It gives the correlation between looks."""
-    signs, earlier, spent = sides(boundary), state.get("boundaries", []), state.get("alpha_spent", 0.0)
+    signs, earlier, spent = (
+        sides(boundary),
+        state.get("boundaries", []),
+        state.get("alpha_spent", 0.0),
+    )
     # With no more information than before, the correlation with earlier looks is unknown. Ignoring those looks
     # (Bonferroni) holds the error whatever it is.
     grew = has_grown(earlier, information)
@@ -50,7 +60,9 @@ def lan_demets_test(boundary: Boundary, look: Look, statistic: float, informatio
     p_value = min(1.0, spent + len(signs) * beyond(observed))
     if share < 1e-30:
         last = above_alpha(p_value, boundary) if look.final else None
-        return Decision(statistic, state, alpha_spent=spent, p_value=last, status="no_error_to_spend")
+        return Decision(
+            statistic, state, alpha_spent=spent, p_value=last, status="no_error_to_spend"
+        )
     limit = float(brentq(lambda z: beyond(z) / share - 1, -1, 1 - ndtri(share), xtol=1e-10))
     signal, spent = observed > limit, spent + share * len(signs)
     return Decision(

@@ -57,7 +57,9 @@ class Null:
         if self.trials is None:
             ratio = rel_entr(counts, self.expected) - counts + self.expected
         else:
-            ratio = rel_entr(counts, self.expected) + rel_entr(self.trials - counts, self.trials - self.expected)
+            ratio = rel_entr(counts, self.expected) + rel_entr(
+                self.trials - counts, self.trials - self.expected
+            )
         return np.sign(counts - self.expected) * np.sqrt(2 * np.maximum(ratio, 0))
 
     def future(self, growth: Sequence[float]) -> Iterator[tuple["Null", Distribution]]:
@@ -67,7 +69,10 @@ class Null:
                 yield Null(self.expected * after), poisson_counts(self.expected * (after - before))
             else:
                 chance, trials = self.expected / self.trials, round(self.trials * after)
-                yield Null(chance * trials, trials), _binomial_counts(trials - round(self.trials * before), chance)
+                yield (
+                    Null(chance * trials, trials),
+                    _binomial_counts(trials - round(self.trials * before), chance),
+                )
 
 
 def maxsprt_test(
@@ -77,7 +82,9 @@ def maxsprt_test(
     signs, before = sides(boundary), state.get("alpha_spent", 0.0)
     lowest, mass = _plus((state.get("lowest", 0), np.array(state.get("mass", [1.0]))), gain)
     counts, growth = lowest + np.arange(len(mass)), list(look.growth.values())
-    future = list(zip(null.future(growth), np.array(growth) ** -curve_exponent(boundary), strict=True))
+    future = list(
+        zip(null.future(growth), np.array(growth) ** -curve_exponent(boundary), strict=True)
+    )
 
     def toward(null: Null, counts: np.ndarray) -> np.ndarray:
         return np.max([sign * null.z(counts) for sign in signs], axis=0)
@@ -94,12 +101,16 @@ def maxsprt_test(
     low, limit = 0.0, _HIGHEST_Z * max(growth, default=1.0) ** curve_exponent(boundary)
     while limit - low > 1e-9 * max(limit, 1):
         middle = (low + limit) / 2
-        low, limit = (low, middle) if error(middle) <= boundary.alpha * (1 + 1e-9) else (middle, limit)
+        low, limit = (
+            (low, middle) if error(middle) <= boundary.alpha * (1 + 1e-9) else (middle, limit)
+        )
 
     crossed, statistic = toward(null, counts) > limit, float(null.z(observed))
     seen = max(sign * statistic for sign in signs)
     spent, signal = before + float(mass[crossed].sum()), seen > limit
-    p_value = min(1.0, max(before + float(mass[toward(null, counts) >= seen - 1e-12].sum()), _NEGLIGIBLE))
+    p_value = min(
+        1.0, max(before + float(mass[toward(null, counts) >= seen - 1e-12].sum()), _NEGLIGIBLE)
+    )
     lowest, mass = _trimmed(lowest, mass * ~crossed)
     return Decision(
         statistic,
@@ -135,4 +146,6 @@ def continuous_critical_value(expected: float, alpha: float = 0.05) -> float:
     """
     if continuous_power(1e-6, expected) <= alpha:
         return 0.0
-    return float(brentq(lambda value: continuous_power(value, expected) - alpha, 1e-6, 50, xtol=1e-10))
+    return float(
+        brentq(lambda value: continuous_power(value, expected) - alpha, 1e-6, 50, xtol=1e-10)
+    )

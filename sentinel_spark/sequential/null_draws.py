@@ -101,8 +101,12 @@ class SetsNullModel(NullModel):
         step, source = np.divmod(np.repeat(np.arange(drawn.size), drawn.ravel()), len(first))
         lengths = np.bincount(ids)
         copy = np.repeat(np.arange(len(source)), lengths[source])
-        rows = np.argsort(ids, kind="stable")[runs((np.cumsum(lengths) - lengths)[source], lengths[source])]
-        return self.cells.iloc[rows].assign(entry_look=np.array(list(growth))[step[copy]], **{SET: copy})
+        rows = np.argsort(ids, kind="stable")[
+            runs((np.cumsum(lengths) - lengths)[source], lengths[source])
+        ]
+        return self.cells.iloc[rows].assign(
+            entry_look=np.array(list(growth))[step[copy]], **{SET: copy}
+        )
 
 
 class Shuffler:
@@ -112,7 +116,10 @@ class Shuffler:
     """
 
     def __init__(self, cells: pd.DataFrame, within: Sequence[str]) -> None:
-        (n, exposed), block = arrays(cells, "n", EXPOSED, dtype=np.int64), group_ids(cells, within)[0]
+        (n, exposed), block = (
+            arrays(cells, "n", EXPOSED, dtype=np.int64),
+            group_ids(cells, within)[0],
+        )
         totals = np.bincount(block, exposed).astype(np.int64)
         order, bounds = block.argsort(kind="stable"), [0, *np.bincount(block).cumsum().tolist()]
         self._cells, self._blocks = len(n), []
@@ -121,15 +128,28 @@ class Shuffler:
             self._blocks.append((rows, block_sampler(n[rows], int(totals[index]))))
         self._single = order[totals[block[order]] == 1]
         if len(self._single):
-            _, first, self._single_block = np.unique(block[self._single], return_index=True, return_inverse=True)
+            _, first, self._single_block = np.unique(
+                block[self._single], return_index=True, return_inverse=True
+            )
             own = n[self._single]
-            before, size = np.cumsum(own) - own, np.bincount(self._single_block, own)[self._single_block]
+            before, size = (
+                np.cumsum(own) - own,
+                np.bincount(self._single_block, own)[self._single_block],
+            )
             before -= before[first][self._single_block]
-            self._singles, self._from, self._to = len(first), (before / size)[:, None], ((before + own) / size)[:, None]
+            self._singles, self._from, self._to = (
+                len(first),
+                (before / size)[:, None],
+                ((before + own) / size)[:, None],
+            )
 
-    def draw(self, rng: np.random.Generator, draws: int, space: np.ndarray | None = None) -> np.ndarray:
+    def draw(
+        self, rng: np.random.Generator, draws: int, space: np.ndarray | None = None
+    ) -> np.ndarray:
         """`space` is memory to use again, since fresh memory can cost as much as the draws."""
-        counts = (np.empty(self._cells * draws) if space is None else space[: self._cells * draws]).reshape(-1, draws)
+        counts = (
+            np.empty(self._cells * draws) if space is None else space[: self._cells * draws]
+        ).reshape(-1, draws)
         if len(self._single):
             place = rng.random((self._singles, draws))[self._single_block]
             counts[self._single] = (self._from <= place) & (place < self._to)
@@ -146,13 +166,22 @@ class NullPaths:
     """
 
     def __init__(
-        self, model: NullModel, earlier: dict[int, Sequence[str]], look: int, growth: dict[int, float]
+        self,
+        model: NullModel,
+        earlier: dict[int, Sequence[str]],
+        look: int,
+        growth: dict[int, float],
     ) -> None:
         order = column_of(model.cells, "entry_look").argsort(kind="stable")
         columns = {name: values[order] for name, values in columns_of(model.cells).items()}
-        cells = frame_of({name: pd.Categorical(v) if v.dtype == object else v for name, v in columns.items()})
+        cells = frame_of(
+            {name: pd.Categorical(v) if v.dtype == object else v for name, v in columns.items()}
+        )
         now = without(cells, EVENT_LOOK, *map(time_at, range(1, look)))
-        self.known = [_prepared(model, *_as_of(cells, now, number, sites)) for number, sites in earlier.items()]
+        self.known = [
+            _prepared(model, *_as_of(cells, now, number, sites))
+            for number, sites in earlier.items()
+        ]
         self.known.append(_prepared(model, np.ones(len(now), dtype=bool), now))
         self._model, self._growth = replace(model, cells=now), growth
         self._shuffler = None if growth else Shuffler(now, model.within)
@@ -163,18 +192,27 @@ class NullPaths:
         if self._growth:
             cells = stack([cells, self._model.entrants(self._growth, rng)])
             entry_look = column_of(cells, "entry_look")
-            looks += [_prepared(self._model, entry_look <= number, cells) for number in self._growth]
-        shuffler, paths = self._shuffler or Shuffler(cells, self._model.within), np.empty((len(looks), draws))
+            looks += [
+                _prepared(self._model, entry_look <= number, cells) for number in self._growth
+            ]
+        shuffler, paths = (
+            self._shuffler or Shuffler(cells, self._model.within),
+            np.empty((len(looks), draws)),
+        )
         step = max(8, _NUMBERS_AT_ONCE // len(cells))
         space = np.empty(len(cells) * min(step, draws))
         for start in range(0, draws, step):
             counts = shuffler.draw(rng, min(step, draws - start), space)
             for column, (rows, statistic) in enumerate(looks):
-                paths[column, start : start + step] = statistic(counts[rows]) if statistic else np.nan
+                paths[column, start : start + step] = (
+                    statistic(counts[rows]) if statistic else np.nan
+                )
         return paths.T
 
 
-def _as_of(cells: pd.DataFrame, now: pd.DataFrame, look: int, sites: Sequence[str]) -> tuple[np.ndarray, pd.DataFrame]:
+def _as_of(
+    cells: pd.DataFrame, now: pd.DataFrame, look: int, sites: Sequence[str]
+) -> tuple[np.ndarray, pd.DataFrame]:
     """Who was in an earlier look, and `now` with the follow-up that they had then."""
     site = column_of(cells, "site")
     took_part = np.array([name in sites for name in site.categories.tolist()])
@@ -182,7 +220,9 @@ def _as_of(cells: pd.DataFrame, now: pd.DataFrame, look: int, sites: Sequence[st
     if time_at(look) not in cells:
         return present, now
     time, event, event_look = arrays(cells, time_at(look), "event", EVENT_LOOK)
-    return present & (time > 0), with_columns(now, {"time": time, "event": event * (event_look <= look)})
+    return present & (time > 0), with_columns(
+        now, {"time": time, "event": event * (event_look <= look)}
+    )
 
 
 def _prepared(
@@ -190,4 +230,6 @@ def _prepared(
 ) -> tuple[slice | np.ndarray, Statistic | None]:
     count = np.count_nonzero(present)
     rows = slice(count) if present[:count].all() else np.flatnonzero(present)
-    return rows, model.statistic(take(cells, rows)) if column_of(cells, "event")[rows].any() else None
+    return rows, model.statistic(take(cells, rows)) if column_of(cells, "event")[
+        rows
+    ].any() else None

@@ -19,9 +19,13 @@ def batch_sizes(permutations: int) -> list[int]:
     return [permutations // batches + (batch < permutations % batches) for batch in range(batches)]
 
 
-def permutation_test(boundary: Boundary, look: Look, statistic: float, model: NullModel, state: State) -> Decision:
+def permutation_test(
+    boundary: Boundary, look: Look, statistic: float, model: NullModel, state: State
+) -> Decision:
     earlier, signs = state.get("boundaries", []), sides(boundary)
-    paths = NullPaths(model, {past["look"]: past["sites"] for past in earlier}, look.number, look.growth)
+    paths = NullPaths(
+        model, {past["look"]: past["sites"] for past in earlier}, look.number, look.growth
+    )
     limits = np.array([past["boundary"] for past in earlier])
     # Relative to this look's u(t), so that the constant solved for is this look's boundary itself.
     curve = np.array([1.0, *look.growth.values()]) ** -curve_exponent(boundary)
@@ -31,22 +35,40 @@ def permutation_test(boundary: Boundary, look: Look, statistic: float, model: Nu
         z = paths.batch(np.random.default_rng([seed, number, batch]), sizes[batch])
         toward = np.fmax(np.abs(z) if len(signs) == 2 else signs[0] * z, -np.inf)
         crossed = (toward[:, : len(limits)] > limits + TIE).any(axis=1)
-        return np.array([z[:, len(limits)], (toward[:, len(limits) :] / curve).max(axis=1, initial=0), crossed]).T
+        return np.array(
+            [z[:, len(limits)], (toward[:, len(limits) :] / curve).max(axis=1, initial=0), crossed]
+        ).T
 
     draws = np.round(np.vstack(look.map_batches(run, range(len(sizes)))), 10)
     batch = np.repeat(np.arange(len(sizes)), sizes)
     z, peak, crossed = draws[:, 0], draws[:, 1], draws[:, 2] == 1
-    table = {"draw": np.arange(len(z)), "batch": batch, "statistic": z, "peak": peak, "crossed_earlier": crossed}
+    table = {
+        "draw": np.arange(len(z)),
+        "batch": batch,
+        "statistic": z,
+        "peak": peak,
+        "crossed_earlier": crossed,
+    }
     tables = {"null_draws": frame_of(table)}
 
-    toward, observed = np.max([sign * z for sign in signs], axis=0), max(sign * statistic for sign in signs)
+    toward, observed = (
+        np.max([sign * z for sign in signs], axis=0),
+        max(sign * statistic for sign in signs),
+    )
     p_value = max(int((crossed | (toward >= observed - TIE)).sum()), 1) / len(z)
     allowed = int(boundary.alpha * len(z) + 1e-6)
     if crossed.sum() >= allowed:
         spent = max(state["alpha_spent"], float(crossed.mean()))
         last = above_alpha(p_value, boundary) if look.final else None
         state = {**state, "alpha_spent": spent}
-        return Decision(statistic, state, alpha_spent=spent, p_value=last, status="no_error_to_spend", tables=tables)
+        return Decision(
+            statistic,
+            state,
+            alpha_spent=spent,
+            p_value=last,
+            status="no_error_to_spend",
+            tables=tables,
+        )
 
     peak = np.where(crossed, np.inf, peak)
     order = np.argsort(-peak, kind="stable")
@@ -70,7 +92,9 @@ def permutation_test(boundary: Boundary, look: Look, statistic: float, model: Nu
     )
 
 
-def _monte_carlo_error(peaks: np.ndarray, batch: np.ndarray, alpha: float, look: Look) -> float | None:
+def _monte_carlo_error(
+    peaks: np.ndarray, batch: np.ndarray, alpha: float, look: Look
+) -> float | None:
     """The boundary's standard error, resampling whole batches because their draws share a future.
 
     `peaks` are in falling order. With no future the draws are independent, and are resampled in 100 equal parts.

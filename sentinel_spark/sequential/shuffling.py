@@ -23,7 +23,11 @@ def block_sampler(n: np.ndarray, exposed: int) -> Sampler:
 
 
 def _from_numpy(
-    n: np.ndarray, exposed: int, method: Literal["count", "marginals"], rng: np.random.Generator, draws: int
+    n: np.ndarray,
+    exposed: int,
+    method: Literal["count", "marginals"],
+    rng: np.random.Generator,
+    draws: int,
 ) -> np.ndarray:
     return rng.multivariate_hypergeometric(n, exposed, size=draws, method=method).T
 
@@ -39,7 +43,9 @@ class TopUp:
         self._n, self._ends, self._people = n, n.cumsum(), int(n.sum())
         self._wanted = min(exposed, self._people - exposed)
         self._inverted = self._wanted != exposed
-        self._chance = int(max(self._wanted - 2 * self._wanted**0.5, 0) / self._people * 2**_CHANCE_BITS)
+        self._chance = int(
+            max(self._wanted - 2 * self._wanted**0.5, 0) / self._people * 2**_CHANCE_BITS
+        )
         order = n.argsort(kind="stable")
         sizes, starts = np.unique(n[order], return_index=True)
         self._alike = list(zip(sizes.tolist(), np.split(order, starts[1:]), strict=True))
@@ -75,7 +81,9 @@ class TopUp:
         """A cell's people are alike, so those picked so far can be taken to be its last ones."""
         draws, flat = len(lacking), counts.reshape(-1)
         while tries := int(lacking.sum()):
-            picks = np.sort(rng.integers(self._people, size=tries) * draws + np.arange(draws).repeat(lacking))
+            picks = np.sort(
+                rng.integers(self._people, size=tries) * draws + np.arange(draws).repeat(lacking)
+            )
             person, draw = np.divmod(picks[np.r_[True, picks[1:] != picks[:-1]]], draws)
             cell = self._cell_of[person]
             place = cell * draws + draw

@@ -7,6 +7,7 @@ import pandas as pd
 
 from sentinel_spark.stats.frames import Column, arrays, column_of, frame_of
 
+DAYS = "person days"
 _WORTH_CHECKING = 200
 
 
@@ -21,7 +22,11 @@ def _codes(values: Column) -> tuple[np.ndarray, int, bool]:
         low, high = values.min(), values.max()
         if float(high) - float(low) < 2**20 and (kind == "i" or (values == np.rint(values)).all()):
             whole = values.astype(np.int64, copy=False) if kind == "i" else values
-            return (whole - low if low else whole).astype(np.int64, copy=False), int(high) - int(low) + 1, False
+            return (
+                (whole - low if low else whole).astype(np.int64, copy=False),
+                int(high) - int(low) + 1,
+                False,
+            )
         if not np.isnan(low):
             ranks, count = _sorted_ranks(values)
             return ranks, count, count == len(values)
@@ -100,17 +105,24 @@ def group_ids(frame: pd.DataFrame, keys: Sequence[str]) -> tuple[np.ndarray, np.
     return groups([column_of(frame, key) for key in keys], len(frame))
 
 
-def merged(keys: Mapping[str, Column], sums: Mapping[str, np.ndarray]) -> tuple[dict[str, Column], np.ndarray]:
+def merged(
+    keys: Mapping[str, Column], sums: Mapping[str, np.ndarray]
+) -> tuple[dict[str, Column], np.ndarray]:
     """One row for each combination of `keys`, in sorted order, with the totals of `sums`; and where each row went."""
     columns, rows = list(keys.values()), len(next(iter({**keys, **sums}.values())))
     if len(columns) > 1 and _rising(columns, rows):
         return {**keys, **sums}, np.arange(rows)
     ids, first = _grouped(columns, rows)
-    totals = {name: np.bincount(ids, values, len(first)).astype(values.dtype) for name, values in sums.items()}
+    totals = {
+        name: np.bincount(ids, values, len(first)).astype(values.dtype)
+        for name, values in sums.items()
+    }
     return {name: values[first] for name, values in keys.items()} | totals, ids
 
 
-def collapse(frame: pd.DataFrame, keys: Sequence[str], sums: Sequence[str] = ("n",)) -> pd.DataFrame:
+def collapse(
+    frame: pd.DataFrame, keys: Sequence[str], sums: Sequence[str] = ("n",)
+) -> pd.DataFrame:
     """`merged`, for a frame's columns."""
     totals = dict(zip(sums, arrays(frame, *sums), strict=True))
     return frame_of(merged({key: column_of(frame, key) for key in keys}, totals)[0])
@@ -127,7 +139,9 @@ def runs(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
 
 
-def quantiles(values: np.ndarray, n: np.ndarray, probabilities: Sequence[float] | np.ndarray) -> np.ndarray:
+def quantiles(
+    values: np.ndarray, n: np.ndarray, probabilities: Sequence[float] | np.ndarray
+) -> np.ndarray:
     """R's default (type 7) quantiles of `values`, each repeated `n` times."""
     order = values.argsort()
     ranked, ends = values[order], n[order].cumsum()

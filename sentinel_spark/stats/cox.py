@@ -55,7 +55,8 @@ class CoxModel:
         self.sets, self._pattern, count = sets, pattern, len(matrix)
         present, cases, shape = np.flatnonzero(sets.at_risk), sets.cases, (sets.slots, count)
         self._everyone, self._events = (
-            sparse.csr_array((sets.n[rows], (sets.last[rows], pattern[rows])), shape=shape) for rows in (present, cases)
+            sparse.csr_array((sets.n[rows], (sets.last[rows], pattern[rows])), shape=shape)
+            for rows in (present, cases)
         )
         self._by_pattern = self._everyone.T, self._events.T
         self._observed = np.bincount(pattern[cases], sets.n[cases], count)
@@ -72,7 +73,10 @@ class CoxModel:
         )
         self._at_zero = loglik, score[kept], information[kept][:, kept]
         if len(kept) < matrix.shape[1]:
-            self.matrix, self._with_ones = matrix[:, kept], np.ascontiguousarray(self._with_ones[:, np.r_[0, kept + 1]])
+            self.matrix, self._with_ones = (
+                matrix[:, kept],
+                np.ascontiguousarray(self._with_ones[:, np.r_[0, kept + 1]]),
+            )
 
     def with_column(self, column: np.ndarray) -> "CoxModel":
         wider = copy(self)
@@ -115,7 +119,10 @@ class CoxModel:
         """`offset` is by pattern."""
         known = None if isinstance(offset, np.ndarray) else self._at_zero
         return maximize(
-            lambda beta: self._evaluate(self._point(beta, offset)), np.zeros(len(self.columns)), _TOLERANCE, known
+            lambda beta: self._evaluate(self._point(beta, offset)),
+            np.zeros(len(self.columns)),
+            _TOLERANCE,
+            known,
         )
 
     def fit_last(self, without: Maximum) -> tuple[float, float, Maximum]:
@@ -124,8 +131,14 @@ class CoxModel:
         at_start = _, score, information = self._evaluate(start)
         cross = information[-1, :-1]
         variance = information[-1, -1] - cross @ inverse(without.information) @ cross
-        best = maximize(lambda beta: self._evaluate(self._point(beta, 0.0)), start.beta, _TOLERANCE, at_start)
-        return score[-1], float(_if_informative(variance, start.expected @ self.matrix[:, -1])), best
+        best = maximize(
+            lambda beta: self._evaluate(self._point(beta, 0.0)), start.beta, _TOLERANCE, at_start
+        )
+        return (
+            score[-1],
+            float(_if_informative(variance, start.expected @ self.matrix[:, -1])),
+            best,
+        )
 
     def exposure_score(self) -> "ExposureScore | None":
         """The score test of adding exposure to this model, or None if the model does not converge."""
@@ -135,7 +148,9 @@ class CoxModel:
         point = self._point(best.beta, 0.0)
         scales = [_Scale(scale.risk[self._pattern], scale.reciprocal) for scale in point.scales]
         per_term = np.c_[np.ones(len(point.term_means)), point.term_means]
-        totals = sum(scale.risk * self.sets.while_at_risk(per_term * scale.reciprocal).T for scale in scales)
+        totals = sum(
+            scale.risk * self.sets.while_at_risk(per_term * scale.reciprocal).T for scale in scales
+        )
         linear = np.empty((per_term.shape[1] + 1, len(self._pattern)))
         linear[1:] = totals
         linear[0] = self.sets.event - linear[1]
@@ -154,7 +169,9 @@ class CoxModel:
         for outward in (range(zero + 1, len(grid)), range(zero - 1, -1, -1)):
             point = centre
             for index in outward:
-                point = self._profile_point(point.others + point.slope * (grid[index] - point.last), grid[index])
+                point = self._profile_point(
+                    point.others + point.slope * (grid[index] - point.last), grid[index]
+                )
                 rows[index] = point.score, point.information
         return rows
 
@@ -162,7 +179,9 @@ class CoxModel:
         seen: dict[bytes, Point] = {}
 
         def evaluate(others: np.ndarray) -> Point:
-            seen[others.tobytes()] = loglik, score, information = self._evaluate(self._point(np.r_[others, last], 0.0))
+            seen[others.tobytes()] = loglik, score, information = self._evaluate(
+                self._point(np.r_[others, last], 0.0)
+            )
             return loglik, score[:-1], information[:-1, :-1]
 
         best = maximize(evaluate, start, 1e-5)
@@ -171,7 +190,9 @@ class CoxModel:
         slope = -inverse(best.information) @ cross
         # The last Newton step is allowed for without being evaluated.
         own_score = score[-1] - cross @ best.next_step
-        return _ProfilePoint(last, best.beta + best.next_step, slope, own_score, information[-1, -1] + cross @ slope)
+        return _ProfilePoint(
+            last, best.beta + best.next_step, slope, own_score, information[-1, -1] + cross @ slope
+        )
 
 
 @dataclass(frozen=True)
@@ -197,10 +218,14 @@ class ExposureScore:
     column of `exposed` is one assignment.
     """
 
-    def __init__(self, sets: RiskSets, scales: list[_Scale], linear: np.ndarray, nuisance: np.ndarray) -> None:
+    def __init__(
+        self, sets: RiskSets, scales: list[_Scale], linear: np.ndarray, nuisance: np.ndarray
+    ) -> None:
         """`linear` has a column for each cell: its residual, its expected events, and its covariance with each term."""
         self._sets, self._linear, self._nuisance = sets, linear, nuisance
-        self._scales = [(sets.gather(s.risk), sets.gather(s.risk * sets.event), s.reciprocal) for s in scales]
+        self._scales = [
+            (sets.gather(s.risk), sets.gather(s.risk * sets.event), s.reciprocal) for s in scales
+        ]
 
     def _shares(self, exposed: np.ndarray) -> np.ndarray:
         shares = (
@@ -229,15 +254,24 @@ class ExposureScore:
         score, variance = self.moments(exposed)
         shares = np.clip(self._shares(exposed), 0, 1)
         observed = score + shares.sum(axis=0)
-        finite = (observed > (shares > 1 - 1e-9).sum(axis=0) + 0.5) & (observed < (shares > 1e-9).sum(axis=0) - 0.5)
-        beta, information = np.zeros(exposed.shape[1]), np.maximum((shares * (1 - shares)).sum(axis=0), 1e-12)
+        finite = (observed > (shares > 1 - 1e-9).sum(axis=0) + 0.5) & (
+            observed < (shares > 1e-9).sum(axis=0) - 0.5
+        )
+        beta, information = (
+            np.zeros(exposed.shape[1]),
+            np.maximum((shares * (1 - shares)).sum(axis=0), 1e-12),
+        )
         kept = variance / information
         for _ in range(30):
             tilted = shares * np.exp(beta)
             tilted /= tilted + (1 - shares)
             information = np.maximum((tilted * (1 - tilted)).sum(axis=0), 1e-12)
-            step = np.where(finite, np.clip((observed - tilted.sum(axis=0)) / information, -1, 1), 0)
+            step = np.where(
+                finite, np.clip((observed - tilted.sum(axis=0)) / information, -1, 1), 0
+            )
             beta += step
             if np.abs(step).max() < 1e-8:
                 break
-        return np.where(finite, beta / kept, np.nan), np.where(finite, 1 / (information * kept), np.nan)
+        return np.where(finite, beta / kept, np.nan), np.where(
+            finite, 1 / (information * kept), np.nan
+        )

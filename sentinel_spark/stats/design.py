@@ -86,7 +86,9 @@ def _centre_and_spread(values: np.ndarray, n: np.ndarray) -> tuple[float, float]
     return centre, math.sqrt(variance)
 
 
-def spline_basis(score: np.ndarray, n: np.ndarray, knots_at: Sequence[float] = (1 / 3, 2 / 3)) -> np.ndarray:
+def spline_basis(
+    score: np.ndarray, n: np.ndarray, knots_at: Sequence[float] = (1 / 3, 2 / 3)
+) -> np.ndarray:
     """Cubic B-splines without an intercept, as R's bs(), with inner knots at quantiles of the score."""
     score = np.round(score, 12)
     low, high = score.min(), score.max()

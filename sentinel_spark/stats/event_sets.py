@@ -33,10 +33,14 @@ class AtRisk:
     def sets(self) -> Sets:
         """stratum, time, SET_COLUMNS and LAW, in order of stratum and time."""
         if not self.events.any():
-            no_counts = dict.fromkeys(("stratum", "time", *SET_COLUMNS), np.zeros(0, dtype=np.int64))
+            no_counts = dict.fromkeys(
+                ("stratum", "time", *SET_COLUMNS), np.zeros(0, dtype=np.int64)
+            )
             return no_counts | {LAW: np.zeros(0, dtype=object)}
         sets = event_sets(self.stratum, self.time, self.exposed, self.events)
-        (rows,) = (np.isin(self.stratum, sets["stratum"]) & (self.n > 0) & (self.until > self.after)).nonzero()
+        (rows,) = (
+            np.isin(self.stratum, sets["stratum"]) & (self.n > 0) & (self.until > self.after)
+        ).nonzero()
         weights = [self.n[rows], (self.n * self.exposed)[rows]]
         stayed = reaching(self.stratum[rows], self.until[rows], weights, sets)
         not_begun = reaching(self.stratum[rows], self.after[rows], weights, sets)
@@ -64,17 +68,27 @@ class AtRisk:
             of_set = np.repeat(np.arange(len(chosen)), sizes[chosen])
             sets[LAW][chosen] = self._laws(take(table, chosen), of_set, cell, logit[cell])
 
-    def _laws(self, sets: pd.DataFrame, of_set: np.ndarray, cell: np.ndarray, logit: np.ndarray) -> list[str]:
+    def _laws(
+        self, sets: pd.DataFrame, of_set: np.ndarray, cell: np.ndarray, logit: np.ndarray
+    ) -> list[str]:
         """`of_set` and `cell` pair each of `sets` with every cell of its stratum."""
         day = sets["time"].to_numpy()[of_set]
         others = self.n[cell] * ((self.after[cell] < day) & (day <= self.until[cell]))
         events = self.events[cell] * (self.time[cell] == day)
         n = np.r_[others, events]
-        keys = {"set": np.tile(of_set, 2), "is_event": np.repeat([0, 1], len(cell)), "logit": np.tile(logit, 2)}
+        keys = {
+            "set": np.tile(of_set, 2),
+            "is_event": np.repeat([0, 1], len(cell)),
+            "logit": np.tile(logit, 2),
+        }
         members = merged({name: values[n > 0] for name, values in keys.items()}, {"n": n[n > 0]})[0]
         member_of, logit = members["set"], members["logit"]
         exposed = sets["at_risk_exposed"].to_numpy()
-        laws = tilted_laws(member_of, logit, members["n"], members["is_event"] == 1, exposed, possible_counts(sets))
+        laws = tilted_laws(
+            member_of, logit, members["n"], members["is_event"] == 1, exposed, possible_counts(sets)
+        )
         starts = np.searchsorted(member_of, np.arange(len(sets)))
         scores_differ = np.minimum.reduceat(logit, starts) < np.maximum.reduceat(logit, starts)
-        return [law_text(law) if differ else "" for law, differ in zip(laws, scores_differ, strict=True)]
+        return [
+            law_text(law) if differ else "" for law, differ in zip(laws, scores_differ, strict=True)
+        ]

@@ -12,7 +12,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pandas._libs.internals import BlockPlacement
-from pandas.core.internals.blocks import NumpyBlock, ensure_block_shape, maybe_coerce_values, new_block_2d
+from pandas.core.internals.blocks import (
+    NumpyBlock,
+    ensure_block_shape,
+    maybe_coerce_values,
+    new_block_2d,
+)
 from pandas.core.internals.managers import BlockManager
 
 Column = Any
@@ -52,15 +57,26 @@ def column_of(frame: pd.DataFrame, name: str) -> Column:
 
 def columns_of(frame: pd.DataFrame) -> dict[str, Column]:
     manager = frame._mgr
-    blocks, places = manager.blocks, zip(manager.blknos.tolist(), manager.blklocs.tolist(), strict=True)
-    return dict(zip(manager.axes[0].tolist(), [blocks[block].iget(row) for block, row in places], strict=True))
+    blocks, places = (
+        manager.blocks,
+        zip(manager.blknos.tolist(), manager.blklocs.tolist(), strict=True),
+    )
+    return dict(
+        zip(
+            manager.axes[0].tolist(),
+            [blocks[block].iget(row) for block, row in places],
+            strict=True,
+        )
+    )
 
 
 def arrays(frame: pd.DataFrame, *names: str, dtype: type | None = None) -> list[np.ndarray]:
     return [np.asarray(column_of(frame, name), dtype) for name in names]
 
 
-def take(frame: pd.DataFrame, rows: np.ndarray | slice, names: Sequence[str] | None = None) -> pd.DataFrame:
+def take(
+    frame: pd.DataFrame, rows: np.ndarray | slice, names: Sequence[str] | None = None
+) -> pd.DataFrame:
     """Some rows, by mask or position, numbered afresh."""
     if isinstance(rows, np.ndarray) and rows.dtype == bool:
         rows = slice(None) if rows.all() else np.flatnonzero(rows)
@@ -74,14 +90,18 @@ def with_columns(frame: pd.DataFrame, columns: Mapping[str, Column]) -> pd.DataF
 
 def without(frame: pd.DataFrame, *names: str) -> pd.DataFrame:
     """Less any of these columns that it has."""
-    return frame_of({name: values for name, values in columns_of(frame).items() if name not in names})
+    return frame_of(
+        {name: values for name, values in columns_of(frame).items() if name not in names}
+    )
 
 
 def stack(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """The frames' rows, one frame after another."""
     first, *others = tables = [columns_of(frame) for frame in frames]
     for table in others:
-        if table.keys() != first.keys() or any(table[name].dtype != first[name].dtype for name in first):
+        if table.keys() != first.keys() or any(
+            table[name].dtype != first[name].dtype for name in first
+        ):
             return pd.concat(frames, ignore_index=True)
     return frame_of({name: _joined([table[name] for table in tables]) for name in first})
 
@@ -89,7 +109,9 @@ def stack(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
 def _joined(pieces: list[Column]) -> Column:
     if isinstance(pieces[0], np.ndarray):
         return np.concatenate(pieces)
-    if isinstance(pieces[0], pd.Categorical) and all(piece.dtype is pieces[0].dtype for piece in pieces):
+    if isinstance(pieces[0], pd.Categorical) and all(
+        piece.dtype is pieces[0].dtype for piece in pieces
+    ):
         codes = np.concatenate([piece.codes for piece in pieces])
         return pd.Categorical.from_codes(codes, dtype=pieces[0].dtype, validate=False)
     return pd.concat([pd.Series(piece) for piece in pieces]).array

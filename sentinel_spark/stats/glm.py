@@ -10,7 +10,15 @@ from typing import Literal
 import numpy as np
 from scipy.special import expit
 
-from sentinel_spark.stats.newton import Evaluate, Maximum, Point, gram, independent_columns, inverse, maximize
+from sentinel_spark.stats.newton import (
+    Evaluate,
+    Maximum,
+    Point,
+    gram,
+    independent_columns,
+    inverse,
+    maximize,
+)
 
 Family = Literal["binomial", "poisson"]
 
@@ -41,7 +49,11 @@ def variance_of(mean: np.ndarray, family: Family) -> np.ndarray:
 
 
 def fit_glm(
-    matrix: np.ndarray, events: np.ndarray, size: np.ndarray, family: Family, offset: np.ndarray | float = 0.0
+    matrix: np.ndarray,
+    events: np.ndarray,
+    size: np.ndarray,
+    family: Family,
+    offset: np.ndarray | float = 0.0,
 ) -> GlmFit:
     """Fit `events` out of `size` people (binomial) or days (Poisson). Column 0 of `matrix` is the intercept.
 
@@ -76,14 +88,23 @@ def fit_glm(
         mean = np.where(regular, mean_of(matrix @ beta + offset, family), every)
         return GlmFit(mean, regular, columns, beta, best.loglik, best.converged)
     nothing = np.zeros(len(size), dtype=bool)
-    return GlmFit(every.astype(float), nothing, np.array([], dtype=int), np.zeros(matrix.shape[1]), 0.0, True)
+    return GlmFit(
+        every.astype(float), nothing, np.array([], dtype=int), np.zeros(matrix.shape[1]), 0.0, True
+    )
 
 
 def fit_ridge(
-    matrix: np.ndarray, events: np.ndarray, size: np.ndarray, family: Family, penalty: np.ndarray | float
+    matrix: np.ndarray,
+    events: np.ndarray,
+    size: np.ndarray,
+    family: Family,
+    penalty: np.ndarray | float,
 ) -> Maximum:
     """Maximise the log likelihood less sum(penalty * beta^2) / 2, leaving the intercept free. The outcome must vary."""
-    plain, ridge = _likelihood(matrix, events, size, family, 0.0), np.diag(penalty * (np.arange(matrix.shape[1]) > 0))
+    plain, ridge = (
+        _likelihood(matrix, events, size, family, 0.0),
+        np.diag(penalty * (np.arange(matrix.shape[1]) > 0)),
+    )
 
     def evaluate(beta: np.ndarray) -> Point:
         loglik, score, information = plain(beta)
@@ -105,19 +126,29 @@ def _start(columns: int, share: float, family: Family) -> np.ndarray:
 
 
 def _likelihood(
-    matrix: np.ndarray, events: np.ndarray, size: np.ndarray, family: Family, offset: np.ndarray | float
+    matrix: np.ndarray,
+    events: np.ndarray,
+    size: np.ndarray,
+    family: Family,
+    offset: np.ndarray | float,
 ) -> Evaluate:
     def evaluate(beta: np.ndarray) -> Point:
         eta = matrix @ beta + offset
         if family == "binomial":
             return logistic_point(matrix, eta, events, size)
         expected = size * mean_of(eta, family)
-        return float(events @ eta - expected.sum()), (events - expected) @ matrix, gram(matrix, expected)
+        return (
+            float(events @ eta - expected.sum()),
+            (events - expected) @ matrix,
+            gram(matrix, expected),
+        )
 
     return evaluate
 
 
-def logistic_point(matrix: np.ndarray, eta: np.ndarray, events: np.ndarray, size: np.ndarray) -> Point:
+def logistic_point(
+    matrix: np.ndarray, eta: np.ndarray, events: np.ndarray, size: np.ndarray
+) -> Point:
     """The log likelihood, score and information at the linear predictor `eta`."""
     # One exponential gives the mean, the variance and the likelihood.
     odds = np.exp(np.minimum(eta, 300))

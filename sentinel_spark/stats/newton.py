@@ -69,7 +69,9 @@ def independent_columns(information: np.ndarray, size: np.ndarray | None = None)
     return np.array(kept, dtype=int)
 
 
-def maximize(evaluate: Evaluate, start: np.ndarray, tolerance: float, at_start: Point | None = None) -> Maximum:
+def maximize(
+    evaluate: Evaluate, start: np.ndarray, tolerance: float, at_start: Point | None = None
+) -> Maximum:
     """Climb until a full step would gain less than `tolerance`. A diverging coefficient meets that too."""
     beta = start
     loglik, score, information = at_start or evaluate(beta)

@@ -17,7 +17,9 @@ class RiskSets:
     A slot with d events has d Efron *terms*, which take 0, 1/d, ... of the tied events out of the risk set.
     """
 
-    def __init__(self, time: np.ndarray, event: np.ndarray, n: np.ndarray, stratum: np.ndarray) -> None:
+    def __init__(
+        self, time: np.ndarray, event: np.ndarray, n: np.ndarray, stratum: np.ndarray
+    ) -> None:
         self.event, self.n = event.astype(float), n.astype(float)
         span = int(time.max(initial=0)) + 1
         key = stratum.astype(np.int64) * span + time.astype(np.int64)
@@ -30,15 +32,21 @@ class RiskSets:
         ties = np.bincount(self.last[self.cases], self.n[self.cases], self.slots).astype(np.int64)
         self.term_slot = np.repeat(np.arange(self.slots), ties)
         self._first_term = np.cumsum(ties) - ties
-        self.removed = (np.arange(ties.sum()) - self._first_term[self.term_slot]) / ties[self.term_slot]
-        _, self._starts, self._lengths = np.unique(slots // span, return_index=True, return_counts=True)
+        self.removed = (np.arange(ties.sum()) - self._first_term[self.term_slot]) / ties[
+            self.term_slot
+        ]
+        _, self._starts, self._lengths = np.unique(
+            slots // span, return_index=True, return_counts=True
+        )
 
     def gather(self, weight: np.ndarray) -> sparse.csc_array:
         """The matrix that totals weighted cells by the last slot at which they are at risk."""
         used = self.at_risk & (weight != 0)
         starts = np.zeros(len(used) + 1, dtype=np.int64)
         used.cumsum(out=starts[1:])
-        return sparse.csc_array((weight[used], self.last[used], starts), shape=(self.slots, len(used)))
+        return sparse.csc_array(
+            (weight[used], self.last[used], starts), shape=(self.slots, len(used))
+        )
 
     def per_slot(self, terms: np.ndarray) -> np.ndarray:
         return np.add.reduceat(terms, self._first_term, axis=0)
@@ -70,4 +78,6 @@ class RiskSets:
         """For each cell, the total of `terms` over the risk sets that it is in, by its share in each."""
         whole, missed = self.through_slots(terms)
         totals = np.vstack([whole, whole - missed, np.zeros(terms.shape[1])])
-        return totals.take(np.where(self.at_risk, self.last + self.slots * (self.event == 1), -1), axis=0)
+        return totals.take(
+            np.where(self.at_risk, self.last + self.slots * (self.event == 1), -1), axis=0
+        )

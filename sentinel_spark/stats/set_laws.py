@@ -42,7 +42,9 @@ class SetLaws:
         self.starts = np.cumsum(lengths) - lengths
         self.of_set = np.repeat(np.arange(len(sets)), lengths)
         self.count = count = runs(self.fewest, lengths)
-        people, exposed, events = (values[self.of_set] for values in arrays(sets, *SET_COLUMNS[:3], dtype=np.int64))
+        people, exposed, events = (
+            values[self.of_set] for values in arrays(sets, *SET_COLUMNS[:3], dtype=np.int64)
+        )
         table = count, exposed - count, events - count, people - exposed - events + count
         log_ways = -np.sum([gammaln(entry + 1) for entry in table], axis=0)
         if (tilted := is_tilted(sets)).any():

@@ -15,7 +15,9 @@ _WILD = 20
 def contrast(risk1: float, risk0: float, measure: str) -> float:
     """The risk difference, or the log of the risk ratio or odds ratio."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        one, other = {"risk_difference": np.asarray, "risk_ratio": np.log, "odds_ratio": logit}[measure]([risk1, risk0])
+        one, other = {"risk_difference": np.asarray, "risk_ratio": np.log, "odds_ratio": logit}[
+            measure
+        ]([risk1, risk0])
         return float(one - other)
 
 
@@ -39,7 +41,9 @@ class Predictions:
     status: str = "ok"
 
 
-def predict_arms(matrix: np.ndarray, exposed: np.ndarray, event: np.ndarray, n: np.ndarray) -> Predictions:
+def predict_arms(
+    matrix: np.ndarray, exposed: np.ndarray, event: np.ndarray, n: np.ndarray
+) -> Predictions:
     """From one logistic regression on `matrix`, whose first column is the intercept, and exposure.
 
     A level or an arm without events is predicted at its limit of 0. A model that singles out some events
@@ -53,7 +57,9 @@ def predict_arms(matrix: np.ndarray, exposed: np.ndarray, event: np.ndarray, n: 
         return Predictions(nothing, nothing, status="no_overlap")
     full = full[:, columns]
     fit = fit_glm(full, n * event, n, "binomial")
-    penalised = not fit.converged or bool(event[~fit.regular].any() or np.abs(fit.beta).max() > _WILD)
+    penalised = not fit.converged or bool(
+        event[~fit.regular].any() or np.abs(fit.beta).max() > _WILD
+    )
     beta, penalty = fit.beta, np.zeros(len(columns))
     if penalised or not fit.regular.all():
         penalty[1:-1], penalty[-1] = RIDGE if penalised else FAINT, FAINT
@@ -69,4 +75,9 @@ def predict_arms(matrix: np.ndarray, exposed: np.ndarray, event: np.ndarray, n: 
     fitted, spread = np.where(exposed == 1, *risks), n * risks * (1 - risks)
     slopes = np.c_[spread @ full[:, :-1], spread.sum(axis=1) * arms]
     information = gram(full, n * fitted * (1 - fitted)) + np.diag(penalty)
-    return Predictions(risks, slopes @ inverse(information) @ full.T * (event - fitted), len(columns) - 1, penalised)
+    return Predictions(
+        risks,
+        slopes @ inverse(information) @ full.T * (event - fitted),
+        len(columns) - 1,
+        penalised,
+    )

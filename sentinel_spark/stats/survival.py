@@ -16,7 +16,9 @@ def time_bins(days: np.ndarray, width: int) -> np.ndarray:
     return -(-days // width)
 
 
-def reaching(stratum: np.ndarray, time: np.ndarray, weights: Sequence[np.ndarray], sets: Sets) -> list[np.ndarray]:
+def reaching(
+    stratum: np.ndarray, time: np.ndarray, weights: Sequence[np.ndarray], sets: Sets
+) -> list[np.ndarray]:
     """For each set, each weight's total over the cells in the set's stratum whose time is at least the set's.
 
     `sets` are in order of stratum and time.
@@ -38,7 +40,9 @@ def reaching(stratum: np.ndarray, time: np.ndarray, weights: Sequence[np.ndarray
     return totals
 
 
-def event_sets(stratum: np.ndarray, time: np.ndarray, exposed: np.ndarray, events: np.ndarray) -> Sets:
+def event_sets(
+    stratum: np.ndarray, time: np.ndarray, exposed: np.ndarray, events: np.ndarray
+) -> Sets:
     """The events, and the exposed events, at each time in each stratum that has any."""
     (rows,) = events.nonzero()
     sums = {"events": events[rows], "events_exposed": events[rows] * exposed[rows]}
@@ -76,7 +80,9 @@ def kaplan_meier(exits: pd.DataFrame) -> pd.DataFrame:
     table = collapse(exits, ["time"], ["events", "censored"])
     weight = np.r_[table["events"], table["censored"]]
     time, event = np.tile(table["time"], 2), np.repeat([1, 0], len(table))
-    fitter = KaplanMeierFitter().fit(time[weight > 0], event[weight > 0], weights=weight[weight > 0])
+    fitter = KaplanMeierFitter().fit(
+        time[weight > 0], event[weight > 0], weights=weight[weight > 0]
+    )
     limits = fitter.confidence_interval_.loc[table["time"]].to_numpy()
     table["at_risk"] = (table["events"] + table["censored"])[::-1].cumsum()
     table["survival"] = fitter.survival_function_.loc[table["time"]].to_numpy()[:, 0]

@@ -7,8 +7,8 @@ law (Rosenbaum 1984; Berrett and others 2020).
 
 import numpy as np
 
+from sentinel_spark.adjustment.quantile_strata import chances_given_totals
 from sentinel_spark.stats.cells import runs
-from sentinel_spark.stats.strata import chances_given_totals
 
 _HARMONICS = 40
 _WIDTH = 20

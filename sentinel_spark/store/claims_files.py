@@ -21,7 +21,9 @@ def write_claims(tables: Mapping[str, DataFrame], folder: str | Path) -> None:
     file system that the driver and the executors share.
     """
     if "://" in str(folder):
-        raise InputError(f"Claims are written to a local or mounted folder, not to a URI such as {folder}.")
+        raise InputError(
+            f"Claims are written to a local or mounted folder, not to a URI such as {folder}."
+        )
     for name, table in tables.items():
         _check_name("table", name)
         if "site" not in table.columns:
@@ -36,7 +38,13 @@ def write_claims(tables: Mapping[str, DataFrame], folder: str | Path) -> None:
         staged, replaced = Path(scratch.name) / "new", Path(scratch.name) / "old"
         # Side by side, because a small table's time goes on planning, which uses one core.
         with ThreadPoolExecutor(max_workers=3) as pool:
-            written = dict(zip(tables, pool.map(lambda name: _stage(tables[name], staged / name), tables), strict=True))
+            written = dict(
+                zip(
+                    tables,
+                    pool.map(lambda name: _stage(tables[name], staged / name), tables),
+                    strict=True,
+                )
+            )
         sites = sorted({site for by_site in written.values() for site in by_site})
         for site in sites:
             _check_name("site", site)

@@ -18,13 +18,17 @@ PLOT_FORMATS = ("svg", "png", "pdf")
 def file_format(path: Path, formats: tuple[str, ...]) -> str:
     """The format that the file's name asks for, once it is known that the file can be written."""
     if (suffix := path.suffix.lower().removeprefix(".")) not in formats:
-        raise InputError(f"Cannot write {path}: its name must end in {' or '.join(f'.{one}' for one in formats)}.")
+        raise InputError(
+            f"Cannot write {path}: its name must end in {' or '.join(f'.{one}' for one in formats)}."
+        )
     require_writable(path)
     return suffix
 
 
 def write_summaries(path: Path, document: dict[str, Any]) -> None:
-    text = yaml.safe_dump(document, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120)
+    text = yaml.safe_dump(
+        document, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120
+    )
     write_whole(path, text.encode())
 
 
@@ -33,4 +37,6 @@ def write_cohort(path: Path, cohort: "pd.DataFrame") -> None:
         # Not guarded against formulas, since a study must read back a level such as "-2 to 0" as it was.
         write_whole(path, cohort.to_csv(index=False, lineterminator="\n").encode())
     else:
-        write_whole(path, cohort.assign(entry_date=cohort["entry_date"].dt.date).to_parquet(index=False))
+        write_whole(
+            path, cohort.assign(entry_date=cohort["entry_date"].dt.date).to_parquet(index=False)
+        )

@@ -11,7 +11,9 @@ def require_writable(path: Path) -> None:
     """Refuse a destination before any work is done for it."""
     folder = next(parent for parent in path.absolute().parents if parent.exists())
     if path.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
-        raise InputError(f"Cannot write {path}: give a file name in a folder that you can write to.")
+        raise InputError(
+            f"Cannot write {path}: give a file name in a folder that you can write to."
+        )
 
 
 def write_whole(path: Path, content: bytes) -> None:

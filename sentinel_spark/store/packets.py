@@ -17,7 +17,7 @@ from sentinel_spark import __version__
 from sentinel_spark.errors import InputError
 from sentinel_spark.store.schemas import FORMAT_VERSION, require_readable
 from sentinel_spark.store.text import safe_csv, unguarded
-from sentinel_spark.study.record import protocol_hash
+from sentinel_spark.study.protocol import protocol_hash
 
 WHOLE_STUDY = ""
 """In place of an analysis's name, for the tables that describe the cohort."""
@@ -25,7 +25,16 @@ Tables = dict[tuple[str, str], pd.DataFrame]
 """(analysis, part) -> table."""
 
 SMALL = 10
-_COUNT_COLUMNS = {"n", "people", "count", "censored", "at_risk", "at_risk_exposed", "events", "events_exposed"}
+_COUNT_COLUMNS = {
+    "n",
+    "people",
+    "count",
+    "censored",
+    "at_risk",
+    "at_risk_exposed",
+    "events",
+    "events_exposed",
+}
 _MAX_UNPACKED_BYTES = 4 * 2**30
 _TYPES = {"i": "int64", "f": "float64", "b": "bool", "O": "text"}
 
@@ -58,7 +67,9 @@ class Summary:
         """For each table: its rows, and how many of them hold a count from 1 to SMALL."""
         rows = []
         for (analysis, part), table in self.tables.items():
-            counts = table[[column for column in table if column in _COUNT_COLUMNS]].select_dtypes("integer")
+            counts = table[[column for column in table if column in _COUNT_COLUMNS]].select_dtypes(
+                "integer"
+            )
             small = int(((counts >= 1) & (counts <= SMALL)).any(axis=1).sum())
             rows.append((analysis, self.sharing.get(analysis, ""), part, len(table), small))
         return pd.DataFrame(rows, columns=["analysis", "shares", "table", "rows", "small_cells"])
@@ -79,7 +90,15 @@ def pack(summary: Summary) -> bytes:
         name = f"{index:02}_{part}.csv"
         files[name] = safe_csv(table).encode()
         columns = [[column, _TYPES[table[column].dtype.kind]] for column in table]
-        listed.append({"file": name, "analysis": analysis, "part": part, "rows": len(table), "columns": columns})
+        listed.append(
+            {
+                "file": name,
+                "analysis": analysis,
+                "part": part,
+                "rows": len(table),
+                "columns": columns,
+            }
+        )
     manifest = {
         "format_version": FORMAT_VERSION,
         "package_version": __version__,
@@ -99,7 +118,10 @@ def pack(summary: Summary) -> bytes:
     }
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
-        for name, content in {"manifest.json": _json(manifest | {"digest": _sha256(_json(manifest))}), **files}.items():
+        for name, content in {
+            "manifest.json": _json(manifest | {"digest": _sha256(_json(manifest))}),
+            **files,
+        }.items():
             entry = zipfile.ZipInfo(name)
             entry.external_attr = 0o644 << 16
             archive.writestr(entry, content, zipfile.ZIP_DEFLATED)
@@ -126,7 +148,9 @@ def unpack(packet: bytes, what: str) -> Summary:
     except InputError:
         raise
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError):
-        raise InputError(f"{what} is damaged: it is not a whole zip file. Ask the site to send it again.") from None
+        raise InputError(
+            f"{what} is damaged: it is not a whole zip file. Ask the site to send it again."
+        ) from None
 
 
 def _checked(read: Callable[[str], bytes], names: set[str], what: str) -> Summary:
@@ -155,14 +179,19 @@ def _checked(read: Callable[[str], bytes], names: set[str], what: str) -> Summar
         site=manifest["site"],
         look=manifest["look"],
         cutoff=date.fromisoformat(manifest["cutoff"]),
-        tables={(t["analysis"], t["part"]): _table(files[t["file"]], dict(t["columns"])) for t in manifest["tables"]},
+        tables={
+            (t["analysis"], t["part"]): _table(files[t["file"]], dict(t["columns"]))
+            for t in manifest["tables"]
+        },
         covariates=manifest["covariates"],
         protocol=json.loads(files["protocol.json"]),
         format_version=version,
         earlier={int(look): earlier for look, earlier in manifest["earlier_packets"].items()},
     )
     return replace(
-        summary, digest=digest, **{key: manifest[key] for key in ("sharing", "inputs", "roster", "ever_removed")}
+        summary,
+        digest=digest,
+        **{key: manifest[key] for key in ("sharing", "inputs", "roster", "ever_removed")},
     )
 
 
@@ -175,4 +204,6 @@ def _table(content: bytes, types: dict[str, str]) -> pd.DataFrame:
         float_precision="round_trip",
         skip_blank_lines=False,
     )
-    return table.assign(**{column: unguarded(table[column]) for column, kind in types.items() if kind == "text"})
+    return table.assign(
+        **{column: unguarded(table[column]) for column, kind in types.items() if kind == "text"}
+    )

@@ -35,7 +35,12 @@ class Table:
 
         if unknown := set(frame) - set(self.types):
             raise KeyError(f"{self.name} has no column {sorted(unknown)}")
-        types = {"string": pa.string(), "int": pa.int32(), "long": pa.int64(), "double": pa.float64()}
+        types = {
+            "string": pa.string(),
+            "int": pa.int32(),
+            "long": pa.int64(),
+            "double": pa.float64(),
+        }
         types |= {"boolean": pa.bool_(), "date": pa.date32(), "binary": pa.binary()}
         return pa.table(
             {
@@ -52,11 +57,22 @@ def tables() -> dict[str, Table]:
     found = {}
     for file in sorted(shipped("schemas").iterdir(), key=lambda file: file.name):
         if file.name.endswith(".yaml"):
-            name, spec = file.name.removesuffix(".yaml"), yaml.safe_load(file.read_text(encoding="utf-8"))
-            types, meanings = (
-                {key: value[what] for key, value in spec["columns"].items()} for what in ("type", "meaning")
+            name, spec = (
+                file.name.removesuffix(".yaml"),
+                yaml.safe_load(file.read_text(encoding="utf-8")),
             )
-            found[name] = Table(name, spec["description"], spec["key"], spec.get("partitioned_by", []), types, meanings)
+            types, meanings = (
+                {key: value[what] for key, value in spec["columns"].items()}
+                for what in ("type", "meaning")
+            )
+            found[name] = Table(
+                name,
+                spec["description"],
+                spec["key"],
+                spec.get("partitioned_by", []),
+                types,
+                meanings,
+            )
     return found
 
 

@@ -42,10 +42,16 @@ class Warehouse:
             raise InputError("The warehouse needs a path or a URI.")
         if text.startswith("file:") or not re.match(r"[A-Za-z][A-Za-z0-9+.-]+:/", text):
             self.folder = (
-                Path(unquote(urlsplit(text).path) if text.startswith("file:") else text).expanduser().resolve()
+                Path(unquote(urlsplit(text).path) if text.startswith("file:") else text)
+                .expanduser()
+                .resolve()
             )
-            if not next(path for path in (self.folder, *self.folder.parents) if path.exists()).is_dir():
-                raise InputError(f"The warehouse {text} must be a folder, but a file is in the way.")
+            if not next(
+                path for path in (self.folder, *self.folder.parents) if path.exists()
+            ).is_dir():
+                raise InputError(
+                    f"The warehouse {text} must be a folder, but a file is in the way."
+                )
             # With its scheme, so that a cluster whose default file system is HDFS does not look there.
             text = f"file:{self.folder.as_posix()}"
         self.root = text.rstrip("/")
@@ -59,7 +65,9 @@ class Warehouse:
         """
         twin = self.spark.newSession()
         own = twin.conf.getAll
-        changed = {key: value for key, value in self.spark.conf.getAll.items() if own.get(key) != value}
+        changed = {
+            key: value for key, value in self.spark.conf.getAll.items() if own.get(key) != value
+        }
         for key, value in (changed | _INTERPRETED).items():
             if key not in own or twin.conf.isModifiable(key):
                 twin.conf.set(key, value)
@@ -81,13 +89,19 @@ class Warehouse:
         else:
             rows = self.spark.range(1).select().limit(0)
         lacking = table(name).types.keys() - set(rows.columns)
-        nulls = {column: F.lit(None).cast(kind) for column, kind in table(name).types.items() if column in lacking}
+        nulls = {
+            column: F.lit(None).cast(kind)
+            for column, kind in table(name).types.items()
+            if column in lacking
+        }
         return rows.withColumns(nulls) if nulls else rows
 
     def read(self, name: str) -> DataFrame:
         return self.whole(name).where(F.col("study") == self.study)
 
-    def fetch(self, name: str, where: Column | None = None, columns: list[str] | None = None) -> pd.DataFrame:
+    def fetch(
+        self, name: str, where: Column | None = None, columns: list[str] | None = None
+    ) -> pd.DataFrame:
         """The study's rows in the order of the table's key, by default without binary columns."""
         spec = table(name)
         columns = columns or [column for column, kind in spec.types.items() if kind != "binary"]
@@ -103,7 +117,9 @@ class Warehouse:
         self.spark.createDataFrame(rows.slice(0, 0))
         self.append(name, lambda: frame, key, version)
 
-    def append(self, name: str, rows: Callable[[], DataFrame], key: object, version: int = 1) -> None:
+    def append(
+        self, name: str, rows: Callable[[], DataFrame], key: object, version: int = 1
+    ) -> None:
         """Append unless this study has already made a write with this `key` and this `version` or a higher one.
 
         `rows` is called again after a conflict, since the table may have gained columns meanwhile.
@@ -111,8 +127,12 @@ class Warehouse:
         transaction = hashlib.sha256(json.dumps([self.study, key]).encode()).hexdigest()
 
         def write() -> None:
-            writer = rows().write.format("delta").mode("append").partitionBy(*table(name).partitioned_by)
-            writer.options(txnAppId=transaction, txnVersion=version, mergeSchema=True).save(self.path(name))
+            writer = (
+                rows().write.format("delta").mode("append").partitionBy(*table(name).partitioned_by)
+            )
+            writer.options(txnAppId=transaction, txnVersion=version, mergeSchema=True).save(
+                self.path(name)
+            )
 
         self._commit(name, write)
 
@@ -140,5 +160,7 @@ class Warehouse:
         try:
             (self.folder / "_locks").mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise InputError(f"Cannot write to the warehouse {self.folder}: {error.strerror}.") from None
+            raise InputError(
+                f"Cannot write to the warehouse {self.folder}: {error.strerror}."
+            ) from None
         return FileLock(self.folder / "_locks" / name)

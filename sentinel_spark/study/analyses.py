@@ -4,7 +4,14 @@ from collections.abc import Iterator, Mapping
 from datetime import date
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_serializer, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ValidationInfo,
+    model_serializer,
+    model_validator,
+)
 
 from sentinel_spark.study.base import Day, Section, hint, listed
 from sentinel_spark.study.covariates import MISSING_LEVEL, Covariate
@@ -33,7 +40,9 @@ class Boundary(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.kind == "permutation" and self.permutations * self.alpha < 1:
-            raise ValueError("`permutations` must be at least 1 / `alpha`, or no boundary can be found")
+            raise ValueError(
+                "`permutations` must be at least 1 / `alpha`, or no boundary can be found"
+            )
         if self.kind != "permutation" and self.shape == PowerShape(power=0):
             raise ValueError("a spending function needs a `power` above 0")
         return self
@@ -57,10 +66,14 @@ class Analysis(Section):
         raw = dict(raw)
         if "direction" in raw:
             if not isinstance(raw.get("boundary"), dict) or "direction" in raw["boundary"]:
-                raise ValueError("`direction` needs a `boundary`, and is given once: beside it or inside it")
+                raise ValueError(
+                    "`direction` needs a `boundary`, and is given once: beside it or inside it"
+                )
             raw["boundary"] = {**raw["boundary"], "direction": raw.pop("direction")}
         if isinstance(raw.get("subgroup"), dict):
-            raw["subgroup"] = {k: v if isinstance(v, list) else [v] for k, v in raw["subgroup"].items()}
+            raw["subgroup"] = {
+                k: v if isinstance(v, list) else [v] for k, v in raw["subgroup"].items()
+            }
         return raw
 
     def faults(self, start: date, covariates: Mapping[str, Covariate]) -> Iterator[str]:
@@ -100,7 +113,11 @@ class CoxOptions(HazardOptions):
     @model_validator(mode="before")
     @classmethod
     def _score_strata_adjust_by_themselves(cls, raw: Any) -> Any:
-        return {"adjust": "none", **raw} if isinstance(raw, dict) and raw.get("stratify") == "ps" else raw
+        return (
+            {"adjust": "none", **raw}
+            if isinstance(raw, dict) and raw.get("stratify") == "ps"
+            else raw
+        )
 
 
 class SiteMetaOptions(HazardOptions):
@@ -163,7 +180,9 @@ class ScoreOptions(Analysis):
         if self.forms_sets and self.historical and self.estimation == "lookwise":
             raise ValueError("a score fitted on a `historical` period cannot also be `lookwise`")
         if self.boundary and self.boundary.strata:
-            raise ValueError(f"`boundary.strata` does not apply: `{self.method}` does not use the boundary's strata")
+            raise ValueError(
+                f"`boundary.strata` does not apply: `{self.method}` does not use the boundary's strata"
+            )
         return self
 
     def faults(self, start: date, covariates: Mapping[str, Covariate]) -> Iterator[str]:
@@ -210,7 +229,10 @@ _MATCHING_KEYS = ("score", "estimation", "ratio", "fixed_ratio", "caliper", "exa
 class MaxSprtOptions(MatchingOptions):
     method: Literal["maxsprt"]
     model: Literal["poisson", "binomial"] = "poisson"
-    rates: Annotated[list[Rate], Field(min_length=1, max_length=10_000), BeforeValidator(_one_rate)] | None = None
+    rates: (
+        Annotated[list[Rate], Field(min_length=1, max_length=10_000), BeforeValidator(_one_rate)]
+        | None
+    ) = None
 
     @property
     def forms_sets(self) -> bool:
@@ -219,14 +241,18 @@ class MaxSprtOptions(MatchingOptions):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.boundary and self.boundary.kind != "exact":
-            raise ValueError("`maxsprt` computes exact critical values; write `boundary: {kind: exact}`")
+            raise ValueError(
+                "`maxsprt` computes exact critical values; write `boundary: {kind: exact}`"
+            )
         if self.forms_sets:
             if self.rates:
                 raise ValueError("`rates` is for `model: poisson`")
         elif given := [key for key in _MATCHING_KEYS if key in self.model_fields_set]:
             raise ValueError(f"`{given[0]}` is for matched sets; add `model: binomial`")
         elif (self.rates is None) == (self.historical is None):
-            raise ValueError("give either `rates` or `historical`, or else `model: binomial` to use matched sets")
+            raise ValueError(
+                "give either `rates` or `historical`, or else `model: binomial` to use matched sets"
+            )
         return self
 
     @model_serializer(mode="wrap")
@@ -237,7 +263,9 @@ class MaxSprtOptions(MatchingOptions):
 
     def faults(self, start: date, covariates: Mapping[str, Covariate]) -> Iterator[str]:
         yield from super().faults(start, covariates)
-        for name, levels in (item for rate in self.rates or [] for item in rate.where.items() if item[0] != "site"):
+        for name, levels in (
+            item for rate in self.rates or [] for item in rate.where.items() if item[0] != "site"
+        ):
             if name not in covariates:
                 yield f"`rates` names `{name}`, which is not a covariate; {hint(name, [*covariates, 'site'])}"
             elif known := covariates[name].level_labels():
@@ -248,7 +276,9 @@ class MaxSprtOptions(MatchingOptions):
 def _fits_the_study(analysis: Analysis, info: ValidationInfo) -> Analysis:
     """`info.data` has the study's earlier sections, where they are valid."""
     study = info.data or {}
-    if {"start", "covariates"} <= study.keys() and (faults := [*analysis.faults(study["start"], study["covariates"])]):
+    if {"start", "covariates"} <= study.keys() and (
+        faults := [*analysis.faults(study["start"], study["covariates"])]
+    ):
         raise ValueError("\n".join(faults))
     poisson = isinstance(analysis, MaxSprtOptions) and not analysis.forms_sets
     if poisson and analysis.boundary and "looks" in study and study["looks"].max_events:

@@ -13,7 +13,9 @@ from sentinel_spark.study import limits
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
+    )
 
 
 def _readable(text: str) -> str:
@@ -47,7 +49,9 @@ def _ordered(window: tuple[int | None, int]) -> tuple[int | None, int]:
     if window[0] is not None and window[0] > window[1]:
         raise ValueError("the first day must not come after the last")
     if window[1] > 0:
-        raise ValueError("must end on or before day 0: what happens after entry cannot define a person at entry")
+        raise ValueError(
+            "must end on or before day 0: what happens after entry cannot define a person at entry"
+        )
     return window
 
 

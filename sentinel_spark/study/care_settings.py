@@ -10,14 +10,25 @@ from sentinel_spark.study.base import listed
 # The five of the SCDM, then those that PCORnet adds.
 Setting = Literal["AV", "ED", "IP", "IS", "OA", "EI", "OS", "IC", "TH"]
 Settings = Annotated[
-    list[Annotated[Setting, BeforeValidator(lambda raw: raw.strip().upper() if isinstance(raw, str) else raw)]],
+    list[
+        Annotated[
+            Setting,
+            BeforeValidator(lambda raw: raw.strip().upper() if isinstance(raw, str) else raw),
+        ]
+    ],
     Field(min_length=1),
     BeforeValidator(listed),
     AfterValidator(lambda settings: sorted(set(settings))),
 ]
 _ANY_SETTING = ("**", "AA")
 _ANY_POSITION = ("", "*", "A")
-_POSITIONS = {"P": "principal", "S": "secondary", "X": "unclassified", ".": "missing", "_": "missing"}
+_POSITIONS = {
+    "P": "principal",
+    "S": "secondary",
+    "X": "unclassified",
+    ".": "missing",
+    "_": "missing",
+}
 _NO_POSITION = "The position of a diagnosis (PDX) is not read, so this cannot be honoured"
 
 
@@ -26,9 +37,16 @@ def listed_settings(cell: str) -> tuple[str, ...]:
     tokens = re.findall(r"""[^\s,;'"\u2018\u2019\u201c\u201d]+""", cell.upper())
     if {"*", "ANY", "ALL"} & set(tokens):
         return ()
-    pairs = [(token[at : at + 2], token[at + 2 : at + 3]) for token in tokens for at in range(0, len(token), 3)]
+    pairs = [
+        (token[at : at + 2], token[at + 2 : at + 3])
+        for token in tokens
+        for at in range(0, len(token), 3)
+    ]
     for setting, position in pairs:
-        if setting not in (*get_args(Setting), *_ANY_SETTING) or position not in (*_ANY_POSITION, *_POSITIONS):
+        if setting not in (*get_args(Setting), *_ANY_SETTING) or position not in (
+            *_ANY_POSITION,
+            *_POSITIONS,
+        ):
             raise ValueError(f"`{cell[:40]}` is not a list of care settings such as IP* ED*")
     whole = {setting for setting, position in pairs if position in _ANY_POSITION}
     if whole & set(_ANY_SETTING):

@@ -22,7 +22,10 @@ from sentinel_spark.study.layouts import LAYOUTS
 from sentinel_spark.study.looks import Looks
 from sentinel_spark.study.patterns import OMOP
 
-_FOLLOW_UP = {"window": "a risk `window`", "time_to_event": "time to event (`on_treatment` or `max_days`)"}
+_FOLLOW_UP = {
+    "window": "a risk `window`",
+    "time_to_event": "time to event (`on_treatment` or `max_days`)",
+}
 
 
 @dataclass
@@ -50,7 +53,12 @@ class Sections:
 
 
 def cross_check(study: Sections) -> list[str]:
-    scores = [part for own in study.covariates.values() if own.score for part in own.score.conditions.values()]
+    scores = [
+        part
+        for own in study.covariates.values()
+        if own.score
+        for part in own.score.conditions.values()
+    ]
     if sum(codes.size() for codes in (*study.codes.values(), *scores)) > limits.CODES_IN_STUDY:
         return [f"codes: the study has more than the limit of {limits.CODES_IN_STUDY:,} codes"]
     checks = (_data_model, _sites, _columns, _looks, _code_sets, _arms, _covariates, _analyses)
@@ -62,7 +70,9 @@ def _data_model(study: Sections) -> Iterator[str]:
         yield "cohort: is required with claims data, to name `exposed`, `comparator` and `outcome`"
     if study.data and not study.claims:
         unused = [key for key in ("codes", "cohort") if study.raw.get(key)]
-        unused += ["follow_up.on_treatment"] if study.follow_up and study.follow_up.on_treatment else []
+        unused += (
+            ["follow_up.on_treatment"] if study.follow_up and study.follow_up.on_treatment else []
+        )
         for name, covariate in study.covariates.items():
             keys = ("codes", "encounters", "score", "unit")
             unused += [f"covariates.{name}.{key}" for key in keys if getattr(covariate, key)]
@@ -84,10 +94,16 @@ def _sites(study: Sections) -> Iterator[str]:
 def _columns(study: Sections) -> Iterator[str]:
     if not study.data:
         return
-    owners = {"data": study.data} | {f"data.sites.{name}": site for name, site in study.data.sites.items()}
+    owners = {"data": study.data} | {
+        f"data.sites.{name}": site for name, site in study.data.sites.items()
+    }
     for where, owner in owners.items():
         model = owner.model or study.data.model
-        known = [*COHORT_COLUMNS, *study.names("covariates")] if model == "cohort" else list(LAYOUTS[model])
+        known = (
+            [*COHORT_COLUMNS, *study.names("covariates")]
+            if model == "cohort"
+            else list(LAYOUTS[model])
+        )
         yield from _unknown(f"{where}.columns", owner.columns or {}, known)
         for key, target in (owner.columns or {}).items():
             several = isinstance(target, Drawn) and (len(target.names) > 1 or target.first_of)
@@ -96,9 +112,14 @@ def _columns(study: Sections) -> Iterator[str]:
             elif isinstance(target, Drawn) and model != "cohort":
                 yield f"{where}.columns.{key}: `values` belongs under one of the table's columns"
             elif isinstance(target, dict) and key.lower() in known:
-                yield from _unknown(f"{where}.columns.{key}", target, ["table", *LAYOUTS[model][key.lower()]])
+                yield from _unknown(
+                    f"{where}.columns.{key}", target, ["table", *LAYOUTS[model][key.lower()]]
+                )
                 yield from list_faults(f"{where}.columns.{key}", target)
-                if any(name.lower() == "table" and not isinstance(to, str) for name, to in target.items()):
+                if any(
+                    name.lower() == "table" and not isinstance(to, str)
+                    for name, to in target.items()
+                ):
                     yield f"{where}.columns.{key}.table: must be the name of a table"
 
 
@@ -124,7 +145,9 @@ def _looks(study: Sections) -> Iterator[str]:
         for site, look in study.data.first_look.items():
             if look > max(looks):
                 yield f"data.first_look.{site}: the last look is number {max(looks)}"
-        if study.data.sites and all(study.data.first_look.get(site, 1) > min(looks) for site in study.data.sites):
+        if study.data.sites and all(
+            study.data.first_look.get(site, 1) > min(looks) for site in study.data.sites
+        ):
             yield "data.first_look: at least one site must take part in the first look"
 
 
@@ -136,7 +159,9 @@ def _uses(study: Sections) -> Iterator[tuple[str, str]]:
         yield "cohort.outcome", rules.outcome
         yield from (("cohort.exclude", rule.codes) for rule in rules.exclude)
         yield from (("cohort.require", rule.codes) for rule in rules.require)
-    yield from ((f"covariates.{name}", own.codes) for name, own in study.covariates.items() if own.codes)
+    yield from (
+        (f"covariates.{name}", own.codes) for name, own in study.covariates.items() if own.codes
+    )
 
 
 def _unmatchable(study: Sections, codes: Codes) -> str | None:
@@ -146,7 +171,11 @@ def _unmatchable(study: Sections, codes: Codes) -> str | None:
     usable = {OMOP if code_type == OMOP else "scdm" for _, code_type, _ in codes.lists()}
     for name in study.data.sites:
         if (model := study.data.site(name).model) not in usable:
-            needs = "concept ids under the code type `omop`" if model == OMOP else "codes of a type other than `omop`"
+            needs = (
+                "concept ids under the code type `omop`"
+                if model == OMOP
+                else "codes of a type other than `omop`"
+            )
             return f"has no codes for the {str(model).upper()} site `{name}`, which needs {needs}"
     return None
 
@@ -162,7 +191,11 @@ def _code_sets(study: Sections) -> Iterator[str]:
             yield f"codes.{name}: {reason}"
     for name, covariate in study.covariates.items():
         conditions = covariate.score.conditions if covariate.score else {}
-        reasons = (f"`{key}` {why}" for key, codes in conditions.items() if (why := _unmatchable(study, codes)))
+        reasons = (
+            f"`{key}` {why}"
+            for key, codes in conditions.items()
+            if (why := _unmatchable(study, codes))
+        )
         if reason := next(reasons, None):
             yield f"covariates.{name}.score: the condition {reason}; give the score in a file that has them"
 
@@ -189,7 +222,9 @@ def overlaps(
             continue
         parts: list[Codes] = list(covariate.score.conditions.values()) if covariate.score else []
         parts += [codes[covariate.codes]] if covariate.codes in codes else []
-        if code := next(filter(None, (shared(a, b) for a, b in product(parts, drugs.values()))), None):
+        if code := next(
+            filter(None, (shared(a, b) for a, b in product(parts, drugs.values()))), None
+        ):
             yield f"covariates.{name}: holds the study drug ({code}) and reaches day 0; end its `window` on day -1"
 
 
@@ -203,8 +238,16 @@ def _arms(study: Sections) -> Iterator[str]:
     if rules.enrollment.days_before == 0:
         owners: list[tuple[str, Any]] = [("cohort.exclude", rule) for rule in rules.exclude]
         owners += [("cohort.require", rule) for rule in rules.require]
-        owners += [(f"covariates.{n}", c) for n, c in study.covariates.items() if c.codes or c.encounters or c.score]
-        yield from (f"{where}: needs a `window`, since `days_before` is 0" for where, own in owners if not own.window)
+        owners += [
+            (f"covariates.{n}", c)
+            for n, c in study.covariates.items()
+            if c.codes or c.encounters or c.score
+        ]
+        yield from (
+            f"{where}: needs a `window`, since `days_before` is 0"
+            for where, own in owners
+            if not own.window
+        )
 
 
 def _covariates(study: Sections) -> Iterator[str]:
@@ -250,4 +293,8 @@ def _subgroup(study: Sections, name: str, levels: list[str]) -> str | None:
     else:
         return None
     unknown = [level for level in levels if level not in known]
-    return f"`{name}` has no level `{unknown[0]}`; its levels are {', '.join(known)}" if unknown else None
+    return (
+        f"`{name}` has no level `{unknown[0]}`; its levels are {', '.join(known)}"
+        if unknown
+        else None
+    )

@@ -21,7 +21,9 @@ _SHOWN_FAULTS = 10
 def read_bytes(path: Path, limit: int) -> bytes:
     try:
         if not path.is_file():
-            raise InputError("it is a folder, not a file" if path.is_dir() else "there is no such file")
+            raise InputError(
+                "it is a folder, not a file" if path.is_dir() else "there is no such file"
+            )
         with path.open("rb") as file:
             data = file.read(limit + 1)
     except OSError as error:
@@ -65,12 +67,19 @@ def read_codes(
         raise InputError(f"{path}: {error}") from None
     if faults:
         raise InputError(
-            summarise([f"{path.name}, {_where(table.unit, lines)}: {why}" for why, lines in faults.items()])
+            summarise(
+                [
+                    f"{path.name}, {_where(table.unit, lines)}: {why}"
+                    for why, lines in faults.items()
+                ]
+            )
         )
     found.rows = _excluded_in_every_domain(found.rows)
     found.narrowed |= any(row.settings or row.code != unmarked(row.code) for row in found.rows)
     found.narrowed |= OMOP in layout.codes.values()
-    found.notes += _unread_columns(rows, layout, {place for place in others.values() if place is not None})
+    found.notes += _unread_columns(
+        rows, layout, {place for place in others.values() if place is not None}
+    )
     found.notes = [Note(f"{path.name}: {note.text}", note.needs_decision) for note in found.notes]
     return found
 
@@ -79,7 +88,9 @@ def _where(unit: str, lines: list[int]) -> str:
     return f"{unit} {lines[0]}" + (f" and {len(lines) - 1:,} more" if len(lines) > 1 else "")
 
 
-def _other_places(layout: Layout, required: tuple[str, ...], optional: tuple[str, ...]) -> dict[str, int | None]:
+def _other_places(
+    layout: Layout, required: tuple[str, ...], optional: tuple[str, ...]
+) -> dict[str, int | None]:
     places = {name: place_of(layout.header, name) for name in required + optional}
     if missing := [name for name in required if places[name] is None]:
         raise InputError(f"it has no column {', '.join(missing)}")
@@ -90,7 +101,12 @@ def _settle_code_type(rows: list[Row], layout: Layout, source: ListSource) -> No
     # A column called Type may be about something else, such as brand or generic.
     place = layout.places.get("code_type")
     called_type = place is not None and name_key(layout.name(place)) == "type"
-    if source.code_type and place is not None and called_type and not any(map(known_type, distinct(rows, place))):
+    if (
+        source.code_type
+        and place is not None
+        and called_type
+        and not any(map(known_type, distinct(rows, place)))
+    ):
         del layout.places["code_type"]
     if "code_type" in layout.places or None not in layout.codes.values():
         return
@@ -107,7 +123,9 @@ def _read_rows(
     """Adds the rows to `found`. Returns each fault with its lines."""
     faults: dict[str, list[int]] = {}
     for line, cells in rows:
-        texts = {name: "" if place is None else cell_text(cells[place]) for name, place in others.items()}
+        texts = {
+            name: "" if place is None else cell_text(cells[place]) for name, place in others.items()
+        }
         try:
             found.rows += reader.read(line, cells, texts)
         except ValueError as error:
@@ -117,15 +135,29 @@ def _read_rows(
     return faults
 
 
-def _require_clear_meaning(rows: list[Row], layout: Layout, source: ListSource, found: CodeList) -> None:
+def _require_clear_meaning(
+    rows: list[Row], layout: Layout, source: ListSource, found: CodeList
+) -> None:
     if all(is_excluded(row.code) for row in found.rows):
-        raise InputError("none of its codes is left to match" if rows else "it has no codes below its header")
+        raise InputError(
+            "none of its codes is left to match" if rows else "it has no codes below its header"
+        )
     group = layout.places.get("group")
-    if group is not None and any(is_excluded(row.code) for row in found.rows) and len(distinct(rows, group)) > 1:
-        raise InputError("one concept set's exclusions would apply to the others; choose one `group`")
+    if (
+        group is not None
+        and any(is_excluded(row.code) for row in found.rows)
+        and len(distinct(rows, group)) > 1
+    ):
+        raise InputError(
+            "one concept set's exclusions would apply to the others; choose one `group`"
+        )
     spellings = source.code_type or [str(implied) for implied in layout.codes.values()]
     # Only the spelling ICD-10-CM gives a domain of itself, and says that the codes are as long as those of claims.
-    if source.prefix is None and "code_type" not in layout.places and not all(map(domains_of, spellings)):
+    if (
+        source.prefix is None
+        and "code_type" not in layout.places
+        and not all(map(domains_of, spellings))
+    ):
         diagnoses = [row.code for row in found.rows if (row.domain, row.code_type) == ("dx", "10")]
         if short := [code for code in diagnoses if re.fullmatch(r"[0-9A-Z]{3,4}", code)]:
             raise InputError(
@@ -138,7 +170,9 @@ def _excluded_in_every_domain(rows: list[CodeRow]) -> list[CodeRow]:
     """An excluded concept's descendants may lie in another domain than its own."""
     included = [row for row in rows if not is_excluded(row.code)]
     domains = sorted({row.domain for row in included if row.code_type == OMOP})
-    return included + [replace(row, domain=domain) for row in rows if is_excluded(row.code) for domain in domains]
+    return included + [
+        replace(row, domain=domain) for row in rows if is_excluded(row.code) for domain in domains
+    ]
 
 
 def _unread_columns(rows: list[Row], layout: Layout, others: set[int]) -> list[Note]:

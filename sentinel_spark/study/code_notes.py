@@ -25,7 +25,9 @@ def code_decisions(study: Study) -> list[str]:
 
 
 def _notes(study: Study) -> Iterator[Note]:
-    sets: list[tuple[str, Codes]] = [(f"codes.{name}", codes) for name, codes in study.codes.items()]
+    sets: list[tuple[str, Codes]] = [
+        (f"codes.{name}", codes) for name, codes in study.codes.items()
+    ]
     for name, covariate in study.covariates.items():
         conditions = covariate.score.conditions.values() if covariate.score else ()
         sets += [(f"covariates.{name}.score", codes) for codes in conditions]
@@ -33,7 +35,9 @@ def _notes(study: Study) -> Iterator[Note]:
         patterns = list(_patterns(codes))
         plain = [note for note in patterns if not note.needs_decision]
         if len(plain) > _SHOWN_PATTERNS:
-            plain[_SHOWN_PATTERNS:] = [Note(f"and {len(plain) - _SHOWN_PATTERNS:,} more ranges and wildcards")]
+            plain[_SHOWN_PATTERNS:] = [
+                Note(f"and {len(plain) - _SHOWN_PATTERNS:,} more ranges and wildcards")
+            ]
         for note in (*codes.notes(), *plain, *(note for note in patterns if note.needs_decision)):
             yield Note(f"{where}: {note.text}", note.needs_decision)
 
@@ -43,12 +47,17 @@ def _patterns(codes: Codes) -> Iterator[Note]:
         for code in map(unmarked, own):
             label = f"{domain} {code_type} {code}"
             if "-" in code:
-                yield Note(f"{label} takes in every code that starts {some(_runs(code), _SHOWN_RUNS)}")
+                yield Note(
+                    f"{label} takes in every code that starts {some(_runs(code), _SHOWN_RUNS)}"
+                )
             elif "*" in code.rstrip("*"):
                 ending = "any ending" if code.endswith("*") else "no further characters"
                 yield Note(f"{label} takes any one character for each * inside it, and {ending}")
             if (domain, code_type) == ("dx", "10") and (lettered := _unnamed_categories(code)):
-                yield Note(f"{label} also takes in {', '.join(lettered)}; if that is not meant, split the range", True)
+                yield Note(
+                    f"{label} also takes in {', '.join(lettered)}; if that is not meant, split the range",
+                    True,
+                )
 
 
 def _runs(code: str) -> list[str]:
@@ -57,10 +66,17 @@ def _runs(code: str) -> list[str]:
     if low.isdigit() and high.isdigit():
         return [f"{low} to {high}"]
     prefixes = (key.rstrip("*") for key in keys(code))
-    runs = [list(run) for _, run in groupby(prefixes, lambda prefix: (prefix[:-1], prefix[-1].isdigit()))]
+    runs = [
+        list(run)
+        for _, run in groupby(prefixes, lambda prefix: (prefix[:-1], prefix[-1].isdigit()))
+    ]
     return [run[0] if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs]
 
 
 def _unnamed_categories(code: str) -> list[str]:
     low, _, high = code.partition("-")
-    return [category for category in _LETTERED if high and len(low) > 2 and low[:3] < category < high[:3]]
+    return [
+        category
+        for category in _LETTERED
+        if high and len(low) > 2 and low[:3] < category < high[:3]
+    ]

@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from sentinel_spark.study.text import BLANKS
+from sentinel_spark.study.names import BLANKS
 
 DOMAINS = ("rx", "dx", "px")
 OMOP = "omop"
@@ -25,7 +25,11 @@ _SYSTEMS = [
     ("C4", "px", "CPT CPT4 2.16.840.1.113883.6.12"),
     ("C2", "px", "CPT2 CPTCATEGORYII"),
     ("C3", "px", "CPT3 CPTCATEGORYIII"),
-    ("HC", "px", "HCPCS HCPC CPT/HCPCS HCPCS/CPT HCPCSLEVELII HCPCSRELEASECODESETS 2.16.840.1.113883.6.285"),
+    (
+        "HC",
+        "px",
+        "HCPCS HCPC CPT/HCPCS HCPCS/CPT HCPCSLEVELII HCPCSRELEASECODESETS 2.16.840.1.113883.6.285",
+    ),
     ("CV", "px", "CVX 2.16.840.1.113883.12.292"),
     ("RE", "px", "REV REVENUE UBREV"),
     ("ND", "rx px", "NDC NDC9 NDC11 2.16.840.1.113883.6.69"),
@@ -33,8 +37,17 @@ _SYSTEMS = [
     ("SM", "", "SNOMED SNOMEDCT SCT 2.16.840.1.113883.6.96"),
     (OMOP, "", "OMOP"),
 ]
-SPELLINGS = {name: (ours, domains.split()) for ours, domains, names in _SYSTEMS for name in names.split()}
-_TWO_CHARACTERS = {"C4": ["px"], "C2": ["px"], "C3": ["px"], "HC": ["px"], "CV": ["px"], "ND": ["rx", "px"]}
+SPELLINGS = {
+    name: (ours, domains.split()) for ours, domains, names in _SYSTEMS for name in names.split()
+}
+_TWO_CHARACTERS = {
+    "C4": ["px"],
+    "C2": ["px"],
+    "C3": ["px"],
+    "HC": ["px"],
+    "CV": ["px"],
+    "ND": ["rx", "px"],
+}
 
 
 def _spelling(typed: str) -> str:

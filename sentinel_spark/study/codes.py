@@ -48,12 +48,16 @@ class Codes(Section):
         for typed, codes in raw.items():
             code_type, codes = normal_type(typed), listed(codes)
             if not isinstance(codes, list | tuple) or not 0 < len(codes) <= limits.CODES_IN_LIST:
-                raise ValueError(f"code type {code_type} needs a list of 1 to {limits.CODES_IN_LIST:,} codes")
+                raise ValueError(
+                    f"code type {code_type} needs a list of 1 to {limits.CODES_IN_LIST:,} codes"
+                )
             for code in codes:
                 try:
                     if type(code) not in (str, int):
                         raise ValueError("each code must be text, so that it keeps its digits")
-                    found.setdefault(code_type, set()).add(normal_code(str(code), str(info.field_name), code_type))
+                    found.setdefault(code_type, set()).add(
+                        normal_code(str(code), str(info.field_name), code_type)
+                    )
                 except ValueError as error:
                     faults.append(str(error))
         if faults:
@@ -81,7 +85,11 @@ class Codes(Section):
 
     def lists(self) -> Iterator[tuple[str, str, list[str]]]:
         """(domain, code type, codes) for each list."""
-        return ((domain, kind, codes) for domain in DOMAINS for kind, codes in getattr(self, domain).items())
+        return (
+            (domain, kind, codes)
+            for domain in DOMAINS
+            for kind, codes in getattr(self, domain).items()
+        )
 
     def size(self) -> int:
         """The number of codes, with ranges spelled out."""
@@ -95,19 +103,35 @@ class CodeSet(ListSource, Codes):
 
     @model_validator(mode="after")
     def _resolve(self, info: ValidationInfo) -> Self:
-        if self.file is None and (given := [key for key in ListSource.model_fields if getattr(self, key) is not None]):
+        if self.file is None and (
+            given := [key for key in ListSource.model_fields if getattr(self, key) is not None]
+        ):
             raise ValueError(f"`{given[0]}` says how to read a `file`, and there is none")
         found = CodeList() if self.file is None else read_codes(folder_of(info), self)
-        if any(kind == OMOP for _, kind, _ in self.lists()) and any(is_excluded(row.code) for row in found.rows):
-            raise ValueError("the file's exclusions would apply to the typed concepts too; put those in the file")
-        found.rows += [CodeRow(0, domain, kind, code) for domain, kind, codes in self.lists() for code in codes]
+        if any(kind == OMOP for _, kind, _ in self.lists()) and any(
+            is_excluded(row.code) for row in found.rows
+        ):
+            raise ValueError(
+                "the file's exclusions would apply to the typed concepts too; put those in the file"
+            )
+        found.rows += [
+            CodeRow(0, domain, kind, code) for domain, kind, codes in self.lists() for code in codes
+        ]
         resolved = resolve(found, self.settings)
-        fields = dict.fromkeys(ListSource.model_fields) | resolved.domains | {"settings": resolved.settings}
+        fields = (
+            dict.fromkeys(ListSource.model_fields)
+            | resolved.domains
+            | {"settings": resolved.settings}
+        )
         codes = self.model_copy(update=fields).with_reading(resolved)
         if not 0 < codes.size() <= limits.CODES_IN_LIST:
-            raise ValueError(f"needs 1 to {limits.CODES_IN_LIST:,} codes, under `rx`, `dx` or `px` or in a `file`")
+            raise ValueError(
+                f"needs 1 to {limits.CODES_IN_LIST:,} codes, under `rx`, `dx` or `px` or in a `file`"
+            )
         if codes.settings and not (codes.dx or codes.px):
-            raise ValueError("`settings` applies to dx and px codes; a dispensing has no care setting")
+            raise ValueError(
+                "`settings` applies to dx and px codes; a dispensing has no care setting"
+            )
         return codes
 
 

@@ -17,7 +17,9 @@ class Arm(Section):
     @classmethod
     def _one_name(cls, raw: Any) -> Any:
         if isinstance(raw, list):
-            raise ValueError("name one code set; for several products on one day write {all: [first, second]}")
+            raise ValueError(
+                "name one code set; for several products on one day write {all: [first, second]}"
+            )
         return {"all": [raw]} if isinstance(raw, str) else raw
 
     @field_validator("all")
@@ -27,7 +29,8 @@ class Arm(Section):
 
 
 Coverage = Annotated[
-    Literal["Y", "A", "U", "N"], BeforeValidator(lambda raw: raw.strip().upper() if isinstance(raw, str) else raw)
+    Literal["Y", "A", "U", "N"],
+    BeforeValidator(lambda raw: raw.strip().upper() if isinstance(raw, str) else raw),
 ]
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator
 
 from sentinel_spark.study.layouts import CODE_COLUMNS, is_date
-from sentinel_spark.study.text import BLANKS, header_key
+from sentinel_spark.study.names import BLANKS, header_key
 
 MOST_NAMES = 100
 MOST_VALUES = 1000
@@ -50,12 +50,16 @@ def _names(raw: Any, where: str) -> tuple[str, ...]:
 
 def _values(raw: Any, where: str) -> dict[str, str | None]:
     if not isinstance(raw, dict) or not 0 < len(raw) <= MOST_VALUES:
-        raise ValueError(f"`{where}` must map 1 to {MOST_VALUES:,} of your values to ours, as in {{1: M, 2: F}}")
+        raise ValueError(
+            f"`{where}` must map 1 to {MOST_VALUES:,} of your values to ours, as in {{1: M, 2: F}}"
+        )
     values: dict[str, str | None] = {}
     for theirs, ours in raw.items():
         key = "" if theirs is None else str(theirs).strip(BLANKS).upper()
         if key in values:
-            raise ValueError(f"`{where}` gives `{key}` twice; letter case and spaces around a value are ignored")
+            raise ValueError(
+                f"`{where}` gives `{key}` twice; letter case and spaces around a value are ignored"
+            )
         if not isinstance(ours, str | int | None):
             raise ValueError(f"`{where}.{key}` must be one value, or null for a missing one")
         values[key] = None if ours is None else str(ours)
@@ -91,7 +95,9 @@ def _target(raw: Any, where: str) -> Any:
     return raw
 
 
-Columns = Annotated[dict[str, Any], AfterValidator(lambda raw: {key: _target(to, key) for key, to in raw.items()})]
+Columns = Annotated[
+    dict[str, Any], AfterValidator(lambda raw: {key: _target(to, key) for key, to in raw.items()})
+]
 """Our name -> theirs, or a Drawn.
 
 For claims: table -> its name, or table -> {`table` or column -> a name, Constant or Drawn}.
@@ -101,13 +107,19 @@ For claims: table -> its name, or table -> {`table` or column -> a name, Constan
 def list_faults(where: str, columns: dict[str, Any]) -> Iterator[str]:
     """What is wrong with the lists of names that one table's mapping gives."""
     drawn = {name: target for name, target in columns.items() if isinstance(target, Drawn)}
-    codes = max((target.rows for name, target in drawn.items() if name.lower() in CODE_COLUMNS), default=1)
+    codes = max(
+        (target.rows for name, target in drawn.items() if name.lower() in CODE_COLUMNS), default=1
+    )
     for name, target in drawn.items():
         dated = is_date(name.lower())
         if target.first_of and not dated:
             yield f"{where}.{name}: `first_of` is for dates"
         elif target.rows not in (1, codes):
-            advice = "; for the first date that is not missing, write {first_of: [...]}" if dated else ""
+            advice = (
+                "; for the first date that is not missing, write {first_of: [...]}" if dated else ""
+            )
             yield f"{where}.{name}: a list is for code columns, or gives one name for each of them{advice}"
-        elif name.lower() in CODE_COLUMNS and len(set(map(header_key, target.names))) < len(target.names):
+        elif name.lower() in CODE_COLUMNS and len(set(map(header_key, target.names))) < len(
+            target.names
+        ):
             yield f"{where}.{name}: a column is listed twice"

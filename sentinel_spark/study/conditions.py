@@ -9,7 +9,11 @@ Definition = dict[str, dict[str, Any]]
 
 def condition(weight: int, icd9: str, icd10: str, replaces: str = "") -> dict[str, Any]:
     """Each code stands for itself and those below it, unless it is marked with = as exact."""
-    return {"weight": weight, "dx": {"09": _spelled_out(icd9), "10": _spelled_out(icd10)}, "replaces": replaces.split()}
+    return {
+        "weight": weight,
+        "dx": {"09": _spelled_out(icd9), "10": _spelled_out(icd10)},
+        "replaces": replaces.split(),
+    }
 
 
 def _spelled_out(codes: str) -> list[str]:
@@ -20,7 +24,9 @@ def _spelled_out(codes: str) -> list[str]:
         elif ends := re.fullmatch(r"([A-Z]?)([0-9]+)-\1([0-9]+)", code):
             # By number, unlike a study's own range: the authors' C77-C80 holds neither C7A nor C7B.
             letter, low, high = ends.groups()
-            found += [f"{letter}{number:0{len(low)}d}*" for number in range(int(low), int(high) + 1)]
+            found += [
+                f"{letter}{number:0{len(low)}d}*" for number in range(int(low), int(high) + 1)
+            ]
         else:
             found.append(f"{code}*")
     return found

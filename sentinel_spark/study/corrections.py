@@ -27,11 +27,15 @@ def corrections(accepted: Entry, new: Entry) -> list[str]:
         after = new.get("covariates", {}).get(name, {}).get("score")
         if not before or not after or before == after:
             continue
-        if _is_first_charlson(before) and after == built_in("charlson").model_dump(mode="json", exclude_defaults=True):
+        if _is_first_charlson(before) and after == built_in("charlson").model_dump(
+            mode="json", exclude_defaults=True
+        ):
             covariate["score"] = after
             found.append(f"corrected covariate {name}: {_CHARLSON}")
         else:
-            found += _corrected_sets(before["conditions"], after["conditions"], f"covariate {name}, condition ")
+            found += _corrected_sets(
+                before["conditions"], after["conditions"], f"covariate {name}, condition "
+            )
     return found
 
 
@@ -55,14 +59,20 @@ def _correction(old: Entry, new: Entry) -> str | None:
     stored = _codes(old)
     before = {_as_ndc(*code) for code in stored}
     after = _codes(new)
-    said = ["its NDCs of 9 digits, or of the types 09 and 11, now match every package"] if before != stored else []
+    said = (
+        ["its NDCs of 9 digits, or of the types 09 and 11, now match every package"]
+        if before != stored
+        else []
+    )
     if before == after and old.get("settings") == new.get("settings"):
         return "; ".join(said) or "its list is read in full, and matches the same claims"
     # Narrowing is a correction only once: from then on the stored protocol has the mark too.
     if NARROWED in old or NARROWED not in new:
         return None
     kept = {(domain, code_type, unmarked(code)) for domain, code_type, code in after}
-    widened = "settings" in old and not ("settings" in new and set(new["settings"]) <= set(old["settings"]))
+    widened = "settings" in old and not (
+        "settings" in new and set(new["settings"]) <= set(old["settings"])
+    )
     if widened or not kept <= before:
         return None
     narrowed = f"its list's groups, care settings and flags now apply, to {len(kept):,} of its {len(before):,} codes"
@@ -70,11 +80,18 @@ def _correction(old: Entry, new: Entry) -> str | None:
 
 
 def _rest(entry: Entry) -> Entry:
-    return {key: value for key, value in entry.items() if key not in (*DOMAINS, "settings", NARROWED)}
+    return {
+        key: value for key, value in entry.items() if key not in (*DOMAINS, "settings", NARROWED)
+    }
 
 
 def _codes(entry: Entry) -> set[tuple[str, str, str]]:
-    return {(domain, kind, code) for domain in DOMAINS for kind, own in entry.get(domain, {}).items() for code in own}
+    return {
+        (domain, kind, code)
+        for domain in DOMAINS
+        for kind, own in entry.get(domain, {}).items()
+        for code in own
+    }
 
 
 def _as_ndc(domain: str, code_type: str, code: str) -> tuple[str, str, str]:

@@ -12,7 +12,17 @@ from sentinel_spark.study.care_settings import Settings
 from sentinel_spark.study.scores import Score, resolve_score
 
 COHORT_COLUMNS = ("site", "person_id", "entry_date", "exposed", "event", "follow_up_days")
-RESERVED = (*COHORT_COLUMNS, "study", "look", "entry_look", "strata", "counted", "build", "n", "time")
+RESERVED = (
+    *COHORT_COLUMNS,
+    "study",
+    "look",
+    "entry_look",
+    "strata",
+    "counted",
+    "build",
+    "n",
+    "time",
+)
 MISSING_LEVEL = "(missing)"
 SEXES = ("F", "M", "A", "U")
 BUILT_IN = {"age": "age", "sex": "sex", "year": "year", "entry_year": "year"}
@@ -20,9 +30,13 @@ BUILT_IN = {"age": "age", "sex": "sex", "year": "year", "entry_year": "year"}
 
 def _identifier(name: str) -> str:
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name):
-        raise ValueError("a covariate's name is a letter, then letters, digits or _; `data.columns` maps other headers")
+        raise ValueError(
+            "a covariate's name is a letter, then letters, digits or _; `data.columns` maps other headers"
+        )
     if name.lower() in RESERVED:
-        raise ValueError(f"`{name}` is a column of the results; rename the covariate (`data.columns` maps its header)")
+        raise ValueError(
+            f"`{name}` is a column of the results; rename the covariate (`data.columns` maps its header)"
+        )
     return name
 
 
@@ -75,4 +89,8 @@ class Covariate(Section):
         if not self.cuts:
             return []
         cuts = [number_text(cut) for cut in self.cuts]
-        return [f"under {cuts[0]}", *(f"{a} to under {b}" for a, b in pairwise(cuts)), f"{cuts[-1]} and over"]
+        return [
+            f"under {cuts[0]}",
+            *(f"{a} to under {b}" for a, b in pairwise(cuts)),
+            f"{cuts[-1]} and over",
+        ]

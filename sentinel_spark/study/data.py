@@ -23,7 +23,9 @@ def is_catalog(location: str) -> bool:
 
 
 def _resolve(location: str, folder: Path, *, catalogs: bool) -> str:
-    if is_uri(location) or (catalogs and is_catalog(location) and not os.path.isdir(folder / location)):
+    if is_uri(location) or (
+        catalogs and is_catalog(location) and not os.path.isdir(folder / location)
+    ):
         return location
     return os.path.abspath(folder / os.path.expanduser(location))
 
@@ -32,7 +34,9 @@ def _encoding(name: str) -> str:
     try:
         "a".encode(name)
     except (LookupError, UnicodeError):
-        raise ValueError(f"`{name}` is not an encoding; examples are utf-8, cp1250 and shift_jis") from None
+        raise ValueError(
+            f"`{name}` is not an encoding; examples are utf-8, cp1250 and shift_jis"
+        ) from None
     return name
 
 
@@ -79,13 +83,19 @@ class Data(Site):
         claims = self.model != "cohort"
         located = [name for name, site in self.sites.items() if site.path]
         if claims and (self.path or not self.sites or len(located) < len(self.sites)):
-            raise ValueError("claims need `sites` and no `path`, as in sites: {north: claims/north}")
+            raise ValueError(
+                "claims need `sites` and no `path`, as in sites: {north: claims/north}"
+            )
         if not claims and located and (self.path or len(located) < len(self.sites)):
             raise ValueError("give one `path` for all sites, or a file for each of the `sites`")
         if not claims and not located and any(site != Site() for site in self.sites.values()):
-            raise ValueError("sites that share one `path` take no settings of their own; list their names")
+            raise ValueError(
+                "sites that share one `path` take no settings of their own; list their names"
+            )
         if any(site.model and (site.model != "cohort") != claims for site in self.sites.values()):
-            raise ValueError("a study takes claims at every site or cohort files at every site, not both")
+            raise ValueError(
+                "a study takes claims at every site or cohort files at every site, not both"
+            )
         if claims and (self.encoding or any(site.encoding for site in self.sites.values())):
             raise ValueError("`encoding` is for cohort files; that of a claims file is detected")
         if len({name.strip().casefold() for name in self.sites}) < len(self.sites):

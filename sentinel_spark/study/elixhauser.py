@@ -17,10 +17,14 @@ VAN_WALRAVEN: Definition = {
         "093.2 394-397 424 746.3-746.6 V42.2 V43.3",
         "A52.0 I05-I08 I09.1 I09.8 I34-I39 Q23.0-Q23.3 Z95.2-Z95.4",
     ),
-    "pulmonary_circulation_disorder": condition(4, "415.0 415.1 416 417.0 417.8 417.9", "I26 I27 I28.0 I28.8 I28.9"),
+    "pulmonary_circulation_disorder": condition(
+        4, "415.0 415.1 416 417.0 417.8 417.9", "I26 I27 I28.0 I28.8 I28.9"
+    ),
     "peripheral_vascular_disease": CHARLSON["peripheral_vascular_disease"] | {"weight": 2},
     "hypertension": condition(0, "401", "I10"),
-    "hypertension_with_complications": condition(0, "402-405", "I11-I13 I15", replaces="hypertension"),
+    "hypertension_with_complications": condition(
+        0, "402-405", "I11-I13 I15", replaces="hypertension"
+    ),
     "paralysis": CHARLSON["hemiplegia_or_paraplegia"] | {"weight": 7},
     "other_neurological_disorder": condition(
         6,
@@ -28,9 +32,14 @@ VAN_WALRAVEN: Definition = {
         "G10-G13 G20-G22 G25.4 G25.5 G31.2 G31.8 G31.9 G32 G35-G37 G40 G41 G93.1 G93.4 R47.0 R56",
     ),
     "chronic_pulmonary_disease": CHARLSON["chronic_pulmonary_disease"] | {"weight": 3},
-    "diabetes": condition(0, "250.0-250.3", " ".join(f"E1{kind}.{form}" for kind in "01234" for form in "019")),
+    "diabetes": condition(
+        0, "250.0-250.3", " ".join(f"E1{kind}.{form}" for kind in "01234" for form in "019")
+    ),
     "diabetes_with_complications": condition(
-        0, "250.4-250.9", "E10.2-E10.8 E11.2-E11.8 E12.2-E12.8 E13.2-E13.8 E14.2-E14.8", replaces="diabetes"
+        0,
+        "250.4-250.9",
+        "E10.2-E10.8 E11.2-E11.8 E12.2-E12.8 E13.2-E13.8 E14.2-E14.8",
+        replaces="diabetes",
     ),
     "hypothyroidism": condition(0, "240.9 243 244 246.1 246.8", "E00-E03 E89.0"),
     "renal_failure": condition(
@@ -45,12 +54,16 @@ VAN_WALRAVEN: Definition = {
         "B18 I85 I86.4 I98.2 K70 K71.1 K71.3-K71.5 K71.7 K72-K74 K76.0 K76.2-K76.9 Z94.4",
     ),
     "peptic_ulcer": condition(
-        0, "531.7 531.9 532.7 532.9 533.7 533.9 534.7 534.9", "K25.7 K25.9 K26.7 K26.9 K27.7 K27.9 K28.7 K28.9"
+        0,
+        "531.7 531.9 532.7 532.9 533.7 533.9 534.7 534.9",
+        "K25.7 K25.9 K26.7 K26.9 K27.7 K27.9 K28.7 K28.9",
     ),
     "aids": CHARLSON["aids"] | {"weight": 0},
     "lymphoma": condition(9, "200-202 203.0 238.6", "C81-C85 C88 C90.0 C90.2 C96"),
     "metastatic_tumour": condition(12, "196-199", "C77-C80", replaces="solid_tumour"),
-    "solid_tumour": condition(4, "140-172 174-195", "C00-C26 C30-C34 C37-C41 C43 C45-C58 C60-C76 C97"),
+    "solid_tumour": condition(
+        4, "140-172 174-195", "C00-C26 C30-C34 C37-C41 C43 C45-C58 C60-C76 C97"
+    ),
     "rheumatic_disease": condition(
         0,
         "446 701.0 710.0-710.4 710.8 710.9 711.2 714 719.3 720 725 728.5 728.89 729.30",
@@ -68,7 +81,11 @@ VAN_WALRAVEN: Definition = {
         "E52 F10 G62.1 I42.6 K29.2 K70.0 K70.3 K70.9 T51 Z50.2 Z71.4 Z72.1",
     ),
     "drug_abuse": condition(-7, "292 304 305.2-305.9 V65.42", "F11-F16 F18 F19 Z71.5 Z72.2"),
-    "psychosis": condition(0, "293.8 295 296.04 296.14 296.44 296.54 297 298", "F20 F22-F25 F28 F29 F30.2 F31.2 F31.5"),
-    "depression": condition(-3, "296.2 296.3 296.5 300.4 309 311", "F20.4 F31.3-F31.5 F32 F33 F34.1 F41.2 F43.2"),
+    "psychosis": condition(
+        0, "293.8 295 296.04 296.14 296.44 296.54 297 298", "F20 F22-F25 F28 F29 F30.2 F31.2 F31.5"
+    ),
+    "depression": condition(
+        -3, "296.2 296.3 296.5 300.4 309 311", "F20.4 F31.3-F31.5 F32 F33 F34.1 F41.2 F43.2"
+    ),
 }
 ELIXHAUSER: Definition = {name: own | {"weight": 1} for name, own in VAN_WALRAVEN.items()}

@@ -11,8 +11,18 @@ LAYOUTS: dict[str, dict[str, tuple[str, ...]]] = {
         "death": ("PatID", "DeathDt", "Confidence"),
     },
     "omop": {
-        "observation_period": ("person_id", "observation_period_start_date", "observation_period_end_date"),
-        "person": ("person_id", "year_of_birth", "month_of_birth", "day_of_birth", "gender_concept_id"),
+        "observation_period": (
+            "person_id",
+            "observation_period_start_date",
+            "observation_period_end_date",
+        ),
+        "person": (
+            "person_id",
+            "year_of_birth",
+            "month_of_birth",
+            "day_of_birth",
+            "gender_concept_id",
+        ),
         "drug_exposure": (
             "person_id",
             "drug_exposure_start_date",
@@ -20,14 +30,37 @@ LAYOUTS: dict[str, dict[str, tuple[str, ...]]] = {
             "drug_concept_id",
             "days_supply",
         ),
-        "visit_occurrence": ("person_id", "visit_start_date", "visit_concept_id", "visit_occurrence_id"),
-        "condition_occurrence": ("person_id", "condition_start_date", "condition_concept_id", "visit_occurrence_id"),
-        "procedure_occurrence": ("person_id", "procedure_date", "procedure_concept_id", "visit_occurrence_id"),
+        "visit_occurrence": (
+            "person_id",
+            "visit_start_date",
+            "visit_concept_id",
+            "visit_occurrence_id",
+        ),
+        "condition_occurrence": (
+            "person_id",
+            "condition_start_date",
+            "condition_concept_id",
+            "visit_occurrence_id",
+        ),
+        "procedure_occurrence": (
+            "person_id",
+            "procedure_date",
+            "procedure_concept_id",
+            "visit_occurrence_id",
+        ),
         "death": ("person_id", "death_date"),
         "concept_ancestor": ("ancestor_concept_id", "descendant_concept_id"),
     },
 }
-CODE_COLUMNS = ("dx", "px", "rx", "ndc", "condition_concept_id", "procedure_concept_id", "drug_concept_id")
+CODE_COLUMNS = (
+    "dx",
+    "px",
+    "rx",
+    "ndc",
+    "condition_concept_id",
+    "procedure_concept_id",
+    "drug_concept_id",
+)
 
 
 def is_date(column: str) -> bool:

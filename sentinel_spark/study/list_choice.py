@@ -23,8 +23,14 @@ def _as_typed(code_type: str) -> str:
 
 
 Texts = Annotated[list[Text], Field(min_length=1), BeforeValidator(listed)]
-Domains = Annotated[list[Annotated[str, AfterValidator(normal_domain)]], Field(min_length=1), BeforeValidator(listed)]
-CodeTypes = Annotated[list[Annotated[str, AfterValidator(_as_typed)]], Field(min_length=1), BeforeValidator(listed)]
+Domains = Annotated[
+    list[Annotated[str, AfterValidator(normal_domain)]],
+    Field(min_length=1),
+    BeforeValidator(listed),
+]
+CodeTypes = Annotated[
+    list[Annotated[str, AfterValidator(_as_typed)]], Field(min_length=1), BeforeValidator(listed)
+]
 
 
 class ListSource(Section):
@@ -56,7 +62,11 @@ def under_headings(rows: list[Row], layout: Layout, found: CodeList) -> list[Row
     def heading(cells: list[Any]) -> str | None:
         first, *others = filter(None, map(cell_text, cells))
         # A word, so that a code whose type was left out is refused and not taken for a heading.
-        return first if not others and re.search(r"[A-Za-z][a-z]{2}|^[A-Z]{3}[A-Z ]*$", first) else None
+        return (
+            first
+            if not others and re.search(r"[A-Za-z][a-z]{2}|^[A-Z]{3}[A-Z ]*$", first)
+            else None
+        )
 
     if "group" in layout.places or "code_type" not in layout.places or len(layout.header) < 2:
         return rows
@@ -72,19 +82,27 @@ def under_headings(rows: list[Row], layout: Layout, found: CodeList) -> list[Row
     layout.places["group"] = len(layout.header)
     layout.header.append("heading")
     layout.must_choose_group = True
-    found.notes.append(Note(f"{counted(len(rows) - len(kept), 'row')} of words alone taken as headings of groups"))
+    found.notes.append(
+        Note(f"{counted(len(rows) - len(kept), 'row')} of words alone taken as headings of groups")
+    )
     return kept
 
 
-def chosen_rows(rows: list[Row], layout: Layout, source: ListSource, found: CodeList, one_set: bool) -> list[Row]:
+def chosen_rows(
+    rows: list[Row], layout: Layout, source: ListSource, found: CodeList, one_set: bool
+) -> list[Row]:
     """The rows of the study's `group` that meet its `where`. With `one_set`, rows of several meanings are refused."""
     group = layout.places.get("group")
-    conditions = {named_place(layout.header, name): values for name, values in (source.where or {}).items()}
+    conditions = {
+        named_place(layout.header, name): values for name, values in (source.where or {}).items()
+    }
     if source.group and group is None:
         raise InputError("it has no column of groups; choose rows by another column with `where`")
     if source.group and group is not None:
         if group in conditions:
-            raise InputError(f"`group` and `where` both choose by the column {layout.name(group)}; keep one")
+            raise InputError(
+                f"`group` and `where` both choose by the column {layout.name(group)}; keep one"
+            )
         groups = distinct(rows, group)
         everything = source.group == [EVERY_GROUP] and EVERY_GROUP not in map(_value_key, groups)
         conditions = {group: groups if everything else source.group} | conditions
@@ -93,7 +111,9 @@ def chosen_rows(rows: list[Row], layout: Layout, source: ListSource, found: Code
     for place, values in conditions.items():
         kept = _matching(rows, place, values, layout.name(place))
         if len(kept) < len(rows):
-            found.notes.append(Note(f"{counted(len(rows) - len(kept), 'row')} passed over by {layout.name(place)}"))
+            found.notes.append(
+                Note(f"{counted(len(rows) - len(kept), 'row')} passed over by {layout.name(place)}")
+            )
             found.narrowed |= place in dividing or place == layout.places.get("exclude")
         rows = kept
     for place in reversed(dividing) if one_set else ():
@@ -107,7 +127,9 @@ def _matching(rows: list[Row], place: int, values: list[str], name: str) -> list
     known = set(map(_value_key, present))
     for value in values:
         if _value_key(value) not in known:
-            raise InputError(f"no chosen row has `{value}` under {name}; {hint(value, filter(None, present))}")
+            raise InputError(
+                f"no chosen row has `{value}` under {name}; {hint(value, filter(None, present))}"
+            )
     wanted = set(map(_value_key, values))
     return [row for row in rows if _value_key(row[1][place]) in wanted]
 

@@ -7,7 +7,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sentinel_spark.study.care_settings import listed_settings, require_any_position
-from sentinel_spark.study.code_types import OMOP, domains_of, known_domain, known_type, normal_domain, normal_type
+from sentinel_spark.study.code_types import (
+    OMOP,
+    domains_of,
+    known_domain,
+    known_type,
+    normal_domain,
+    normal_type,
+)
 from sentinel_spark.study.list_choice import ListSource
 from sentinel_spark.study.list_columns import Layout, name_key
 from sentinel_spark.study.list_rows import CodeRow, Note, cell_text
@@ -69,7 +76,9 @@ class RowReader:
         try:
             normal_type(own)
         except ValueError as error:
-            raise ValueError(f"{error}. To leave such rows out, list the types to keep under `code_type`") from None
+            raise ValueError(
+                f"{error}. To leave such rows out, list the types to keep under `code_type`"
+            ) from None
         return own
 
     def _domains(self, cells: list[Any], spelling: str) -> list[str]:
@@ -78,7 +87,9 @@ class RowReader:
         if asked and normal_type(spelling) == OMOP and not self._is_own_layout():
             # As in ATLAS, where the table is chosen apart from the concepts, whose descendants may be in any domain.
             if own and known_domain(own) not in asked:
-                self.tally[Note("of another domain, and so can match only through descendants", True)] += 1
+                self.tally[
+                    Note("of another domain, and so can match only through descendants", True)
+                ] += 1
             return asked
         if "domain" in self.layout.places:
             if not own:
@@ -88,7 +99,9 @@ class RowReader:
             try:
                 return [normal_domain(own)]
             except ValueError as error:
-                raise ValueError(f"{error}. Say where to look for this list's codes, as in `domain: dx`") from None
+                raise ValueError(
+                    f"{error}. Say where to look for this list's codes, as in `domain: dx`"
+                ) from None
         possible = domains_of(spelling)
         if asked:
             return [domain for domain in asked if domain in possible or not possible]
@@ -101,7 +114,11 @@ class RowReader:
 
     def _is_own_layout(self) -> bool:
         """Whether each row says for itself that it is a concept, and in which domain to look for it."""
-        return not self.source.column and OMOP not in self.layout.codes.values() and "domain" in self.layout.places
+        return (
+            not self.source.column
+            and OMOP not in self.layout.codes.values()
+            and "domain" in self.layout.places
+        )
 
     def _code(self, cells: list[Any], place: int, domain: str, spelling: str) -> tuple[str, str]:
         cell = cells[place]
@@ -113,7 +130,9 @@ class RowReader:
             # Lists call both levels of HCPCS by either name. Claims do not: level II starts with a letter.
             by_shape = "C4" if text.lstrip("='\"")[:1].isdigit() else "HC"
             if by_shape != code_type:
-                self.tally[Note(f"listed as {spelling} but taken as {by_shape}, by the first character")] += 1
+                self.tally[
+                    Note(f"listed as {spelling} but taken as {by_shape}, by the first character")
+                ] += 1
             code_type = by_shape
         _require_intact(cell, domain, code_type)
         if code_type == "CV" and spelling.upper() != "CV" and text.isdigit():
@@ -122,9 +141,13 @@ class RowReader:
         if code_type == OMOP:
             return code_type, self._concept(cells, code)
         if self.flag(cells, "exclude") and not self._chosen_by("exclude"):
-            raise ValueError("only OMOP concepts can be excluded; to leave such rows out, choose rows with `where`")
+            raise ValueError(
+                "only OMOP concepts can be excluded; to leave such rows out, choose rows with `where`"
+            )
         if self.flag(cells, "descendants") and not self.source.prefix:
-            raise ValueError("only OMOP concepts have descendants; `prefix: true` matches the codes that start so")
+            raise ValueError(
+                "only OMOP concepts have descendants; `prefix: true` matches the codes that start so"
+            )
         if self.source.prefix and domain != "rx" and "-" not in code and not code.endswith("*"):
             # The NHS pads a category that has no subdivisions, as in I10X.
             code = (re.sub(r"^([A-Z]\d\d)X$", r"\1", code) if code_type == "10" else code) + "*"
@@ -140,16 +163,25 @@ class RowReader:
         has_flag = "descendants" in self.layout.places
         alone = self.layout.concepts_alone or (has_flag and not self.flag(cells, "descendants"))
         if self.flag(cells, "mapped"):
-            self.tally[Note("marked Mapped, which adds nothing: only standard concept ids are matched")] += 1
+            self.tally[
+                Note("marked Mapped, which adds nothing: only standard concept ids are matched")
+            ] += 1
         if self.text(cells, "standard").lower() in ("n", "non-standard") and not excluded:
-            self.tally[Note("not standard, and so unlikely to match: only standard concept ids are matched", True)] += 1
+            self.tally[
+                Note(
+                    "not standard, and so unlikely to match: only standard concept ids are matched",
+                    True,
+                )
+            ] += 1
         return EXCLUDED * excluded + ALONE * alone + concept
 
     def _settings(self, cells: list[Any], domain: str) -> tuple[str, ...]:
         cell = self.text(cells, "settings")
         if domain == "rx":
             if cell.strip("*'\" "):
-                self.tally[Note("of dispensings with a care setting, which a dispensing does not have")] += 1
+                self.tally[
+                    Note("of dispensings with a care setting, which a dispensing does not have")
+                ] += 1
             return ()
         purpose = "settings"
         try:
@@ -157,13 +189,20 @@ class RowReader:
             purpose = "position"
             require_any_position(self.text(cells, purpose))
         except ValueError as error:
-            raise ValueError(f"under {self.layout.name(self.layout.places[purpose])}, {error}") from None
+            raise ValueError(
+                f"under {self.layout.name(self.layout.places[purpose])}, {error}"
+            ) from None
         return settings
 
 
 def is_ndc_length(domain: str, code_type: str, code: str) -> bool:
     """Whether a drug's code type, 09 or 11, only gives the number of digits in its NDC."""
-    return domain == "rx" and code_type in ("09", "11") and code.isdigit() and len(code) == int(code_type)
+    return (
+        domain == "rx"
+        and code_type in ("09", "11")
+        and code.isdigit()
+        and len(code) == int(code_type)
+    )
 
 
 def _require_intact(cell: Any, domain: str, code_type: str) -> None:
@@ -177,6 +216,10 @@ def _require_intact(cell: Any, domain: str, code_type: str) -> None:
     text = cell_text(cell)
     digits = len(text.replace(".", ""))
     if code_type == "09" and digits < (5 if domain == "dx" else 4):
-        raise ValueError(f"`{text}` is stored as a number, in which 250, 250.0 and 250.00 are the same. {AS_TEXT}")
+        raise ValueError(
+            f"`{text}` is stored as a number, in which 250, 250.0 and 250.00 are the same. {AS_TEXT}"
+        )
     if digits > _EXACT_DIGITS and code_type != OMOP:
-        raise ValueError(f"`{text[:40]}` is stored as a number, which keeps only {_EXACT_DIGITS} digits. {AS_TEXT}")
+        raise ValueError(
+            f"`{text[:40]}` is stored as a number, which keeps only {_EXACT_DIGITS} digits. {AS_TEXT}"
+        )

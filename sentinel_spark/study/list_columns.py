@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from sentinel_spark.errors import InputError
 from sentinel_spark.study.base import hint
 from sentinel_spark.study.code_types import OMOP
-from sentinel_spark.study.text import header_key
+from sentinel_spark.study.names import header_key
 
 # For each purpose, the names that lists give its column. Of several in one file, the first here is taken.
 _PURPOSES = {
@@ -40,7 +40,9 @@ _TRANSPORT_NAME_LENGTH = 8
 
 # Above its header, VSAC has a row such as "Code System, CPT". The header outscores it by these.
 _VSAC = "code_system_version code_system_oid"
-_HEADER = " ".join(["code ndc", *_TYPED_COLUMNS.values(), _PURPOSES["domain"], _PURPOSES["code_type"], _VSAC])
+_HEADER = " ".join(
+    ["code ndc", *_TYPED_COLUMNS.values(), _PURPOSES["domain"], _PURPOSES["code_type"], _VSAC]
+)
 HEADER_NAMES = [*_HEADER.split(), *_HEADER.replace("_", "").split()]
 
 
@@ -77,7 +79,8 @@ def places_of(header: list[str], names: str) -> list[int]:
         found += [
             place
             for place, own in enumerate(header)
-            if name_key(own) == spellings[0] or (len(own) == _TRANSPORT_NAME_LENGTH and name_key(own) == spellings[1])
+            if name_key(own) == spellings[0]
+            or (len(own) == _TRANSPORT_NAME_LENGTH and name_key(own) == spellings[1])
         ]
     return list(dict.fromkeys(found))
 
@@ -102,7 +105,11 @@ def find_layout(header: list[str], named: list[str]) -> Layout:
     for purpose, names in _PURPOSES.items():
         if found := places_of(header, names):
             places[purpose] = named_place(header, header[found[0]])
-    typed = {place: code_type for code_type, names in _TYPED_COLUMNS.items() for place in places_of(header, names)}
+    typed = {
+        place: code_type
+        for code_type, names in _TYPED_COLUMNS.items()
+        for place in places_of(header, names)
+    }
     typed |= dict.fromkeys(places_of(header, "ndc"), "NDC")
     code_places = [named_place(header, name) for name in named] or _code_places(header, typed)
 

@@ -8,9 +8,19 @@ from xml.etree import ElementTree
 from sentinel_spark.errors import InputError
 from sentinel_spark.study.list_rows import Table
 
-_CONCEPT_SET = ["Concept Set Name", "Concept ID", "Domain", "Standard Concept", "Exclude", "Descendants", "Mapped"]
+_CONCEPT_SET = [
+    "Concept Set Name",
+    "Concept ID",
+    "Domain",
+    "Standard Concept",
+    "Exclude",
+    "Descendants",
+    "Mapped",
+]
 _VALUE_SET = ["Value Set Name", "Code", "Code System"]
-_NEITHER = "it is neither an ATLAS concept set, whose `items` each have a `concept`, nor a FHIR ValueSet"
+_NEITHER = (
+    "it is neither an ATLAS concept set, whose `items` each have a `concept`, nor a FHIR ValueSet"
+)
 
 
 def _table(header: list[str], rows: Iterator[list[Any]]) -> Table:
@@ -37,16 +47,29 @@ def _concept_sets(document: Any, name: str = "") -> Iterator[list[Any]]:
         for part in document:
             yield from _concept_sets(part, name)
     elif "concept" in document:
-        concept = {key.replace("_", "").lower(): value for key, value in document["concept"].items()}
-        flags = [document.get(flag, False) for flag in ("isExcluded", "includeDescendants", "includeMapped")]
-        yield [name, concept["conceptid"], concept.get("domainid"), concept.get("standardconcept"), *flags]
+        concept = {
+            key.replace("_", "").lower(): value for key, value in document["concept"].items()
+        }
+        flags = [
+            document.get(flag, False)
+            for flag in ("isExcluded", "includeDescendants", "includeMapped")
+        ]
+        yield [
+            name,
+            concept["conceptid"],
+            concept.get("domainid"),
+            concept.get("standardconcept"),
+            *flags,
+        ]
     elif "expression" in document:
         expression = document["expression"]
         # The server's copy of a cohort definition holds its expression as text.
         expression = json.loads(expression) if isinstance(expression, str) else expression
         yield from _concept_sets(expression, document.get("name", name))
     else:
-        yield from _concept_sets(document["ConceptSets" if "ConceptSets" in document else "items"], name)
+        yield from _concept_sets(
+            document["ConceptSets" if "ConceptSets" in document else "items"], name
+        )
 
 
 def _value_set(document: dict[str, Any]) -> Iterator[list[Any]]:
@@ -60,9 +83,17 @@ def _value_set(document: dict[str, Any]) -> Iterator[list[Any]]:
         yield from ([name, entry["code"], entry["system"]] for entry in entries if "code" in entry)
         return
     compose = document["compose"]
-    if compose.get("exclude") or any("concept" not in part or "valueSet" in part for part in compose["include"]):
-        raise InputError("the value set is defined by rules, not by a list of codes; export its expansion")
-    yield from ([name, entry["code"], part["system"]] for part in compose["include"] for entry in part["concept"])
+    if compose.get("exclude") or any(
+        "concept" not in part or "valueSet" in part for part in compose["include"]
+    ):
+        raise InputError(
+            "the value set is defined by rules, not by a list of codes; export its expansion"
+        )
+    yield from (
+        [name, entry["code"], part["system"]]
+        for part in compose["include"]
+        for entry in part["concept"]
+    )
 
 
 def _nested(holder: dict[str, Any]) -> Iterator[dict[str, Any]]:
@@ -83,7 +114,11 @@ def xml_table(text: str) -> Table:
     if not value_sets:
         raise InputError("it is XML, but not a value set in the SVS format")
     rows = (
-        [own.get("displayName"), concept.get("code"), concept.get("codeSystemName") or concept.get("codeSystem")]
+        [
+            own.get("displayName"),
+            concept.get("code"),
+            concept.get("codeSystemName") or concept.get("codeSystem"),
+        ]
         for own in value_sets
         for concept in own.iterfind("{*}ConceptList/{*}Concept")
     )

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from sentinel_spark.study.text import BLANKS
+from sentinel_spark.study.names import BLANKS
 
 _SHOWN = 8
 

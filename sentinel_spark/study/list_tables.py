@@ -10,11 +10,11 @@ from functools import partial
 from typing import Any
 
 from sentinel_spark.errors import InputError
+from sentinel_spark.inputs.text import below, decode, find_header, is_workbook, read_workbook
 from sentinel_spark.study import limits
 from sentinel_spark.study.base import hint
 from sentinel_spark.study.list_documents import json_table, xml_table
 from sentinel_spark.study.list_rows import Table, cell_text
-from sentinel_spark.study.text import below, decode, find_header, is_workbook, read_workbook
 
 _TRANSPORT = b"HEADER RECORD*******LIB"
 _TRANSPORT_MEMBER = b"HEADER RECORD*******MEMB"
@@ -36,7 +36,9 @@ def read_table(data: bytes, wanted: Collection[str], sheet: str | None) -> Table
     """`wanted` are the names by which a header is told from the titles above it."""
     if is_workbook(data):
         if (member := _atlas_member(data)) is None:
-            header, rows = read_workbook(data, wanted, 4 * limits.CODE_FILE_BYTES, partial(_sheets, sheet))
+            header, rows = read_workbook(
+                data, wanted, 4 * limits.CODE_FILE_BYTES, partial(_sheets, sheet)
+            )
             return Table(header.names, list(enumerate(rows, header.line + 2)))
         data = member
     if sheet is not None:
@@ -52,7 +54,11 @@ def read_table(data: bytes, wanted: Collection[str], sheet: str | None) -> Table
 
 
 def _sheets(asked: str | None, titles: list[str]) -> list[str]:
-    chosen = [title for title in titles if title.strip().casefold() == (asked or _VSAC_SHEET).strip().casefold()]
+    chosen = [
+        title
+        for title in titles
+        if title.strip().casefold() == (asked or _VSAC_SHEET).strip().casefold()
+    ]
     if asked and not chosen:
         raise InputError(f"it has no sheet `{asked}`; {hint(asked, titles)}")
     return chosen or titles
@@ -68,7 +74,9 @@ def _atlas_member(data: bytes) -> bytes | None:
             raise InputError(f"it unpacks to more than {limits.CODE_FILE_BYTES // 10**6} MB")
         return archive.read(_ATLAS_MEMBER)
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, UnicodeError):
-        raise InputError("it is not a readable .xlsx workbook or zip; save it again as .xlsx or CSV") from None
+        raise InputError(
+            "it is not a readable .xlsx workbook or zip; save it again as .xlsx or CSV"
+        ) from None
 
 
 def _sas_table(data: bytes) -> Table:
@@ -83,7 +91,12 @@ def _sas_table(data: bytes) -> Table:
     read = pyreadstat.read_xport if transport else pyreadstat.read_sas7bdat
     try:
         # Codes are ASCII, and Latin-1 reads any description.
-        columns, _ = read(io.BytesIO(data), encoding="latin1", output_format="dict", disable_datetime_conversion=True)
+        columns, _ = read(
+            io.BytesIO(data),
+            encoding="latin1",
+            output_format="dict",
+            disable_datetime_conversion=True,
+        )
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError, OverflowError):
         raise InputError("it is not a readable SAS file; copy or export it again") from None
     rows = (list(row) for row in zip(*columns.values(), strict=True))
@@ -92,13 +105,20 @@ def _sas_table(data: bytes) -> Table:
 
 def _cdc_table(text: str) -> Table | None:
     lines = re.split(r"\r\n|\r|\n", text)
-    header = next((names.split() for first, names in _CDC_FILES.items() if re.fullmatch(first, lines[0])), None)
+    header = next(
+        (names.split() for first, names in _CDC_FILES.items() if re.fullmatch(first, lines[0])),
+        None,
+    )
     if header is None:
         return None
-    rows: list[tuple[int, list[Any]]] = [(n, line.split("|")) for n, line in enumerate(lines, 1) if line.strip()]
+    rows: list[tuple[int, list[Any]]] = [
+        (n, line.split("|")) for n, line in enumerate(lines, 1) if line.strip()
+    ]
     for number, row in rows:
         if len(row) != len(header):
-            raise InputError(f"line {number} does not have the {len(header)} fields of the first line")
+            raise InputError(
+                f"line {number} does not have the {len(header)} fields of the first line"
+            )
     return Table(header, rows)
 
 
@@ -106,16 +126,25 @@ def _delimited_table(text: str, wanted: Collection[str]) -> Table:
     try:
         header = find_header(text, wanted)
     except InputError:
-        raise InputError("no header row with a column of codes was found; name that column with `column`") from None
+        raise InputError(
+            "no header row with a column of codes was found; name that column with `column`"
+        ) from None
     body = io.StringIO(below(text, header), newline=None)
     # Strict, because an unclosed quote would otherwise swallow the codes after it.
-    reader = csv.reader(_tidy(body, header.separator), delimiter=header.separator, skipinitialspace=True, strict=True)
+    reader = csv.reader(
+        _tidy(body, header.separator),
+        delimiter=header.separator,
+        skipinitialspace=True,
+        strict=True,
+    )
     rows: list[tuple[int, list[Any]]] = []
     line = header.line + 1
     try:
         for line, row in enumerate(reader, header.line + 2):
             if any(cell_text(cell) for cell in row[len(header.names) :]):
-                raise InputError(f"line {line} has more fields than the header; put quotes around text with separators")
+                raise InputError(
+                    f"line {line} has more fields than the header; put quotes around text with separators"
+                )
             rows.append((line, row))
     except csv.Error:
         raise InputError(f"the quotes on line {line + 1} are not closed properly") from None

@@ -12,7 +12,9 @@ MAX_LOOKS = 500
 
 
 class Looks(Section):
-    days: list[Annotated[int, Field(ge=1, le=73_000)]] | None = Field(None, min_length=1, max_length=MAX_LOOKS)
+    days: list[Annotated[int, Field(ge=1, le=73_000)]] | None = Field(
+        None, min_length=1, max_length=MAX_LOOKS
+    )
     dates: list[date] | None = Field(None, min_length=1, max_length=MAX_LOOKS)
     max_sample_size: int | None = Field(None, ge=1, le=1_000_000_000)
     max_events: int | None = Field(None, ge=1, le=1_000_000_000)
@@ -29,17 +31,23 @@ class Looks(Section):
         if (self.days is None) == (self.dates is None):
             raise ValueError("give either `days` or `dates`")
         if not (self.max_sample_size or self.max_events):
-            raise ValueError("give `max_sample_size`, or `max_events` to count information in events")
+            raise ValueError(
+                "give `max_sample_size`, or `max_events` to count information in events"
+            )
         plan = self.days or [day.toordinal() for day in self.dates or []]
         if any(a >= b for a, b in pairwise(plan)):
             raise ValueError("each look must come after the one before it")
         if sizes := self.expected_sizes:
             if len(sizes) != len(plan) or sizes != sorted(sizes):
-                raise ValueError(f"`expected_sizes` needs {len(plan)} cumulative sizes, one for each look")
+                raise ValueError(
+                    f"`expected_sizes` needs {len(plan)} cumulative sizes, one for each look"
+                )
             if not self.max_events and sizes[-1] > self.maximum:
                 raise ValueError("`expected_sizes` cannot exceed `max_sample_size`")
         if max(self.skip, default=0) > len(plan) or len(set(self.skip)) == len(plan):
-            raise ValueError(f"`skip` takes look numbers from 1 to {len(plan)}, and must leave at least one look")
+            raise ValueError(
+                f"`skip` takes look numbers from 1 to {len(plan)}, and must leave at least one look"
+            )
         return self
 
     @property

@@ -89,7 +89,9 @@ def _message(error: Mapping[str, Any], holder: Any) -> str:
         return f"has more than the limit of {context['max_length']:,} entries"
     if kind == "too_short":
         return "must not be empty"
-    return _PLAIN.get(kind) or error["msg"].replace("Input should", "must").replace("String should", "must")
+    return _PLAIN.get(kind) or error["msg"].replace("Input should", "must").replace(
+        "String should", "must"
+    )
 
 
 def describe(model: type[BaseModel], failure: ValidationError) -> Iterator[str]:
@@ -101,6 +103,8 @@ def describe(model: type[BaseModel], failure: ValidationError) -> Iterator[str]:
         if not (at_branch and tuple(path) in holds_a_fault):
             messages.setdefault(tuple(path), []).append(_message(error, holder))
     for steps, texts in messages.items():
-        where = "".join(f"[{step + 1}]" if isinstance(step, int) else f".{str(step)[:60]}" for step in steps)
+        where = "".join(
+            f"[{step + 1}]" if isinstance(step, int) else f".{str(step)[:60]}" for step in steps
+        )
         for line in ", or ".join(dict.fromkeys(texts)).splitlines():
             yield f"{where.removeprefix('.')}: {line}" if where else line

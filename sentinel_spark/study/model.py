@@ -40,9 +40,9 @@ class Study(Section):
     codes: Annotated[dict[Name, CodeSet], _EMPTY_IF_NULL] = Field({}, max_length=limits.CODE_SETS)
     cohort: CohortRules | None = None
     follow_up: FollowUp
-    covariates: Annotated[dict[CovariateName, Annotated[Covariate, _EMPTY_IF_NULL]], _EMPTY_IF_NULL] = Field(
-        {}, max_length=limits.COVARIATES
-    )
+    covariates: Annotated[
+        dict[CovariateName, Annotated[Covariate, _EMPTY_IF_NULL]], _EMPTY_IF_NULL
+    ] = Field({}, max_length=limits.COVARIATES)
     looks: Looks
     analyses: dict[Name, AnyAnalysis] = Field(min_length=1, max_length=limits.ANALYSES)
 
@@ -68,7 +68,9 @@ class Study(Section):
     def require_sites(self, sites: list[str]) -> None:
         """Refuse a site that the study's own list lacks."""
         if self.data.sites and (unknown := sorted(set(sites) - set(self.data.sites))):
-            raise InputError(f"the study has no site `{unknown[0]}`; its sites are {', '.join(self.site_names)}")
+            raise InputError(
+                f"the study has no site `{unknown[0]}`; its sites are {', '.join(self.site_names)}"
+            )
 
     def site_cutoff(self, site: str, look: int) -> date:
         """The last day of complete claims that a site uses at a look."""
@@ -82,8 +84,12 @@ class Study(Section):
 
         Defaults are left out, so that a release which adds a key does not change a running study's hash.
         """
-        agreed = self.model_dump(mode="json", exclude_defaults=True, exclude={"data", "labels", "looks"})
-        agreed["looks"] = self.looks.model_dump(mode="json", exclude_defaults=True, exclude={"days", "dates"})
+        agreed = self.model_dump(
+            mode="json", exclude_defaults=True, exclude={"data", "labels", "looks"}
+        )
+        agreed["looks"] = self.looks.model_dump(
+            mode="json", exclude_defaults=True, exclude={"days", "dates"}
+        )
         every_look = self.looks.model_copy(update={"skip": []}).cutoffs(self.start)
         agreed["looks"]["dates"] = [cutoff.isoformat() for cutoff in every_look.values()]
         agreed["sites"] = self.site_names
@@ -91,5 +97,7 @@ class Study(Section):
         if isinstance(lags, int):
             lags = dict.fromkeys(self.site_names or [EVERY_SITE], lags)
         agreed["lag_days"] = {site: days for site, days in lags.items() if days}
-        agreed["first_look"] = {site: look for site, look in self.data.first_look.items() if look > 1}
+        agreed["first_look"] = {
+            site: look for site, look in self.data.first_look.items() if look > 1
+        }
         return agreed

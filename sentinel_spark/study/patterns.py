@@ -13,7 +13,7 @@ from itertools import product
 from sentinel_spark.study import limits
 from sentinel_spark.study.code_types import OMOP
 from sentinel_spark.study.code_types import normal_type as normal_type
-from sentinel_spark.study.text import BLANKS
+from sentinel_spark.study.names import BLANKS
 
 EXCLUDED = "!"
 ALONE = "="
@@ -21,7 +21,13 @@ AS_TEXT = "Import the column as text from the original source and save the list 
 _ALPHABET = string.digits + string.ascii_uppercase
 _NDC_LAYOUTS = {(4, 4, 2), (5, 3, 2), (5, 4, 1), (5, 4, 2)}
 _PRODUCT_LAYOUTS = {(4, 4), (5, 3), (5, 4)}
-_FULL_LENGTH = {("rx", "ND"): 11, ("px", "ND"): 11, ("px", "C4"): 5, ("dx", "09"): 3, ("px", "09"): 2}
+_FULL_LENGTH = {
+    ("rx", "ND"): 11,
+    ("px", "ND"): 11,
+    ("px", "C4"): 5,
+    ("dx", "09"): 3,
+    ("px", "09"): 2,
+}
 
 
 def normal_code(typed: str, domain: str, code_type: str, *, from_file: bool = False) -> str:
@@ -33,7 +39,9 @@ def normal_code(typed: str, domain: str, code_type: str, *, from_file: bool = Fa
     code = re.sub(r"""^="(.*)"$|^'(.*)$""", r"\1\2", code)
     code = re.sub("[\u2010-\u2015\u2212]", "-", code)
     if re.fullmatch(r"\d([.,]\d+)?E\+\d+|\d[.,]\d+E\d+", code):
-        raise ValueError(f"{shown} is a code that a spreadsheet turned into a number, losing digits. {AS_TEXT}")
+        raise ValueError(
+            f"{shown} is a code that a spreadsheet turned into a number, losing digits. {AS_TEXT}"
+        )
     if code_type == OMOP:
         if not re.fullmatch(r"[0-9]{1,18}", code) or not int(code):
             raise ValueError(f"{shown} is not an OMOP concept id, which is a whole number above 0")
@@ -55,13 +63,19 @@ def normal_code(typed: str, domain: str, code_type: str, *, from_file: bool = Fa
         if not is_prefix or "." in code:
             _check_zeros(code.split(".")[0], shown, domain, code_type, from_file)
         if key_count(stem) > limits.CODES_IN_RANGE:
-            raise ValueError(f"{shown} spans more than {limits.CODES_IN_RANGE:,} codes; use fewer wildcards")
+            raise ValueError(
+                f"{shown} spans more than {limits.CODES_IN_RANGE:,} codes; use fewer wildcards"
+            )
         return stem + "*" * is_prefix
     low, high = stems[0][0], stems[-1][0]
     if len(stems) > 2 or len(low) != len(high) or low > high or "*" in low + high:
-        raise ValueError(f"{shown} is not a range: that has two ends of equal length, the lower first, as in 401-405")
+        raise ValueError(
+            f"{shown} is not a range: that has two ends of equal length, the lower first, as in 401-405"
+        )
     if key_count(f"{low}-{high}") > limits.CODES_IN_RANGE:
-        raise ValueError(f"{shown} spans more than {limits.CODES_IN_RANGE:,} codes; use shorter prefixes")
+        raise ValueError(
+            f"{shown} spans more than {limits.CODES_IN_RANGE:,} codes; use shorter prefixes"
+        )
     return f"{low}-{high}"
 
 
@@ -72,8 +86,13 @@ def _stem(part: str, shown: str, code_type: str) -> tuple[str, bool]:
     stem = stem.replace(".", "")
     if code_type == "09":
         stem = stem.replace("X", "*")
-    if not re.fullmatch(r"[0-9A-Z]([0-9A-Z*]*[0-9A-Z])?", stem.rstrip("*")) or len(stem) > limits.CODE_LENGTH:
-        raise ValueError(f"{shown} is not a code: use letters, digits and dots, with no wildcard at the start")
+    if (
+        not re.fullmatch(r"[0-9A-Z]([0-9A-Z*]*[0-9A-Z])?", stem.rstrip("*"))
+        or len(stem) > limits.CODE_LENGTH
+    ):
+        raise ValueError(
+            f"{shown} is not a code: use letters, digits and dots, with no wildcard at the start"
+        )
     return stem.rstrip("*"), bool(is_prefix) or stem.endswith("*")
 
 
@@ -94,7 +113,9 @@ def _check_zeros(digits: str, shown: str, domain: str, code_type: str, from_file
             "Give all 11 digits as text, or the NDC with its hyphens, or end a prefix with *"
         )
     if lost and from_file:
-        raise ValueError(f"{shown} is too short; a spreadsheet may have dropped its leading zeros. {AS_TEXT}")
+        raise ValueError(
+            f"{shown} is too short; a spreadsheet may have dropped its leading zeros. {AS_TEXT}"
+        )
 
 
 def in_settings(code: str, settings: Sequence[str]) -> str:
@@ -150,7 +171,10 @@ def _between(low: str, high: str) -> list[str]:
     rest = len(low) - 1
     prefixes = []
     for first in _ALPHABET[_ALPHABET.index(low[0]) : _ALPHABET.index(high[0]) + 1]:
-        start, end = low[1:] if first == low[0] else "0" * rest, high[1:] if first == high[0] else "Z" * rest
+        start, end = (
+            low[1:] if first == low[0] else "0" * rest,
+            high[1:] if first == high[0] else "Z" * rest,
+        )
         whole = not start.strip("0") and not end.strip("Z")
         prefixes += [first] if whole else [first + tail for tail in _between(start, end)]
     return prefixes
@@ -172,5 +196,10 @@ def key_set(codes: Iterable[str]) -> set[str]:
 
 def shared_key(first: set[str], second: set[str]) -> str | None:
     """A key that matches a claim which both sets match."""
-    both = [key for a, b in ((first, second), (second, first)) for key in a if key in b or covering(key, b)]
+    both = [
+        key
+        for a, b in ((first, second), (second, first))
+        for key in a
+        if key in b or covering(key, b)
+    ]
     return min(both, default=None)

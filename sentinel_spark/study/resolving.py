@@ -8,7 +8,13 @@ from typing import Any
 from sentinel_spark.study import limits
 from sentinel_spark.study.code_types import OMOP
 from sentinel_spark.study.list_rows import CodeList, CodeRow, Note, counted, some
-from sentinel_spark.study.patterns import in_settings, is_bare_product, key_count, key_set, shared_key
+from sentinel_spark.study.patterns import (
+    in_settings,
+    is_bare_product,
+    key_count,
+    key_set,
+    shared_key,
+)
 
 
 @dataclass(frozen=True)
@@ -34,23 +40,36 @@ def resolve(found: CodeList, asked: Sequence[str] | None, each_code: bool = Fals
     for (domain, code_type, code), own in sorted(by_code.items()):
         apart = own if list(own) != settings else ()
         if apart and code_type == OMOP:
-            raise ValueError("OMOP concepts cannot have care settings of their own; give the whole set the same ones")
+            raise ValueError(
+                "OMOP concepts cannot have care settings of their own; give the whole set the same ones"
+            )
         domains.setdefault(domain, {}).setdefault(code_type, []).append(in_settings(code, apart))
     if len(distinct) > 1:
         _require_no_overlap(by_code)
     return Resolved(domains, settings, notes, doubtful, found.narrowed)
 
 
-def _as_products(rows: list[CodeRow], notes: list[Note]) -> tuple[list[CodeRow], list[tuple[str, str]]]:
+def _as_products(
+    rows: list[CodeRow], notes: list[Note]
+) -> tuple[list[CodeRow], list[tuple[str, str]]]:
     """The rows with each NDC of nine digits as a prefix, and those that could also be whole NDCs."""
-    products = sorted({(row.domain, row.code) for row in rows if is_bare_product(row.code, row.code_type)})
+    products = sorted(
+        {(row.domain, row.code) for row in rows if is_bare_product(row.code, row.code_type)}
+    )
     if not products:
         return rows, []
     codes = sorted({code for _, code in products})
-    notes.append(Note(f"{counted(len(codes), 'NDC')} of 9 digits taken as products, with every package: {some(codes)}"))
+    notes.append(
+        Note(
+            f"{counted(len(codes), 'NDC')} of 9 digits taken as products, with every package: {some(codes)}"
+        )
+    )
     # A number has no zero in front, so one that has kept a zero has lost none.
     doubtful = [(domain, code) for domain, code in products if not code.startswith("0")]
-    rows = [replace(row, code=row.code + "*") if is_bare_product(row.code, row.code_type) else row for row in rows]
+    rows = [
+        replace(row, code=row.code + "*") if is_bare_product(row.code, row.code_type) else row
+        for row in rows
+    ]
     return rows, doubtful
 
 
@@ -75,7 +94,10 @@ def _settings_by_code(
         by_code[domain, code_type, code] = own
         if allowed:
             limited[own] = limited.get(own, 0) + 1
-    notes += [Note(f"{counted(n, 'code')} limited by the list to {', '.join(own)}") for own, n in limited.items()]
+    notes += [
+        Note(f"{counted(n, 'code')} limited by the list to {', '.join(own)}")
+        for own, n in limited.items()
+    ]
     return by_code
 
 
@@ -86,9 +108,14 @@ def _require_no_overlap(by_code: dict[tuple[str, str, str], tuple[str, ...]]) ->
         if domain == "px":
             procedures.setdefault(code_type, {}).setdefault(own, []).append(code)
     for code_type, lists in procedures.items():
-        if sum(key_count(code) for codes in lists.values() for code in codes) > limits.CODES_IN_LIST:
+        if (
+            sum(key_count(code) for codes in lists.values() for code in codes)
+            > limits.CODES_IN_LIST
+        ):
             raise ValueError(f"has more than the limit of {limits.CODES_IN_LIST:,} codes")
         for (settings, first), (others, second) in combinations(lists.items(), 2):
             disjoint = settings and others and not set(settings) & set(others)
             if not disjoint and (key := shared_key(key_set(first), key_set(second))):
-                raise ValueError(f"px {code_type} {key} falls under two codes with different care settings; keep one")
+                raise ValueError(
+                    f"px {code_type} {key} falls under two codes with different care settings; keep one"
+                )

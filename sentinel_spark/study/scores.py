@@ -19,7 +19,12 @@ from sentinel_spark.study.messages import describe
 from sentinel_spark.study.patterns import is_excluded
 from sentinel_spark.study.resolving import resolve
 
-SCORES = {"charlson": CHARLSON, "elixhauser": ELIXHAUSER, "van_walraven": VAN_WALRAVEN, "gagne": GAGNE}
+SCORES = {
+    "charlson": CHARLSON,
+    "elixhauser": ELIXHAUSER,
+    "van_walraven": VAN_WALRAVEN,
+    "gagne": GAGNE,
+}
 
 
 class Condition(Codes):
@@ -51,10 +56,14 @@ def built_in(name: str) -> Score:
     """`elixhauser` is that score, and `elixhauser.obesity` is 1 for that condition alone."""
     score, _, condition = name.lower().partition(".")
     if score not in SCORES:
-        raise ValueError(f"there is no built-in score `{score[:50]}`; {hint(score, SCORES)} (or {{file: score.csv}})")
+        raise ValueError(
+            f"there is no built-in score `{score[:50]}`; {hint(score, SCORES)} (or {{file: score.csv}})"
+        )
     conditions = SCORES[score]
     if condition and condition not in conditions:
-        raise ValueError(f"{score} has no condition `{condition[:50]}`; {hint(condition, conditions)}")
+        raise ValueError(
+            f"{score} has no condition `{condition[:50]}`; {hint(condition, conditions)}"
+        )
     if condition:
         conditions = {condition: {"dx": conditions[condition]["dx"], "weight": 1}}
     return Score.model_validate({"conditions": dict(sorted(conditions.items()))})
@@ -78,13 +87,21 @@ def _read_score(folder: Path, source: ListSource) -> dict[str, Any]:
         replaces = sorted({row.others["replaces"].casefold() for row in own} - {""})
         for milder in replaces:
             if milder not in rows:
-                raise ValueError(f"{path.name}: `replaces` names no condition `{milder}`; {hint(milder, rows)}")
+                raise ValueError(
+                    f"{path.name}: `replaces` names no condition `{milder}`; {hint(milder, rows)}"
+                )
             if any(row.others["replaces"].casefold() == name for row in rows[milder]):
-                raise ValueError(f"{path.name}: `{name}` and `{milder}` cannot each replace the other")
+                raise ValueError(
+                    f"{path.name}: `{name}` and `{milder}` cannot each replace the other"
+                )
         if all(is_excluded(row.code) for row in own):
             raise ValueError(f"{path.name}: the condition `{name}` has only excluded concepts")
         # The file's notes are given once, with its first condition.
-        resolved = resolve(CodeList(own, [] if conditions else found.notes, found.narrowed), None, each_code=True)
-        condition = Condition.model_construct(weight=weights.pop(), replaces=replaces, **resolved.domains)
+        resolved = resolve(
+            CodeList(own, [] if conditions else found.notes, found.narrowed), None, each_code=True
+        )
+        condition = Condition.model_construct(
+            weight=weights.pop(), replaces=replaces, **resolved.domains
+        )
         conditions[name] = condition.with_reading(resolved)
     return {"conditions": conditions}

@@ -10,7 +10,14 @@ DAY = timedelta(1)
 START = date(2012, 1, 1)
 NDC = {"a": "00000000101", "a2": "00000000102", "b": "00000000202", "other": "55555000001"}
 CPT = {"mmrv": "90710", "mmr": "90707", "varicella": "90716"}
-DIAGNOSES = [("09", "9951"), ("10", "T783XXA"), ("10", "9951"), ("09", "25000"), ("09", "25040"), ("10", "I214")]
+DIAGNOSES = [
+    ("09", "9951"),
+    ("10", "T783XXA"),
+    ("10", "9951"),
+    ("09", "25000"),
+    ("09", "25040"),
+    ("10", "I214"),
+]
 SETTINGS = ["AV", "ED", "IP"]
 
 
@@ -35,9 +42,15 @@ def invent(seed: int, count: int, infants: bool = False) -> list[Person]:
 
 def _invent(rng: random.Random, name: str, infants: bool) -> Person:
     index = START + rng.randint(-20, 330) * DAY
-    age = rng.randint(350, 400) if infants else rng.choice([18, 18, 40, 64, 65]) * 365 + rng.randint(0, 20)
+    age = (
+        rng.randint(350, 400)
+        if infants
+        else rng.choice([18, 18, 40, 64, 65]) * 365 + rng.randint(0, 20)
+    )
     person = Person(
-        name, None if rng.random() < 0.04 else index - age * DAY, rng.choice("FFMMU") * (rng.random() > 0.05)
+        name,
+        None if rng.random() < 0.04 else index - age * DAY,
+        rng.choice("FFMMU") * (rng.random() > 0.05),
     )
     if rng.random() < 0.15:
         person.death = index + rng.choice([-2, 0, 1, 8, 9, 10, 11, 60]) * DAY
@@ -52,13 +65,23 @@ def _invent(rng: random.Random, name: str, infants: bool) -> Person:
         supply = rng.choice([0, -5, 1, 7, 10, 10, 30, 30, 30])
         person.fills.append((day, rng.choice([product] * 8 + ["a2", "b", "other"]), supply))
         if rng.random() < 0.12:  # Reversed, and perhaps paid again.
-            person.fills += [(*person.fills[-1][:2], sign * supply) for sign in rng.choice([[-1], [-1, 1], [-1, -1]])]
-        day += rng.choice([0, 3, max(supply, 0), supply + 5, supply + 6, supply + 7, 17, 40, 41, 70]) * DAY
+            person.fills += [
+                (*person.fills[-1][:2], sign * supply)
+                for sign in rng.choice([[-1], [-1, 1], [-1, -1]])
+            ]
+        day += (
+            rng.choice([0, 3, max(supply, 0), supply + 5, supply + 6, supply + 7, 17, 40, 41, 70])
+            * DAY
+        )
     for offset in rng.sample([0, 0, 0, 1, 40, 41, 90], rng.randint(1, 2)):
         products = rng.choice([["mmrv"]] * 3 + [["mmr", "varicella"]] * 3 + [["mmr"], list(CPT)])
         person.shots += [(index + offset * DAY, product) for product in products]
     for number in range(rng.randint(0, 7)):
-        day = index + rng.choice([-200, -31, -30, -1, 0, 1, 6, 7, 10, 11, 13, 33, rng.randint(-40, 150)]) * DAY
+        day = (
+            index
+            + rng.choice([-200, -31, -30, -1, 0, 1, 6, 7, 10, 11, 13, 33, rng.randint(-40, 150)])
+            * DAY
+        )
         setting = rng.choice(SETTINGS)
         person.diagnoses.append((day, setting, *rng.choice(DIAGNOSES)))
         person.encounters += [(day, setting, f"{name}-{number}")] * rng.choice([1, 1, 2])
@@ -73,7 +96,11 @@ def scdm_rows(people: list[Person]) -> dict[str, list[tuple]]:
         "demographic": [("PatID", "Birth_Date", "Sex")] + [(p.id, p.birth, p.sex) for p in people],
         "death": [("PatID", "DeathDt")] + [(p.id, p.death) for p in people if p.death],
         "dispensing": [("PatID", "RxDate", "Rx", "Rx_CodeType", "RxSup")]
-        + [(p.id, day, NDC[product], "ND", supply) for p in people for day, product, supply in p.fills],
+        + [
+            (p.id, day, NDC[product], "ND", supply)
+            for p in people
+            for day, product, supply in p.fills
+        ],
         "procedure": [("PatID", "ADate", "EncType", "PX", "PX_CodeType")]
         + [(p.id, day, "AV", CPT[product], "C4") for p in people for day, product in p.shots],
         "diagnosis": [("PatID", "ADate", "EncType", "Dx_Codetype", "DX")]
@@ -136,8 +163,17 @@ def _days(first: date, last: date) -> list[date]:
 
 
 def _enrolled_days(person: Person, cutoff: date, max_gap: int) -> set[date]:
-    days = sorted({d for first, last, drug in person.spans if drug == "Y" for d in _days(first, min(last, cutoff))})
-    gaps = [_days(a + DAY, b - DAY) for a, b in zip(days, days[1:], strict=False) if (b - a).days > 1]  # noqa: RUF007
+    days = sorted(
+        {
+            d
+            for first, last, drug in person.spans
+            if drug == "Y"
+            for d in _days(first, min(last, cutoff))
+        }
+    )
+    gaps = [
+        _days(a + DAY, b - DAY) for a, b in zip(days, days[1:], strict=False) if (b - a).days > 1
+    ]  # noqa: RUF007
     return set(days).union(*(gap for gap in gaps if len(gap) <= max_gap))
 
 
@@ -163,7 +199,11 @@ def _records(person: Person, vaccine: bool) -> dict[int, dict[date, int]]:
 
 def _months(birth: date, day: date) -> int:
     months = 0
-    while divmod(birth.year * 12 + birth.month + months, 12) + (birth.day,) <= (day.year, day.month - 1, day.day):  # noqa: RUF005
+    while divmod(birth.year * 12 + birth.month + months, 12) + (birth.day,) <= (
+        day.year,
+        day.month - 1,
+        day.day,
+    ):  # noqa: RUF005
         months += 1
     return months
 
@@ -173,12 +213,22 @@ def expected_row(person: Person, study: dict, cutoff: date) -> tuple[int, tuple 
     rules, plan = study["cohort"], study["follow_up"]
     vaccine = rules["exposed"] == "mmrv"
     enrolled = _enrolled_days(person, cutoff, rules["enrollment"]["max_gap_days"])
-    records = {arm: {d: s for d, s in own.items() if d <= cutoff} for arm, own in _records(person, vaccine).items()}
+    records = {
+        arm: {d: s for d, s in own.items() if d <= cutoff}
+        for arm, own in _records(person, vaccine).items()
+    }
     either = sorted(records[0].keys() | records[1].keys())
-    outcomes = sorted(d for d, setting, *code in person.diagnoses if tuple(code) in DIAGNOSES[:2] and setting != "AV")
+    outcomes = sorted(
+        d
+        for d, setting, *code in person.diagnoses
+        if tuple(code) in DIAGNOSES[:2] and setting != "AV"
+    )
 
     def claims(codes: list[str], first: int, last: int, day: date) -> bool:
-        return any(code in codes and first <= (when - day).days <= last for when, _, _, code in person.diagnoses)
+        return any(
+            code in codes and first <= (when - day).days <= last
+            for when, _, _, code in person.diagnoses
+        )
 
     def age(day: date) -> int | None:
         return person.birth and _months(person.birth, day) // (1 if vaccine else 12)
@@ -209,26 +259,40 @@ def expected_row(person: Person, study: dict, cutoff: date) -> tuple[int, tuple 
         first, last = (entry + days * DAY for days in plan["window"])
         if last > cutoff:
             return every_rule, None
-        if (death and death < entry) or not (set(_days(entry, last)) <= enrolled or (death and death < last)):
+        if (death and death < entry) or not (
+            set(_days(entry, last)) <= enrolled or (death and death < last)
+        ):
             return every_rule + 1, None
         every_rule += 1
     else:
         first, last = entry + DAY, entry
         while last + DAY in enrolled:
             last += DAY
-        last = min([last, *filter(None, [death, plan.get("max_days") and entry + plan["max_days"] * DAY])])
+        last = min(
+            [last, *filter(None, [death, plan.get("max_days") and entry + plan["max_days"] * DAY])]
+        )
         if treated := plan.get("on_treatment"):
             cover = entry + records[arm][entry] * DAY
             for day in sorted(d for d in records[arm] if d > entry):
                 if (day - cover).days > treated["gap_days"]:
                     break
                 cover = max(day, cover) + records[arm][day] * DAY
-            last = min([last, cover + treated["extension_days"] * DAY, *(d for d in records[1 - arm] if d > entry)])
+            last = min(
+                [
+                    last,
+                    cover + treated["extension_days"] * DAY,
+                    *(d for d in records[1 - arm] if d > entry),
+                ]
+            )
         if last <= entry:
             return every_rule, None
     event = next((day for day in outcomes if first <= day <= last), None)
     diabetes = 2 if claims(["25040"], -31, -1, entry) else int(claims(["25000"], -31, -1, entry))
-    acute = {name for day, setting, name in person.encounters if setting != "AV" and -200 <= (day - entry).days <= -1}
+    acute = {
+        name
+        for day, setting, name in person.encounters
+        if setting != "AV" and -200 <= (day - entry).days <= -1
+    }
     return every_rule + 1, (
         person.id,
         entry,

@@ -2,15 +2,17 @@
 
 import pytest
 
-from sentinel_spark.claims import notes
 from sentinel_spark.errors import InputError
+from sentinel_spark.inputs import notes
 from tests.cohort.tiny import STUDY, build, omop, rows, study_of
 
 ANCESTORS = "ancestor_concept_id,descendant_concept_id"
 # Everyone has the outcome in a visit of their own. 7001 and 7002 stand for concepts that only a vocabulary knows.
 VISITS = {
     "condition_occurrence": rows(
-        "person_id,condition_concept_id,condition_start_date,visit_occurrence_id", "{0},301,2019-03-02,{0}", 6
+        "person_id,condition_concept_id,condition_start_date,visit_occurrence_id",
+        "{0},301,2019-03-02,{0}",
+        6,
     ),
     "visit_occurrence": """
         person_id,visit_occurrence_id,visit_concept_id,visit_start_date
@@ -38,7 +40,9 @@ DRUGS = """
 @pytest.fixture(scope="module")
 def cohort(spark, tmp_path_factory):
     sites = {
-        "vocabulary": omop(6, **VISITS, concept_ancestor=f"{ANCESTORS}\n9201,7001\n9202,7001\n9202,7002\n101,101"),
+        "vocabulary": omop(
+            6, **VISITS, concept_ancestor=f"{ANCESTORS}\n9201,7001\n9202,7001\n9202,7002\n101,101"
+        ),
         "header_only": omop(6, **VISITS, concept_ancestor=ANCESTORS),
         "supplies": omop(6, **VISITS, drug_exposure=DRUGS),
     }
@@ -69,8 +73,17 @@ def test_concepts_that_match_without_descendants_are_noted(cohort):
 
 
 def test_an_exposure_with_no_supply_and_no_end_supplies_one_day(cohort):
-    assert cohort.column("supplies", "event", "follow_up_days") == {1: (1, 1), 2: (1, 1), 3: (0, 10), 5: (0, 27)}
-    assert cohort.noted("supplies", notes.ONE_DAY, notes.SUPPLY_FROM_END, notes.NO_SUPPLY) == [2, 1, 2]
+    assert cohort.column("supplies", "event", "follow_up_days") == {
+        1: (1, 1),
+        2: (1, 1),
+        3: (0, 10),
+        5: (0, 27),
+    }
+    assert cohort.noted("supplies", notes.ONE_DAY, notes.SUPPLY_FROM_END, notes.NO_SUPPLY) == [
+        2,
+        1,
+        2,
+    ]
 
 
 def test_a_placeholder_year_of_birth_is_missing(cohort):
@@ -84,7 +97,10 @@ def test_overlaps_through_descendants_are_refused(spark, tmp_path):
         tmp_path,
         {"s": omop(1, concept_ancestor=f"{ANCESTORS}\n900,101\n101,555\n201,555")},
         codes=STUDY["codes"] | {"drug_class": {"rx": {"omop": [900]}}},
-        covariates={"on_entry": {"codes": "drug_class", "window": [-183, 0]}, "before": {"codes": "drug_class"}},
+        covariates={
+            "on_entry": {"codes": "drug_class", "window": [-183, 0]},
+            "before": {"codes": "drug_class"},
+        },
     )
     with pytest.raises(InputError) as caught:
         build(spark, study)

@@ -2,8 +2,8 @@
 
 import pytest
 
-from sentinel_spark.claims import notes
 from sentinel_spark.cohort.tables import EARLY_EVENTS
+from sentinel_spark.inputs import notes
 from tests.cohort.tiny import STUDY, A, B, build, rows, scdm, study_of
 
 STATIN = "33333333301"
@@ -30,7 +30,9 @@ SITES = {
             6,2019-02-01,33333333302,-30,-30
         """,
     },
-    "years": {"demographic": "PatID,Birth_Date,Sex\n1,1941,F\n2,2008.0,F\n3,1950-02,F\n4,195004,F\n5,9999,F\n6,0,F"},
+    "years": {
+        "demographic": "PatID,Birth_Date,Sex\n1,1941,F\n2,2008.0,F\n3,1950-02,F\n4,195004,F\n5,9999,F\n6,0,F"
+    },
     "day_counts": {"demographic": "PatID,Birth_Date,Sex\n1,1941,F\n2,-3653,F\n3,10958,F\n4,0,F"},
     "placeholders": {
         "demographic": """
@@ -50,7 +52,9 @@ SITES = {
             5,2019-03-11,P
             6,2018-01-01,E
         """,
-        "enrollment": rows("PatID,Enr_Start,Enr_End,MedCov,DrugCov", "{},2014-01-01,9999-12-31,Y,Y", 6)
+        "enrollment": rows(
+            "PatID,Enr_Start,Enr_End,MedCov,DrugCov", "{},2014-01-01,9999-12-31,Y,Y", 6
+        )
         + "\n7,1753-01-01,2020-12-31,Y,Y",
         "diagnosis": "PatID,ADate,EncType,DX,Dx_Codetype\n1,1899-12-30,ED,T783XXA,10",
     },
@@ -101,7 +105,10 @@ USUAL = {
 
 @pytest.fixture(scope="module")
 def cohort(spark, tmp_path_factory):
-    codes = STUDY["codes"] | {"statin": {"rx": {"ND": ["333333333*"]}}, "kidney": {"dx": {"10": ["N*"]}}}
+    codes = STUDY["codes"] | {
+        "statin": {"rx": {"ND": ["333333333*"]}},
+        "kidney": {"dx": {"10": ["N*"]}},
+    }
     codes["outcome"] = codes["outcome"] | {"settings": ["IP", "ED"]}
     covariates = {
         "age": {},
@@ -112,7 +119,9 @@ def cohort(spark, tmp_path_factory):
     sites = {site: scdm(7, **USUAL | tables) for site, tables in SITES.items()}
     follow_up = {"on_treatment": {}, "max_days": 100}
     folder = tmp_path_factory.mktemp("awkward")
-    return build(spark, study_of(folder, sites, codes=codes, covariates=covariates, follow_up=follow_up))
+    return build(
+        spark, study_of(folder, sites, codes=codes, covariates=covariates, follow_up=follow_up)
+    )
 
 
 def test_a_reversal_cancels_one_fill_of_its_code_day_and_size(cohort):
@@ -125,20 +134,34 @@ def test_a_reversal_cancels_one_fill_of_its_code_day_and_size(cohort):
 def test_a_column_of_years_is_not_one_of_day_counts(cohort):
     assert cohort.column("years", "age") == {1: 77, 2: 10, 3: 69, 4: 68, 5: None, 6: None, 7: None}
     assert cohort.noted("years", notes.BIRTH_YEAR, notes.PLACEHOLDER) == [4, 2]
-    assert cohort.column("day_counts", "age") == {1: 53, 2: 69, 3: 29, 4: 59, 5: None, 6: None, 7: None}
+    assert cohort.column("day_counts", "age") == {
+        1: 53,
+        2: 69,
+        3: 29,
+        4: 59,
+        5: None,
+        6: None,
+        7: None,
+    }
     assert cohort.noted("day_counts", notes.BIRTH_YEAR, notes.PLACEHOLDER) == [0, 0]
 
 
 def test_a_placeholder_date_is_missing(cohort):
     age_and_days = {1: (None, 30), 2: (None, 30), 3: (None, 30), 4: (None, 30), 5: (59, 10)}
     assert cohort.column("placeholders", "age", "follow_up_days") == age_and_days
-    assert cohort.noted("placeholders", notes.PLACEHOLDER, notes.TOO_OLD, notes.UNDATED_DEATH) == [7, 1, 4]
+    assert cohort.noted("placeholders", notes.PLACEHOLDER, notes.TOO_OLD, notes.UNDATED_DEATH) == [
+        7,
+        1,
+        4,
+    ]
     assert cohort.noted("placeholders", notes.PLACEHOLDER_SET_ASIDE, notes.STILL_OPEN) == [2, 6]
     assert cohort.noted("placeholders", notes.POOR_DEATH, notes.DEAD_AT_ENTRY) == [1, 1]
 
 
 def test_null_is_no_person_encounter_setting_or_code(cohort):
-    event_stays_kidney = {1: (0, 3, 0), 2: (0, 2, 0), 3: (0, 1, 0), 6: (0, 0, 1)} | dict.fromkeys([4, 5, 7], (0, 0, 0))
+    event_stays_kidney = {1: (0, 3, 0), 2: (0, 2, 0), 3: (0, 1, 0), 6: (0, 0, 1)} | dict.fromkeys(
+        [4, 5, 7], (0, 0, 0)
+    )
     assert cohort.column("missing", "event", "stays", "kidney") == event_stays_kidney
     assert cohort.noted("missing", notes.NO_PERSON, notes.NO_SETTING, notes.UNTYPED) == [2, 1, 2]
     assert cohort.noted("missing", notes.NO_ENCOUNTER_ID) == [2]

@@ -5,9 +5,9 @@ from datetime import date
 import pandas as pd
 import pytest
 
-from sentinel_spark.claims import notes
-from sentinel_spark.claims.tables import Claims, Needs
-from sentinel_spark.study.load import study_from_dict
+from sentinel_spark.inputs import notes
+from sentinel_spark.inputs.study_file import study_from_dict
+from sentinel_spark.inputs.tables import Claims, Needs
 from tests.cohort.tiny import STUDY, build, rows, scdm, study_of
 from tests.study.examples import COHORT, claims_values, refusal
 
@@ -67,7 +67,10 @@ SITES = {
 COLUMNS = {
     "listed": {"diagnosis": {"DX": CODE_COLUMNS}},
     "medicare": {
-        "diagnosis": {"DX": ["dgns_1", "dgns_2", "dgns_3"], "Dx_Codetype": ["version_1", "version_2", "version_3"]},
+        "diagnosis": {
+            "DX": ["dgns_1", "dgns_2", "dgns_3"],
+            "Dx_Codetype": ["version_1", "version_2", "version_3"],
+        },
         "demographic": {"Sex": {"column": "sex_cd", "values": {1: "M", 2: "F", "": "A"}}},
         "enrollment": {"MedCov": {"values": {"C": "Y"}}},
     },
@@ -93,12 +96,16 @@ def cohort(spark, tmp_path_factory):
 
 def test_every_listed_code_column_is_read(cohort):
     assert cohort.events("listed") == [1, 2, 3]
-    assert not any(site == "listed" and note.startswith(notes.UNREAD_COLUMNS) for site, note in cohort.notes)
+    assert not any(
+        site == "listed" and note.startswith(notes.UNREAD_COLUMNS) for site, note in cohort.notes
+    )
 
 
 def test_code_columns_that_are_not_listed_are_named(cohort):
     assert cohort.events("unlisted") == [1]
-    assert cohort.noted("unlisted", f"{notes.UNREAD_COLUMNS}: {', '.join(CODE_COLUMNS[1:])} in diagnosis") == [24]
+    assert cohort.noted(
+        "unlisted", f"{notes.UNREAD_COLUMNS}: {', '.join(CODE_COLUMNS[1:])} in diagnosis"
+    ) == [24]
 
 
 def test_each_code_column_can_have_its_own_type(cohort):
@@ -123,10 +130,16 @@ def test_a_missing_date_falls_back_and_ch_is_cpt_or_hcpcs(cohort):
 
 
 def test_a_listed_column_must_be_there_and_hold_text(spark, tmp_path):
-    numbers = pd.DataFrame({"PatID": [1], "ADate": "2019-03-11", "Dx_Codetype": "09", "DX": "V700", "DX2": 389})
+    numbers = pd.DataFrame(
+        {"PatID": [1], "ADate": "2019-03-11", "Dx_Codetype": "09", "DX": "V700", "DX2": 389}
+    )
     sites = {"absent": scdm(1), "numbers": scdm(1, diagnosis=numbers)}
-    study = study_of(tmp_path, sites, {site: {"diagnosis": {"DX": ["DX", "DX2"]}} for site in sites})
-    claims = Claims(spark, study, dict.fromkeys(sites, Needs(frozenset({"dx"}), frozenset(), frozenset())))
+    study = study_of(
+        tmp_path, sites, {site: {"diagnosis": {"DX": ["DX", "DX2"]}} for site in sites}
+    )
+    claims = Claims(
+        spark, study, dict.fromkeys(sites, Needs(frozenset({"dx"}), frozenset(), frozenset()))
+    )
     assert [problem.split(";")[0] for problem in claims.problems] == [
         "site absent, table diagnosis: there is no column `DX2`"
     ]
@@ -152,8 +165,12 @@ def test_a_mapping_that_cannot_be_meant_is_refused(diagnosis, message):
 
 def test_coverage_is_in_the_protocol_only_where_it_is_not_the_default():
     def protocol(**enrollment):
-        return study_from_dict(claims_values(cohort=COHORT | {"enrollment": enrollment})).protocol()["cohort"]
+        return study_from_dict(
+            claims_values(cohort=COHORT | {"enrollment": enrollment})
+        ).protocol()["cohort"]
 
     assert "enrollment" not in protocol(medical_coverage="y", drug_coverage="true")
     assert protocol(medical_coverage=["Y", "A"])["enrollment"] == {"medical_coverage": ["A", "Y"]}
-    assert "Y among them" in refusal(claims_values(cohort=COHORT | {"enrollment": {"medical_coverage": "A"}}))
+    assert "Y among them" in refusal(
+        claims_values(cohort=COHORT | {"enrollment": {"medical_coverage": "A"}})
+    )

@@ -6,11 +6,11 @@ from pathlib import Path
 import pytest
 import yaml
 
-from sentinel_spark.claims import notes
 from sentinel_spark.cohort.build import build_cohort
 from sentinel_spark.errors import InputError
+from sentinel_spark.inputs import notes
+from sentinel_spark.inputs.study_file import study_from_dict
 from sentinel_spark.pipeline.check import check_data
-from sentinel_spark.study.load import study_from_dict
 
 RULES = Path(__file__).parent.parent / "fixtures" / "claims_rules"
 
@@ -61,7 +61,10 @@ def test_a_run_refuses_every_fault_at_once_and_quotes_no_value(spark, tmp_path):
         ("dispensing: the file is damaged, or rows do not have the header's fields", "1 row"),
         ("dispensing, column `Rx`: values have lost digits", "1 row"),
         ("dispensing, column `RxSup`: values are not numbers", "1 row"),
-        ("dispensing, column `Rx`: codes match the study's only if leading zeros are put back", "1 row"),
+        (
+            "dispensing, column `Rx`: codes match the study's only if leading zeros are put back",
+            "1 row",
+        ),
     ]
     for line, (what, rows) in zip(lines, expected, strict=True):
         assert line.startswith(f"site one, table {what}") and line.endswith(f"({rows})")
@@ -78,7 +81,10 @@ def test_check_counts_what_is_odd(spark, tmp_path):
             "demographic": ["2,1960-03-15,M"],
             # The second date shows that the first is 7 June.
             "death": ["1,07/06/2012", "99,13/06/2014"],
-            "dispensing": ["99,2012-06-01,00000000101,ND,999,30", ",2012-06-01,00000000101,ND,30,30"],
+            "dispensing": [
+                "99,2012-06-01,00000000101,ND,999,30",
+                ",2012-06-01,00000000101,ND,30,30",
+            ],
             "diagnosis": [
                 "1,1,2012-01-01,AV,NULL,NULL,",
                 "1,2,2012-01-01,AV,X123,READ,",
@@ -92,7 +98,9 @@ def test_check_counts_what_is_odd(spark, tmp_path):
     )
     found = check_data(study, lambda: spark)
     assert (found.problems, found.continuous) == ([], ["age"])
-    values = {(table, check): value for _, table, check, value in found.quality.itertuples(index=False)}
+    values = {
+        (table, check): value for _, table, check, value in found.quality.itertuples(index=False)
+    }
     cohort = "cohort at the last look"
     expected = {
         ("death", "dates"): "2012-06-07 to 2014-06-13",
@@ -131,4 +139,6 @@ def test_check_summarises_the_tables_that_it_can_open(spark, tmp_path):
         "site one, table death, column `DeathDt`",
     ]
     assert ["one", "death", "rows with an unreadable value", "1"] in found.quality.values.tolist()
-    assert found.findings[0].startswith("Rows of a table that ends before the study start [one, death: 2 of 2]")
+    assert found.findings[0].startswith(
+        "Rows of a table that ends before the study start [one, death: 2 of 2]"
+    )

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from sentinel_spark.claims import notes
+from sentinel_spark.inputs import notes
+from sentinel_spark.inputs.study_file import study_from_dict
 from sentinel_spark.pipeline.findings import ADVICE, COHORT, data_findings, study_findings
-from sentinel_spark.study.load import study_from_dict
 from tests.study import examples
 
 
@@ -35,10 +35,17 @@ def test_rows_that_the_study_uses_always_count_and_others_from_one_in_a_hundred(
 
 def test_choices_in_a_study_that_defeat_it():
     def findings(first_day, drug_coverage):
-        rules = {"exclude": {"codes": "outcome", "window": [-9, 0]}, "enrollment": {"drug_coverage": drug_coverage}}
+        rules = {
+            "exclude": {"codes": "outcome", "window": [-9, 0]},
+            "enrollment": {"drug_coverage": drug_coverage},
+        }
         follow_up = {"max_days": 9, "first_day": first_day}
         return list(
-            study_findings(study_from_dict(examples.claims_values(cohort=examples.COHORT | rules, follow_up=follow_up)))
+            study_findings(
+                study_from_dict(
+                    examples.claims_values(cohort=examples.COHORT | rules, follow_up=follow_up)
+                )
+            )
         )
 
     assert findings(first_day=1, drug_coverage=True) == []

@@ -36,6 +36,8 @@ CLAIMS = scdm(
 )
 def test_outcomes_count_from_the_first_day(spark, tmp_path, first_day, event_and_days, early):
     follow_up = {"max_days": 100, "first_day": first_day}
-    cohort = build(spark, study_of(tmp_path, {"s": CLAIMS}, start="2019-03-01", follow_up=follow_up))
+    cohort = build(
+        spark, study_of(tmp_path, {"s": CLAIMS}, start="2019-03-01", follow_up=follow_up)
+    )
     assert cohort.column("s", "event", "follow_up_days") == event_and_days
     assert cohort.notes.get(("s", EARLY_EVENTS)) == early

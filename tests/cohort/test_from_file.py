@@ -3,11 +3,11 @@ from datetime import date
 import pandas as pd
 import pytest
 
-from sentinel_spark.claims.cohort_file import prepare_cohort, read_cohort
 from sentinel_spark.cohort.build import build_cohort
 from sentinel_spark.cohort.from_file import cohort_at_cutoff
+from sentinel_spark.inputs.cohort_file import prepare_cohort, read_cohort
+from sentinel_spark.inputs.study_file import load_study, study_from_dict
 from sentinel_spark.pipeline.check import check_data
-from sentinel_spark.study.load import load_study, study_from_dict
 from tests.study.examples import cohort_values
 
 CUTOFFS = {"a": date(2012, 3, 31), "empty": date(2012, 3, 31)}
@@ -47,18 +47,33 @@ def test_time_to_event():
 
 
 def test_a_risk_window():
-    rows = [("complete", "2012-03-21", 0, 8), ("early event, window still open", "2012-03-22", 1, 7)]
-    assert at_cutoff({"window": [7, 10]}, rows) == ([["complete", 0, 8]], {"a": [2, 2, 2, 1], "empty": [0] * 4})
+    rows = [
+        ("complete", "2012-03-21", 0, 8),
+        ("early event, window still open", "2012-03-22", 1, 7),
+    ]
+    assert at_cutoff({"window": [7, 10]}, rows) == (
+        [["complete", 0, 8]],
+        {"a": [2, 2, 2, 1], "empty": [0] * 4},
+    )
 
 
 @pytest.mark.parametrize("name", ["bleeds", "deaths"])
 def test_the_stroke_trial_has_the_expected_counts(shared, name):
     study = load_study(shared / f"cases/ist/{name}.yaml")
     frame = read_cohort(study)
-    for row in pd.read_csv(shared / f"cases/ist/{name}.expected.csv").query("analysis == 'gee'").itertuples():
-        people, _ = cohort_at_cutoff(study, frame, dict.fromkeys(frame["site"], study.cutoffs[row.look]))
+    for row in (
+        pd.read_csv(shared / f"cases/ist/{name}.expected.csv")
+        .query("analysis == 'gee'")
+        .itertuples()
+    ):
+        people, _ = cohort_at_cutoff(
+            study, frame, dict.fromkeys(frame["site"], study.cutoffs[row.look])
+        )
         counts = people.groupby("exposed")["event"].agg(["size", "sum"]).values.tolist()
-        assert counts == [[row.n_comparator, row.events_comparator], [row.n_exposed, row.events_exposed]]
+        assert counts == [
+            [row.n_comparator, row.events_comparator],
+            [row.n_exposed, row.events_exposed],
+        ]
 
 
 @pytest.fixture
@@ -68,7 +83,9 @@ def study(tmp_path):
         "a,1,2012-01-01,1,1,5,21.5,F,1\na,2,2012-01-02,1,0,9,,,0\na,3,2012-01-02,1,0,9,20,f,0\nb,1,2015-01-01,0,0,9,20,F,1\n"
     )
     data = {"model": "cohort", "path": "cohort.csv", "sites": ["a", "b"]}
-    return study_from_dict(cohort_values(data=data, covariates={"bmi": {}, "sex": {}, "flag": {}}), tmp_path)
+    return study_from_dict(
+        cohort_values(data=data, covariates={"bmi": {}, "sex": {}, "flag": {}}), tmp_path
+    )
 
 
 def test_a_cohort_file_in_spark(spark, study):

@@ -6,7 +6,7 @@ import pytest
 
 from sentinel_spark.cohort import lineage
 from sentinel_spark.cohort.build import build_cohort
-from sentinel_spark.study.load import study_from_dict
+from sentinel_spark.inputs.study_file import study_from_dict
 from tests.cohort import reference
 
 CUTOFFS = {"early": date(2012, 7, 15), "late": date(2013, 1, 31)}
@@ -18,7 +18,9 @@ def compare(spark, folder, values, vaccine):
     people = {site: reference.invent(seed, 1200, vaccine) for seed, site in enumerate(CUTOFFS)}
     for site in people:
         reference.write_csv(people[site], folder / site)
-    study = study_from_dict(values | {"data": {"model": "scdm", "sites": {site: site for site in people}}}, folder)
+    study = study_from_dict(
+        values | {"data": {"model": "scdm", "sites": {site: site for site in people}}}, folder
+    )
     cohort = build_cohort(spark, study, CUTOFFS)
     rows = cohort.people.collect()
     cohort.release()
@@ -27,13 +29,19 @@ def compare(spark, folder, values, vaccine):
         members = sorted(row for _, row in expected if row)
         assert sorted(tuple(row)[1:] for row in rows if row.site == site) == members
         left = cohort.attrition[cohort.attrition["site"] == site]
-        assert left["people"].tolist() == [sum(passed >= step for passed, _ in expected) for step in left["step"]]
-        assert len({row[2:4] for row in members}) == 4, "both arms need people with and without events"
+        assert left["people"].tolist() == [
+            sum(passed >= step for passed, _ in expected) for step in left["step"]
+        ]
+        assert len({row[2:4] for row in members}) == 4, (
+            "both arms need people with and without events"
+        )
     return cohort
 
 
 def test_drugs_on_treatment(spark, tmp_path):
-    cohort = compare(spark, tmp_path, reference.study_values(False, follow_up=ON_TREATMENT), vaccine=False)
+    cohort = compare(
+        spark, tmp_path, reference.study_values(False, follow_up=ON_TREATMENT), vaccine=False
+    )
     assert cohort.people.dtypes == [
         *[("site", "string"), ("person_id", "string"), ("entry_date", "date")],
         *[("exposed", "int"), ("event", "int"), ("follow_up_days", "int")],
@@ -64,7 +72,11 @@ def test_vaccines_under_other_session_settings(spark, tmp_path):
 
 @pytest.mark.parametrize(
     ("birth", "day", "months"),
-    [("2011-01-31", "2011-02-28", 0), ("2011-01-31", "2011-03-01", 1), ("2008-02-29", "2009-03-01", 12)],
+    [
+        ("2011-01-31", "2011-02-28", 0),
+        ("2011-01-31", "2011-03-01", 1),
+        ("2008-02-29", "2009-03-01", 12),
+    ],
 )
 def test_the_reference_counts_completed_months(birth, day, months):
     assert reference._months(date.fromisoformat(birth), date.fromisoformat(day)) == months

@@ -7,7 +7,7 @@ import pytest
 from lifelines import CoxPHFitter
 
 from sentinel_spark.cohort.build import build_cohort
-from sentinel_spark.study.load import load_study
+from sentinel_spark.inputs.study_file import load_study
 
 RULES = Path(__file__).parent.parent / "fixtures" / "claims_rules"
 
@@ -23,7 +23,9 @@ def first_look(spark, path):
 def test_one_person_for_each_edge_of_the_rules(spark):
     cohort, people = first_look(spark, RULES / "study.yaml")
     expected = pd.read_csv(RULES / "expected.csv", dtype=str)
-    assert sorted(people[expected.columns].astype(str).values.tolist()) == sorted(expected.values.tolist())
+    assert sorted(people[expected.columns].astype(str).values.tolist()) == sorted(
+        expected.values.tolist()
+    )
     # people.csv: 9 fails the washout, 8 has both arms, 13, 15 and 17 enrollment, 20 and 21 age, 25 the exclusion,
     # and 33 has no follow-up.
     assert cohort.attrition["people"].tolist() == [35, 35, 34, 33, 30, 28, 27, 26]
@@ -32,7 +34,13 @@ def test_one_person_for_each_edge_of_the_rules(spark):
         "People with claims that match the study's codes but no covered enrollment": 1,
         "Records of either arm without a positive supply (set aside)": 1,
     }
-    assert sorted(cohort.inputs["one"]) == ["death", "demographic", "diagnosis", "dispensing", "enrollment"]
+    assert sorted(cohort.inputs["one"]) == [
+        "death",
+        "demographic",
+        "diagnosis",
+        "dispensing",
+        "enrollment",
+    ]
     assert not cohort.cached.is_cached
 
 
@@ -42,6 +50,8 @@ def test_eunomia_gives_the_published_cohort(spark, shared):
     arms = people.groupby("exposed")["event"].agg(["size", "sum"])
     assert arms.loc[1].tolist() == [expected.n_exposed, expected.events_exposed]
     assert arms.loc[0].tolist() == [expected.n_comparator, expected.events_comparator]
-    fit = CoxPHFitter().fit(people[["follow_up_days", "event", "exposed"]], "follow_up_days", "event")
+    fit = CoxPHFitter().fit(
+        people[["follow_up_days", "event", "exposed"]], "follow_up_days", "event"
+    )
     assert fit.hazard_ratios_["exposed"] == pytest.approx(expected.estimate, rel=1e-5)
     assert fit.standard_errors_["exposed"] == pytest.approx(expected.std_error, rel=1e-5)

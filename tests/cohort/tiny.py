@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from textwrap import dedent
 
 from sentinel_spark.cohort.build import build_cohort
-from sentinel_spark.study.load import study_from_dict
+from sentinel_spark.inputs.study_file import study_from_dict
 
 A = "00011111101"
 B = "22222222201"
@@ -31,7 +31,9 @@ def rows(header, template, people):
 def scdm(people, **tables):
     """People who are always enrolled and start drug A on 1 March 2019, unless `tables` says otherwise."""
     return {
-        "enrollment": rows("PatID,Enr_Start,Enr_End,MedCov,DrugCov", "{},2014-01-01,2020-12-31,Y,Y", people),
+        "enrollment": rows(
+            "PatID,Enr_Start,Enr_End,MedCov,DrugCov", "{},2014-01-01,2020-12-31,Y,Y", people
+        ),
         "dispensing": rows("PatID,RxDate,NDC,RxSup", "{},2019-03-01," + A + ",30", people),
         "diagnosis": "PatID,ADate,EncType,DX,Dx_Codetype",
     } | tables
@@ -60,7 +62,9 @@ def study_of(folder, sites, columns=None, **changes):
                 table.to_parquet(folder / site / f"{name}.parquet")
         model = "omop" if "observation_period" in tables else "scdm"
         described[site] = {"path": site, "model": model, "columns": (columns or {}).get(site)}
-    return study_from_dict(STUDY | {"data": {"model": "scdm", "sites": described}} | changes, folder)
+    return study_from_dict(
+        STUDY | {"data": {"model": "scdm", "sites": described}} | changes, folder
+    )
 
 
 @dataclass
@@ -70,7 +74,11 @@ class Built:
 
     def column(self, site, *names):
         """Person -> their value of one column, or their values of several."""
-        values = {int(row.person_id): tuple(row[name] for name in names) for row in self.people if row.site == site}
+        values = {
+            int(row.person_id): tuple(row[name] for name in names)
+            for row in self.people
+            if row.site == site
+        }
         return {person: own if len(names) > 1 else own[0] for person, own in values.items()}
 
     def noted(self, site, *texts):
@@ -84,4 +92,6 @@ def build(spark, study):
     cohort = build_cohort(spark, study, dict.fromkeys(study.site_names, study.cutoffs[1]))
     people = cohort.people.collect()
     cohort.release()
-    return Built(people, {(site, note): count for site, note, count in cohort.notes.itertuples(index=False)})
+    return Built(
+        people, {(site, note): count for site, note, count in cohort.notes.itertuples(index=False)}
+    )

@@ -8,14 +8,16 @@ import pytest
 import yaml
 
 from sentinel_spark import analyze
-from sentinel_spark.study.load import study_from_dict
+from sentinel_spark.inputs.study_file import study_from_dict
 from tests.invented import last_tables
 
 CASES = Path(__file__).parent.parent / "fixtures" / "awkward_cohorts"
 
 
 def case(name, file="study.yaml", **changes):
-    study = study_from_dict(yaml.safe_load((CASES / name / file).read_text()) | changes, CASES / name)
+    study = study_from_dict(
+        yaml.safe_load((CASES / name / file).read_text()) | changes, CASES / name
+    )
     return study, pd.read_csv(CASES / name / "cohort.csv")
 
 
@@ -29,7 +31,11 @@ def test_a_small_group_of_tied_scores_is_its_own_stratum():
     assert window.loc["ps_indicators", "estimate"] == pytest.approx(0, abs=1e-9)
     study, cohort = case("tied_strata", "study_cox.yaml")
     for arm, power in ((cohort["exposed"], 1), (1 - cohort["exposed"], -1)):
-        ratio = analyze(study, cohort.assign(exposed=arm)).set_index("analysis").loc["cox_ps", "estimate"]
+        ratio = (
+            analyze(study, cohort.assign(exposed=arm))
+            .set_index("analysis")
+            .loc["cox_ps", "estimate"]
+        )
         assert ratio**power == pytest.approx(0.98106, abs=5e-6)  # coxph(... + strata(frail))
 
 
@@ -88,7 +94,9 @@ def test_one_absurd_age_does_not_stop_a_cox_model(age):
     """That person has the first event, alone, so the fit is the same however absurd the age is."""
     boundary = {"kind": "permutation", "permutations": 100}
     study, cohort = case("cox_outlier", analyses={"cox": {"method": "cox", "boundary": boundary}})
-    row = analyze(study, cohort.assign(age=np.where(cohort["age"] == 9999, age, cohort["age"]))).iloc[0]
+    row = analyze(
+        study, cohort.assign(age=np.where(cohort["age"] == 9999, age, cohort["age"]))
+    ).iloc[0]
     assert row["estimate"] == pytest.approx(1.236169, abs=5e-7)  # coxph
     assert row["boundary"] > 1
 

@@ -8,9 +8,9 @@ import pytest
 from lifelines import CoxPHFitter
 
 from sentinel_spark import analyze
-from sentinel_spark.claims.cohort_file import prepare_cohort
-from sentinel_spark.pipeline.in_memory import looks_in_memory
-from sentinel_spark.pipeline.look_tables import look_tables
+from sentinel_spark.inputs.cohort_file import prepare_cohort
+from sentinel_spark.look.in_memory import looks_in_memory
+from sentinel_spark.look.tables import look_tables
 from tests.invented import SURVIVAL, make_cohort, make_study
 
 FIXTURES = Path(__file__).parent.parent / "fixtures" / "cox"
@@ -48,19 +48,29 @@ def test_each_model_agrees_with_r(model, width):
     study = make_study({"a": MODELS[model] | {"time_bin_days": width}}, SURVIVAL, covariates=LINEAR)
     row = analyze(study, COHORT).iloc[0]
     assert row["status"] == "ok"
-    assert row[EXPECTED.columns].tolist() == pytest.approx(EXPECTED.loc[model, width].tolist(), rel=1e-6)
+    assert row[EXPECTED.columns].tolist() == pytest.approx(
+        EXPECTED.loc[model, width].tolist(), rel=1e-6
+    )
 
 
 def test_a_sites_own_hazard_ratio_agrees_with_r():
     sites = look_tables(*one_look({"method": "cox"}))["site_estimates"].set_index("site")
-    assert sites.loc["north", EXPECTED.columns].tolist() == pytest.approx(EXPECTED.loc["north_alone", 1].tolist())
+    assert sites.loc["north", EXPECTED.columns].tolist() == pytest.approx(
+        EXPECTED.loc["north_alone", 1].tolist()
+    )
 
 
 def test_the_site_and_score_stratified_model_shares_risk_sets_alone():
     _, summaries = one_look(MODELS["model_10"])
     shared = summaries[0].tables
     assert ("a", "cells") not in shared
-    assert list(shared["a", "risk_sets"]) == ["stratum", "at_risk", "at_risk_exposed", "events", "events_exposed"]
+    assert list(shared["a", "risk_sets"]) == [
+        "stratum",
+        "at_risk",
+        "at_risk_exposed",
+        "events",
+        "events_exposed",
+    ]
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -69,8 +79,14 @@ def test_lifelines_weights_are_not_frequencies_under_efron_ties_and_ours_are():
     columns = ["follow_up_days", "event", "exposed", "ill"]
     cells = rows.groupby(columns).size().rename("n").reset_index()
     expanded = CoxPHFitter().fit(rows[columns], "follow_up_days", "event").hazard_ratios_["exposed"]
-    weighted = CoxPHFitter().fit(cells, "follow_up_days", "event", weights_col="n").hazard_ratios_["exposed"]
-    ours = analyze(make_study({"a": {"method": "cox"}}, SURVIVAL, covariates={"ill": {}}), rows)["estimate"][0]
+    weighted = (
+        CoxPHFitter()
+        .fit(cells, "follow_up_days", "event", weights_col="n")
+        .hazard_ratios_["exposed"]
+    )
+    ours = analyze(make_study({"a": {"method": "cox"}}, SURVIVAL, covariates={"ill": {}}), rows)[
+        "estimate"
+    ][0]
     assert ours == pytest.approx(expanded, rel=1e-5)
     assert weighted != pytest.approx(expanded, rel=1e-3)
 
@@ -79,21 +95,30 @@ def test_a_level_without_events_changes_nothing():
     """Its coefficient is minus infinity, which takes its people out of every risk set."""
     rare = (COHORT["event"] == 0) & (COHORT.index % 9 == 0)
     study = make_study({"a": {"method": "cox"}}, SURVIVAL, covariates=LINEAR | {"region": {}})
-    with_level = analyze(study, COHORT.assign(region=np.where(rare, "a", np.where(COHORT.index % 2, "b", "c"))))
+    with_level = analyze(
+        study, COHORT.assign(region=np.where(rare, "a", np.where(COHORT.index % 2, "b", "c")))
+    )
     without = analyze(study, COHORT.assign(region=np.where(COHORT.index % 2, "b", "c"))[~rare])
     columns = ["estimate", "std_error", "statistic"]
-    assert with_level[columns].iloc[0].tolist() == pytest.approx(without[columns].iloc[0].tolist(), rel=1e-6)
+    assert with_level[columns].iloc[0].tolist() == pytest.approx(
+        without[columns].iloc[0].tolist(), rel=1e-6
+    )
 
 
 def test_kaplan_meier_equals_the_product_limit_by_hand():
     cohort = make_cohort(400, risk=0.3, survival=True)
     curves = look_tables(*one_look({"method": "cox"}, cohort))["survival_curves"]
     arm = cohort[cohort["exposed"] == 1]
-    days = np.minimum(arm["follow_up_days"], np.minimum(200, 400 - (arm["entry_date"] - pd.Timestamp("2020")).dt.days))
+    days = np.minimum(
+        arm["follow_up_days"],
+        np.minimum(200, 400 - (arm["entry_date"] - pd.Timestamp("2020")).dt.days),
+    )
     died = (arm["event"] == 1) & (days == arm["follow_up_days"])
     curve = curves[curves["exposed"] == 1]
     assert curve["at_risk"].tolist() == [(days >= day).sum() for day in curve["time"]]
-    by_hand = np.cumprod([1 - (died & (days == day)).sum() / (days >= day).sum() for day in curve["time"]])
+    by_hand = np.cumprod(
+        [1 - (died & (days == day)).sum() / (days >= day).sum() for day in curve["time"]]
+    )
     assert curve["survival"].tolist() == pytest.approx(by_hand)
 
 
@@ -111,13 +136,19 @@ def test_the_ten_people_of_the_2015_survival_report():
         ("06-10", 38, 1, None, None, 20, 3),
         ("06-29", 39, 1, None, None, 1, 1),
     ]
-    table = pd.DataFrame(people, columns=["entry", "age", "exposed", "outcome", "censored", "days", "weeks"])
+    table = pd.DataFrame(
+        people, columns=["entry", "age", "exposed", "outcome", "censored", "days", "weeks"]
+    )
     entry = pd.to_datetime("2012-" + table["entry"])
     end = pd.to_datetime("2012-" + table["outcome"].fillna(table["censored"]).fillna("12-31"))
-    cohort = table.assign(site="1", entry_date=entry, event=table["outcome"].notna() * 1, row=table.index)
+    cohort = table.assign(
+        site="1", entry_date=entry, event=table["outcome"].notna() * 1, row=table.index
+    )
     cohort["follow_up_days"] = (end - entry).dt.days
     analyses = {"days": {"method": "cox"}, "weeks": {"method": "cox", "time_bin_days": 7}}
-    study = make_study(analyses, {"max_days": None}, [181], covariates={"row": {}}, start="2012-01-01")
+    study = make_study(
+        analyses, {"max_days": None}, [181], covariates={"row": {}}, start="2012-01-01"
+    )
     _, (summary,) = next(looks_in_memory(study, prepare_cohort(study, cohort)))
     for unit in analyses:
         cells = summary.tables[unit, "cells"]

@@ -9,10 +9,15 @@ from statsmodels.stats.contingency_tables import StratifiedTable
 from sentinel_spark import analyze
 from tests.invented import START, SURVIVAL, WINDOW, last_tables, make_cohort, make_study
 
-EXACT, NORMAL = ({"boundary": {"kind": kind, "direction": "two_sided"}} for kind in ("exact", "lan_demets"))
+EXACT, NORMAL = (
+    {"boundary": {"kind": kind, "direction": "two_sided"}} for kind in ("exact", "lan_demets")
+)
 EITHER = {
     "gee": {"method": "gee"} | NORMAL,
-    "gee_strata": {"method": "gee", "boundary": {"kind": "exact", "strata": 4, "direction": "two_sided"}},
+    "gee_strata": {
+        "method": "gee",
+        "boundary": {"kind": "exact", "strata": 4, "direction": "two_sided"},
+    },
     "stratified": {"method": "stratified"} | EXACT,
     "stratified_risk": {"method": "stratified", "score": "disease_risk", "strata": 3},
     "matched": {"method": "matched", "ratio": 2} | EXACT,
@@ -42,18 +47,33 @@ ANALYSES = {
 ONE_SIDED = ["matched", "binomial", "poisson"]
 """These describe the exposed, so the arms do not play the same part."""
 COVARIATES = {"age": {}, "region": {}, "ill": {}}
-NUMBERS = ["estimate", "ci_low", "ci_high", "std_error", "statistic", "boundary", "boundary_lower", "p_value"]
+NUMBERS = [
+    "estimate",
+    "ci_low",
+    "ci_high",
+    "std_error",
+    "statistic",
+    "boundary",
+    "boundary_lower",
+    "p_value",
+]
 
 
 def study_of(survival, covariates=COVARIATES, days=(150, 400)):
     return make_study(ANALYSES[survival], SURVIVAL if survival else WINDOW, days, 1000, covariates)
 
 
-@pytest.fixture(scope="module", params=[(False, 400, 1), (True, 400, 2), (False, 150, 3), (True, 150, 4)], ids=str)
+@pytest.fixture(
+    scope="module",
+    params=[(False, 400, 1), (True, 400, 2), (False, 150, 3), (True, 150, 4)],
+    ids=str,
+)
 def case(request):
     survival, people, seed = request.param
     cohort = make_cohort(people, effect=1.3, risk=0.15, survival=survival, seed=seed)
-    cohort["region"] = np.random.default_rng(seed).choice(["a", "b", "c"], people, p=[0.15, 0.6, 0.25])
+    cohort["region"] = np.random.default_rng(seed).choice(
+        ["a", "b", "c"], people, p=[0.15, 0.6, 0.25]
+    )
     study = study_of(survival)
     return study, cohort, analyze(study, cohort)
 
@@ -84,7 +104,10 @@ def test_swapping_the_arms_mirrors_the_result(case):
         return (1 / values).where(ratio, -values).replace(np.inf, np.nan)
 
     unbounded = ratio & swapped["ci_high"].isna() & swapped["ci_low"].notna()
-    arms = {"no_events_exposed": "no_events_comparator", "no_events_comparator": "no_events_exposed"}
+    arms = {
+        "no_events_exposed": "no_events_comparator",
+        "no_events_comparator": "no_events_exposed",
+    }
     mirrored = swapped.assign(
         status=swapped["status"].replace(arms),
         n_exposed=swapped["n_comparator"],
@@ -123,12 +146,18 @@ def test_adjusting_for_one_flag_gives_the_stratified_answer(survival, share, ent
 
     risks = cohort.groupby(["flag", "exposed"])["event"].mean().unstack()
     difference = (risks[1] - risks[0]) @ cohort["flag"].value_counts(normalize=True)
-    tables = [pd.crosstab(rows["exposed"], rows["event"]).to_numpy() for _, rows in cohort.groupby("flag")]
+    tables = [
+        pd.crosstab(rows["exposed"], rows["event"]).to_numpy() for _, rows in cohort.groupby("flag")
+    ]
     log_ratio = StratifiedTable(tables).logodds_pooled
     crude = cohort.groupby("exposed")["event"].mean()
     assert crude[1] / crude[0] > 2 and (results["status"] == "ok").all()
     for row in results.itertuples():
-        found, expected = (np.log(row.estimate), log_ratio) if "ratio" in row.measure else (row.estimate, difference)
+        found, expected = (
+            (np.log(row.estimate), log_ratio)
+            if "ratio" in row.measure
+            else (row.estimate, difference)
+        )
         if row.analysis == "iptw":
             assert found == pytest.approx(expected, abs=1e-9)
         # The methods weigh the two groups differently, and matching leaves people out.
@@ -139,7 +168,9 @@ def hostile_cohort(seed):
     """A few people, with some of: one arm, no events or all, a lone site, gaps, outliers, and one day of entry."""
     rng = np.random.default_rng(seed)
     people = int(rng.choice([2, 3, 6, 15, 60]))
-    age = rng.choice([rng.normal(50, 10, people), np.full(people, 3.0), rng.lognormal(0, 9, people)])
+    age = rng.choice(
+        [rng.normal(50, 10, people), np.full(people, 3.0), rng.lognormal(0, 9, people)]
+    )
     exposed = rng.random(people) < rng.choice([0.1, 0.5, 0.9])
     exposed[:2] = True, False
     entry = rng.integers(0, rng.choice([1, 380]), people)

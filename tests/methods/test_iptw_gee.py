@@ -18,7 +18,10 @@ def by_hand(rows, formula, trim=0.0):
     for arm in (0, 1):
         w[x == arm] = np.clip(w[x == arm], *np.quantile(w[x == arm], [trim, 1 - trim]))
     risk1, risk0 = np.average(y, weights=w * x), np.average(y, weights=w * (1 - x))
-    term1, term0 = x * (y - risk1) / e / (x / e).sum(), (1 - x) * (y - risk0) / (1 - e) / ((1 - x) / (1 - e)).sum()
+    term1, term0 = (
+        x * (y - risk1) / e / (x / e).sum(),
+        (1 - x) * (y - risk0) / (1 - e) / ((1 - x) / (1 - e)).sum(),
+    )
     h = (term1 * (1 - e) + term0 * e) @ z
     influence = term1 - term0 - (x - e) * (z @ np.linalg.solve((z.T * e * (1 - e)) @ z, h))
     return risk1, risk0, (influence**2).sum(), len(rows)
@@ -28,8 +31,12 @@ def by_hand(rows, formula, trim=0.0):
 def test_iptw_equals_the_formulas_on_rows(site_weights):
     cohort = with_age_group(make_cohort())
     cohort["second_look"] = (cohort["entry_date"] - START).dt.days + 14 > 200
-    row = analyze(make_study({"a": {"method": "iptw", "site_weights": site_weights}}, days=[200, 400]), cohort).iloc[1]
-    risk1, risk0, variance, n = np.array([by_hand(s, f"{MODEL} + second_look") for _, s in cohort.groupby("site")]).T
+    row = analyze(
+        make_study({"a": {"method": "iptw", "site_weights": site_weights}}, days=[200, 400]), cohort
+    ).iloc[1]
+    risk1, risk0, variance, n = np.array(
+        [by_hand(s, f"{MODEL} + second_look") for _, s in cohort.groupby("site")]
+    ).T
     w = n if site_weights == "size" else 1 / variance
     assert row["risk_exposed"] == pytest.approx(np.average(risk1, weights=w))
     assert row["estimate"] == pytest.approx(np.average(risk1 - risk0, weights=w))
@@ -48,7 +55,9 @@ def test_trimming_pulls_in_each_arms_extreme_weights():
     row = analyze(make_study(analyses, covariates={"age": {}, "ill": {}}), cohort).iloc[0]
     risk1, risk0, variance, _ = by_hand(cohort, "age + ill", trim=0.05)
     assert row["estimate"] == pytest.approx(risk1 - risk0)
-    assert row["estimate"] != pytest.approx(np.subtract(*by_hand(cohort, "age + ill")[:2]), rel=0.01)
+    assert row["estimate"] != pytest.approx(
+        np.subtract(*by_hand(cohort, "age + ill")[:2]), rel=0.01
+    )
     assert 0.85 * variance**0.5 < row["std_error"] < variance**0.5 * 1.05
 
 
@@ -67,14 +76,18 @@ def test_people_without_overlap_are_left_out_and_counted():
 def test_gee_equals_statsmodels(survival):
     cohort = with_age_group(make_cohort(effect=1.5, survival=survival))
     follow_up = {"follow_up": {"max_days": None}} if survival else {}
-    study = make_study({"a": {"method": "gee", "adjust_for_look": True}}, days=[200, 900], **follow_up)
+    study = make_study(
+        {"a": {"method": "gee", "adjust_for_look": True}}, days=[200, 900], **follow_up
+    )
     cohort["second_look"] = (cohort["entry_date"] - START).dt.days + (1 if survival else 14) > 200
     row = analyze(study, cohort).iloc[1]
 
     family = sm.families.Poisson() if survival else sm.families.Binomial()
     days = cohort["follow_up_days"] if survival else pd.Series(1, cohort.index)
     model = f"event ~ {MODEL} + site + second_look"
-    full = smf.glm(f"{model} + exposed", cohort, family=family, offset=np.log(days)).fit(cov_type="HC0", tol=1e-12)
+    full = smf.glm(f"{model} + exposed", cohort, family=family, offset=np.log(days)).fit(
+        cov_type="HC0", tol=1e-12
+    )
     assert row["estimate"] == pytest.approx(np.exp(full.params["exposed"]))
     assert row["std_error"] == pytest.approx(full.bse["exposed"])
     for column, arm in (("risk_exposed", 1), ("risk_comparator", 0)):
@@ -82,15 +95,21 @@ def test_gee_equals_statsmodels(survival):
         assert row[column] == pytest.approx(predicted.sum() / days.sum())
 
     null = smf.glm(model, cohort, family=family, offset=np.log(days)).fit(tol=1e-12)
-    residual = sm.WLS(cohort["exposed"], null.model.exog, weights=family.variance(null.mu)).fit().resid
+    residual = (
+        sm.WLS(cohort["exposed"], null.model.exog, weights=family.variance(null.mu)).fit().resid
+    )
     r = null.resid_response
-    assert row["statistic"] == pytest.approx(cohort["exposed"] @ r / np.sqrt(((residual * r) ** 2).sum()))
+    assert row["statistic"] == pytest.approx(
+        cohort["exposed"] @ r / np.sqrt(((residual * r) ** 2).sum())
+    )
 
 
 def test_a_missing_number_gets_an_indicator_and_a_missing_category_a_level():
     cohort = make_cohort(effect=1.5).astype({"age": float})
     cohort.loc[::7, "age"], cohort.loc[::11, "sex"] = np.nan, None
-    row = analyze(make_study({"a": {"method": "gee"}}, covariates={"age": {}, "sex": {}}), cohort).iloc[0]
+    row = analyze(
+        make_study({"a": {"method": "gee"}}, covariates={"age": {}, "sex": {}}), cohort
+    ).iloc[0]
     filled = cohort.assign(unknown=cohort["age"].isna()).fillna({"age": 0, "sex": "?"})
     fit = smf.logit("event ~ exposed + age + unknown + sex + site", filled).fit(disp=0)
     assert row["estimate"] == pytest.approx(np.exp(fit.params["exposed"]))
@@ -101,7 +120,8 @@ def test_a_subgroup_is_the_analysis_of_its_people_alone():
     subgroup = {"sex": "F", "age": ["50 to under 65", "65 and over"], "ill": ["0"]}
     limited = analyze(make_study({"a": {"method": "gee", "subgroup": subgroup}}, SURVIVAL), cohort)
     alone = analyze(
-        make_study({"a": {"method": "gee"}}, SURVIVAL), cohort.query("sex == 'F' and age >= 50 and ill == 0")
+        make_study({"a": {"method": "gee"}}, SURVIVAL),
+        cohort.query("sex == 'F' and age >= 50 and ill == 0"),
     )
     columns = ["n_exposed", "events_comparator", "estimate", "statistic", "n_left_out"]
     pd.testing.assert_frame_equal(limited[columns], alone[columns])

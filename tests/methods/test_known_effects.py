@@ -13,7 +13,11 @@ SETS = {
     "matched_fixed": {"method": "matched", "ratio": 2, "fixed_ratio": True},
     "matched_risk": {"method": "matched", "score": "disease_risk", "estimation": "lookwise"},
     "stratified": {"method": "stratified"},
-    "stratified_history": {"method": "stratified", "score": "disease_risk", "historical": HISTORICAL},
+    "stratified_history": {
+        "method": "stratified",
+        "score": "disease_risk",
+        "historical": HISTORICAL,
+    },
     "poisson": {"method": "maxsprt", "historical": HISTORICAL},
     "binomial": {"method": "maxsprt", "model": "binomial", "ratio": 1},
 }
@@ -32,7 +36,10 @@ def test_a_known_effect_is_recovered(survival):
     arms = cohort.groupby("exposed")[["event", "follow_up_days"]].mean()
     crude = arms["event"] / (arms["follow_up_days"] if survival else 1)
     frailty = 0.5 * (cohort["age"] >= 50) + 0.5 * (cohort["age"] >= 65) + cohort["ill"]
-    baseline = RISK * np.exp(frailty + 0.2 * cohort["site"].map({"east": 0, "north": 1, "south": 2}) - 1).mean()
+    baseline = (
+        RISK
+        * np.exp(frailty + 0.2 * cohort["site"].map({"east": 0, "north": 1, "south": 2}) - 1).mean()
+    )
     for row in analyze(study, with_history(cohort, past)).itertuples():
         if row.measure == "risk_difference":
             found, truth, naive = row.estimate, baseline * (EFFECT - 1), crude[1] - crude[0]

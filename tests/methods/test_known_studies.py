@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from sentinel_spark import analyze, load_study
-from sentinel_spark.claims.cohort_file import prepare_cohort
-from sentinel_spark.pipeline.in_memory import looks_in_memory
+from sentinel_spark.inputs.cohort_file import prepare_cohort
+from sentinel_spark.look.in_memory import looks_in_memory
 from tests.invented import from_counts, make_study
 from tests.reference_cases import assert_agrees
 
@@ -21,11 +21,15 @@ def test_the_stroke_trial_agrees_with_r(shared, case):
 
 def test_the_first_mmrv_look_gives_the_published_boundary_whatever_the_seed():
     """The report has 1.297 and 0.025 from one resampled future; single futures range from 1.08 to 1.50."""
-    cohort = from_counts(pd.read_csv(Path(__file__).parent.parent / "fixtures" / "mmrv" / "counts.csv").to_numpy())
+    cohort = from_counts(
+        pd.read_csv(Path(__file__).parent.parent / "fixtures" / "mmrv" / "counts.csv").to_numpy()
+    )
     analyses = {"iptw": {"method": "iptw", "boundary": {"kind": "permutation"}}}
     plan = {"days": range(364, 1275, 91), "size": 118_328, "covariates": {}}
     studies = [make_study(analyses, seed=seed, **plan) for seed in (1, 2, 3)]
-    first = pd.DataFrame(next(looks_in_memory(s, prepare_cohort(s, cohort)))[0].analyses["iptw"].row for s in studies)
+    first = pd.DataFrame(
+        next(looks_in_memory(s, prepare_cohort(s, cohort)))[0].analyses["iptw"].row for s in studies
+    )
     assert first["statistic"].tolist() == pytest.approx([0.8711176] * 3)
     assert first["boundary"].between(1.2, 1.5).all() and np.ptp(first["boundary"]) < 0.1
     assert first["alpha_spent"].between(0.023, 0.028).all()

@@ -10,10 +10,10 @@ from statsmodels.stats.proportion import confint_proportions_2indep
 from statsmodels.tools.numdiff import approx_fprime
 
 from sentinel_spark import analyze
-from sentinel_spark.claims.cohort_file import prepare_cohort
-from sentinel_spark.pipeline.in_memory import looks_in_memory
+from sentinel_spark.adjustment.quantile_strata import quantile_strata
+from sentinel_spark.inputs.cohort_file import prepare_cohort
+from sentinel_spark.look.in_memory import looks_in_memory
 from sentinel_spark.sequential.look import Look
-from sentinel_spark.stats.strata import quantile_strata
 from tests.invented import START, from_counts, make_cohort, make_study
 
 LINEAR = {"age": {}, "sex": {}, "ill": {}}
@@ -57,7 +57,9 @@ def at_one_site(rows, adjust, augmented=False, trim=0.0):
     further = weight * (y - predicted)
     risks = (predicted + augmented * further).mean(axis=1)
     if adjust == "covariates" and not augmented:
-        slopes = approx_fprime(fit.params.to_numpy(), lambda beta: expit(arms @ beta).sum(axis=1), centered=True)
+        slopes = approx_fprime(
+            fit.params.to_numpy(), lambda beta: expit(arms @ beta).sum(axis=1), centered=True
+        )
         further = slopes @ fit.cov_params().to_numpy() @ fit.model.score_obs(fit.params).T
     elif not augmented:
         treatment = smf.logit(f"exposed ~ {TERMS}", rows).fit(disp=0, tol=1e-12)
@@ -67,23 +69,35 @@ def at_one_site(rows, adjust, augmented=False, trim=0.0):
             return (np.array([x / e, (1 - x) / (1 - e)]) * (y - predicted)).sum(axis=1)
 
         slopes = approx_fprime(treatment.params.to_numpy(), residual_sums, centered=True)
-        further += slopes @ treatment.cov_params().to_numpy() @ treatment.model.score_obs(treatment.params).T
+        further += (
+            slopes
+            @ treatment.cov_params().to_numpy()
+            @ treatment.model.score_obs(treatment.params).T
+        )
     return risks * len(rows), predicted + further - risks[:, None]
 
 
 def assert_agrees(options, adjust, **how):
-    sums, influences = zip(*(at_one_site(rows, adjust, **how) for _, rows in COHORT.groupby("site")), strict=True)
+    sums, influences = zip(
+        *(at_one_site(rows, adjust, **how) for _, rows in COHORT.groupby("site")), strict=True
+    )
     risks, influence = np.sum(sums, axis=0) / len(COHORT), np.hstack(influences) / len(COHORT)
     for measure, (scale, slope) in SCALES.items():
         row = last_row(options | {"measure": measure})
         effect, error = scale(risks) @ [1, -1], np.linalg.norm(slope(risks) * [1, -1] @ influence)
         ends = effect + np.array([0, -1.959964, 1.959964]) * error
-        assert [row["risk_exposed"], row["risk_comparator"], row["std_error"]] == pytest.approx([*risks, error], 1e-5)
+        assert [row["risk_exposed"], row["risk_comparator"], row["std_error"]] == pytest.approx(
+            [*risks, error], 1e-5
+        )
         if measure == "risk_difference":  # Its interval is in test_two_risks.py.
             assert row["estimate"] == pytest.approx(effect, 1e-5)
         else:
-            assert row[["estimate", "ci_low", "ci_high"]].tolist() == pytest.approx(np.exp(ends), 1e-5)
-        assert row["statistic"] == pytest.approx(risks @ [1, -1] / np.linalg.norm([1, -1] @ influence), 1e-5)
+            assert row[["estimate", "ci_low", "ci_high"]].tolist() == pytest.approx(
+                np.exp(ends), 1e-5
+            )
+        assert row["statistic"] == pytest.approx(
+            risks @ [1, -1] / np.linalg.norm([1, -1] @ influence), 1e-5
+        )
 
 
 @pytest.mark.filterwarnings("ignore:Maximum Likelihood")
@@ -101,7 +115,9 @@ def test_aiptw_equals_the_formulas_on_rows(trim):
 def test_linear_equals_statsmodels(weighted):
     row, e = last_row({"method": "linear", "weighted": weighted}), score(COHORT, f"{TERMS} + site")
     if weighted:
-        fit = smf.wls("event ~ exposed", COHORT, weights=np.where(COHORT["exposed"], 1 / e, 1 / (1 - e)))
+        fit = smf.wls(
+            "event ~ exposed", COHORT, weights=np.where(COHORT["exposed"], 1 / e, 1 / (1 - e))
+        )
     else:
         fit = smf.ols(f"event ~ exposed + {TERMS} + site", COHORT)
     fit = fit.fit(cov_type="HC0")
@@ -122,21 +138,37 @@ def test_the_difference_with_an_eventless_arm_has_newcombes_interval(method):
 
 
 def test_a_ratio_with_an_eventless_arm_has_one_limit():
-    analyses = {measure: {"method": "standardized", "measure": measure} for measure in ("odds_ratio", "risk_ratio")}
+    analyses = {
+        measure: {"method": "standardized", "measure": measure}
+        for measure in ("odds_ratio", "risk_ratio")
+    }
     results = analyze(make_study(analyses, covariates={}), ONE_SIDED)
-    assert results[["estimate", "ci_high"]].isna().all().all() and (results["status"] == "no_events_comparator").all()
+    assert (
+        results[["estimate", "ci_high"]].isna().all().all()
+        and (results["status"] == "no_events_comparator").all()
+    )
     odds, risk = results["ci_low"]
     offset = np.log(odds) * ONE_SIDED["exposed"]
-    at_limit = sm.GLM(ONE_SIDED["event"], np.ones(250), sm.families.Binomial(), offset=offset).fit().llf
-    assert 2 * (4 * np.log(0.04) + 96 * np.log(0.96) - at_limit) == pytest.approx(chi2.ppf(0.95, 1), 1e-5)
-    assert -2 * 4 * np.log(100 * risk / (100 * risk + 150)) == pytest.approx(chi2.ppf(0.95, 1), 1e-5)
+    at_limit = (
+        sm.GLM(ONE_SIDED["event"], np.ones(250), sm.families.Binomial(), offset=offset).fit().llf
+    )
+    assert 2 * (4 * np.log(0.04) + 96 * np.log(0.96) - at_limit) == pytest.approx(
+        chi2.ppf(0.95, 1), 1e-5
+    )
+    assert -2 * 4 * np.log(100 * risk / (100 * risk + 150)) == pytest.approx(
+        chi2.ppf(0.95, 1), 1e-5
+    )
 
 
 def test_a_spline_that_could_memorise_a_lone_event_is_penalised():
-    cohort = make_cohort(800).assign(site="one", age=np.random.default_rng(0).normal(55, 10, 800), event=0)
+    cohort = make_cohort(800).assign(
+        site="one", age=np.random.default_rng(0).normal(55, 10, 800), event=0
+    )
     cohort.loc[cohort.query("exposed == 1").index[5], "event"] = 1
     analyses = {"a": {"method": "standardized"}, "b": {"method": "iptw"}}
-    ours, weighted = (row for _, row in analyze(make_study(analyses, covariates=LINEAR), cohort).iterrows())
+    ours, weighted = (
+        row for _, row in analyze(make_study(analyses, covariates=LINEAR), cohort).iterrows()
+    )
     assert "penalised" in ours["note"]
     assert ours["std_error"] == pytest.approx(weighted["std_error"], rel=0.05)
 
@@ -155,28 +187,45 @@ def test_the_bootstrap_of_a_simple_difference_has_the_binomial_percentiles():
 
 @pytest.mark.parametrize(
     "analysis",
-    [{"method": "iptw"}, {"method": "iptw", "pooled": True}, {"method": "standardized", "measure": "odds_ratio"}],
+    [
+        {"method": "iptw"},
+        {"method": "iptw", "pooled": True},
+        {"method": "standardized", "measure": "odds_ratio"},
+    ],
 )
 def test_the_bootstrap_refits_the_score(analysis):
     """Illness all but decides the outcome, so weights taken as known would give a far larger error."""
     cohort = make_cohort(2000).assign(site="one")
-    cohort["event"] = (np.random.default_rng(1).random(2000) < 0.02 + 0.93 * cohort["ill"]).astype(int)
-    analyses = {"a": analysis | {"bootstrap": 200}, "b": analysis, "c": {"method": "linear", "weighted": True}}
+    cohort["event"] = (np.random.default_rng(1).random(2000) < 0.02 + 0.93 * cohort["ill"]).astype(
+        int
+    )
+    analyses = {
+        "a": analysis | {"bootstrap": 200},
+        "b": analysis,
+        "c": {"method": "linear", "weighted": True},
+    }
     drawn, formula, known = (row for _, row in analyze(make_study(analyses), cohort).iterrows())
     assert drawn[["estimate", "statistic"]].tolist() == formula[["estimate", "statistic"]].tolist()
-    assert drawn["std_error"] != formula["std_error"] and drawn["ci_low"] < drawn["estimate"] < drawn["ci_high"]
+    assert (
+        drawn["std_error"] != formula["std_error"]
+        and drawn["ci_low"] < drawn["estimate"] < drawn["ci_high"]
+    )
     # 200 resamples give a standard error to within 5%.
     assert drawn["std_error"] == pytest.approx(formula["std_error"], rel=0.15)
     assert analysis["method"] != "iptw" or known["std_error"] > 2 * drawn["std_error"]
 
 
 def test_the_bootstraps_batches_can_run_in_any_order():
-    study = make_study({"a": {"method": "aiptw", "measure": "risk_ratio", "bootstrap": 100}}, covariates={})
+    study = make_study(
+        {"a": {"method": "aiptw", "measure": "risk_ratio", "bootstrap": 100}}, covariates={}
+    )
     cohort = from_counts([("a", 1, 1, 9), ("a", 1, 0, 90), ("a", 0, 1, 1), ("a", 0, 0, 150)])
     analysed = next(looks_in_memory(study, prepare_cohort(study, cohort)))[0].analyses["a"]
     method, parts = analysed.method, analysed.parts
     forward = Look(1, 1.0, True, {}, ("a",), 7)
-    backward = Look(1, 1.0, True, {}, ("a",), 7, lambda run, batches: [run(one) for one in batches[::-1]][::-1])
+    backward = Look(
+        1, 1.0, True, {}, ("a",), 7, lambda run, batches: [run(one) for one in batches[::-1]][::-1]
+    )
     one, other = (method.refine(parts, method.combine(parts), look) for look in (forward, backward))
     assert one == other
     # The lone comparator event is missing from a third of the resamples.
@@ -185,6 +234,14 @@ def test_the_bootstraps_batches_can_run_in_any_order():
 
 def test_a_negative_augmented_risk_is_refused():
     study = make_study({"a": {"method": "aiptw", "measure": "risk_ratio"}})
-    analysed = next(looks_in_memory(study, prepare_cohort(study, make_cohort(600))))[0].analyses["a"]
-    estimate = analysed.method.combine(analysed.parts | {"risks": analysed.parts["risks"].assign(risk_exposed=-0.001)})
-    assert (estimate.status, estimate.estimate, estimate.statistic) == ("risk_out_of_range", None, None)
+    analysed = next(looks_in_memory(study, prepare_cohort(study, make_cohort(600))))[0].analyses[
+        "a"
+    ]
+    estimate = analysed.method.combine(
+        analysed.parts | {"risks": analysed.parts["risks"].assign(risk_exposed=-0.001)}
+    )
+    assert (estimate.status, estimate.estimate, estimate.statistic) == (
+        "risk_out_of_range",
+        None,
+        None,
+    )

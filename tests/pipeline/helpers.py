@@ -16,24 +16,34 @@ def write_study(folder, spec, cohort=None, name="study.yaml"):
     if cohort is not None:
         cohort.to_csv(folder / "cohort.csv", index=False)
     file = folder / name
-    file.write_text(yaml.safe_dump(spec | {"data": {"model": "cohort", "path": "cohort.csv"} | spec["data"]}))
+    file.write_text(
+        yaml.safe_dump(spec | {"data": {"model": "cohort", "path": "cohort.csv"} | spec["data"]})
+    )
     return file, load_study(file)
 
 
 def stored(warehouse, name, study=None):
     """A table as the `deltalake` package reads it, which owes nothing to Spark."""
-    rows = DeltaTable(Path(warehouse) / name).to_pyarrow_table(engine="datafusion").to_pandas(integer_object_nulls=True)
+    rows = (
+        DeltaTable(Path(warehouse) / name)
+        .to_pyarrow_table(engine="datafusion")
+        .to_pandas(integer_object_nulls=True)
+    )
     rows = rows if study is None else rows[rows["study"] == study]
     return rows.sort_values([key for key in table(name).key if key in rows], ignore_index=True)
 
 
 def commits(warehouse):
-    return sorted(str(file.relative_to(warehouse)) for file in Path(warehouse).glob("*/_delta_log/*.json"))
+    return sorted(
+        str(file.relative_to(warehouse)) for file in Path(warehouse).glob("*/_delta_log/*.json")
+    )
 
 
 def assert_same_rows(warehouse, other, names):
     for name in names:
-        pd.testing.assert_frame_equal(stored(warehouse, name), stored(other, name), check_exact=True, obj=name)
+        pd.testing.assert_frame_equal(
+            stored(warehouse, name), stored(other, name), check_exact=True, obj=name
+        )
 
 
 def command(capsys, *arguments):

@@ -23,5 +23,7 @@ def test_a_look_stores_duckdbs_cohort_and_summarises_each_site_once(spark, tmp_p
     run_look(spark, study, tmp_path / "warehouse")
     theirs = in_order(in_duckdb(tmp_path, study, 70))
     assert len(theirs) > 200 and theirs["c69"].any() and theirs["event"].any()
-    pd.testing.assert_frame_equal(stored(tmp_path / "warehouse", "cohort")[theirs.columns], theirs, check_dtype=False)
+    pd.testing.assert_frame_equal(
+        stored(tmp_path / "warehouse", "cohort")[theirs.columns], theirs, check_dtype=False
+    )
     assert sorted(calls.read_text().split()) == list(SITES)

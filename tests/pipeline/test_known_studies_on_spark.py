@@ -22,7 +22,12 @@ FILES = {
 def warehouse(spark, shared, tmp_path_factory):
     folder = tmp_path_factory.mktemp("known") / "ware house's [1]"
     with ThreadPoolExecutor(2) as pool:
-        list(pool.map(lambda file: run_remaining(spark, load_study(shared / "cases" / file), folder), FILES.values()))
+        list(
+            pool.map(
+                lambda file: run_remaining(spark, load_study(shared / "cases" / file), folder),
+                FILES.values(),
+            )
+        )
     return folder
 
 
@@ -30,18 +35,27 @@ def warehouse(spark, shared, tmp_path_factory):
 def test_the_stroke_trial_agrees_with_r_and_with_analyze(shared, warehouse, case):
     results = stored(warehouse, "look_results", f"ist_{case}")
     assert_agrees(results, shared / "cases" / "ist" / f"{case}.expected.csv")
-    pd.testing.assert_frame_equal(results, analyze(load_study(shared / "cases" / FILES[f"ist_{case}"])), rtol=1e-9)
+    pd.testing.assert_frame_equal(
+        results, analyze(load_study(shared / "cases" / FILES[f"ist_{case}"])), rtol=1e-9
+    )
 
 
 def test_eunomia_gives_its_published_cohort_and_hazard_ratio(shared, warehouse):
-    assert_agrees(stored(warehouse, "look_results", "eunomia_gi_bleed"), shared / "cases" / "eunomia" / "expected.csv")
+    assert_agrees(
+        stored(warehouse, "look_results", "eunomia_gi_bleed"),
+        shared / "cases" / "eunomia" / "expected.csv",
+    )
 
 
 def test_the_cohort_table_of_claims_rules_is_the_expected_one(shared, warehouse, capsys):
     file = shared / "cases" / FILES["claims_rules"]
-    rows = pd.DataFrame(as_json(capsys, "results", file, "--warehouse", warehouse, "--table", "cohort"))
+    rows = pd.DataFrame(
+        as_json(capsys, "results", file, "--warehouse", warehouse, "--table", "cohort")
+    )
     expected = pd.read_csv(file.with_name("expected.csv"), dtype={"person_id": str})
-    pd.testing.assert_frame_equal(rows[expected.columns], expected.sort_values("person_id", ignore_index=True))
+    pd.testing.assert_frame_equal(
+        rows[expected.columns], expected.sort_values("person_id", ignore_index=True)
+    )
     assert set(rows["sex"]) == {"F", "M"} and "age_group" not in rows
 
 
@@ -58,5 +72,7 @@ def test_the_stored_draws_give_the_stored_boundary(warehouse):
     draws = stored(warehouse, "null_draws", "ist_bleeds")
     row = stored(warehouse, "look_results", "ist_bleeds").query("analysis == 'iptw'").iloc[0]
     assert len(draws) == 100_000
-    assert (draws["peak"] > row["boundary"]).sum() <= 5000 < (draws["peak"] >= row["boundary"]).sum()
+    assert (
+        (draws["peak"] > row["boundary"]).sum() <= 5000 < (draws["peak"] >= row["boundary"]).sum()
+    )
     assert (draws["statistic"] > row["boundary"] + 1e-7).mean() == row["alpha_spent"]

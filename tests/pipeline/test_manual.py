@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from sentinel_spark.simulate.claims import DEMO, generate_claims
 from sentinel_spark.store.claims_files import write_claims
+from sentinel_spark.synthetic.claims import DEMO, generate_claims
 from tests.invented import make_cohort, study_spec
 from tests.manual import ROOT, blocks, commands
 from tests.pipeline.helpers import command, stored, write_study
@@ -27,7 +27,10 @@ def run(spark, tmp_path, monkeypatch, capsys):
 def test_the_tutorial(run, spark, tmp_path):
     """In place of the whole demo, a tenth of its vaccine claims."""
     page, folder = "docs/tutorial.md", tmp_path / "sentinel-demo"
-    write_claims(generate_claims(spark, "vaccine", **DEMO["vaccine"] | {"members": 4000}), folder / "claims/vaccine")
+    write_claims(
+        generate_claims(spark, "vaccine", **DEMO["vaccine"] | {"members": 4000}),
+        folder / "claims/vaccine",
+    )
     (folder / "mine.yaml").write_text(blocks(page, "yaml")[0])
     demo, *lines = commands(page)
     checked, _, attrition, _ = run(*lines)
@@ -39,13 +42,19 @@ def test_the_tutorial(run, spark, tmp_path):
 
 def test_the_network_and_then_the_readme(run, tmp_path):
     cohort = make_cohort(1500, effect=3).query("site != 'east'")
-    spec = study_spec({"a": {"method": "iptw", "boundary": {"kind": "exact"}}}, data={"sites": ["north", "south"]})
+    spec = study_spec(
+        {"a": {"method": "iptw", "boundary": {"kind": "exact"}}}, data={"sites": ["north", "south"]}
+    )
     write_study(tmp_path, spec, cohort)
     check, north, *center = commands("docs/network.md")
     run(check, north, [argument.replace("north", "south") for argument in north], *center)
     run(*commands("README.md"))
     (attrition,) = run(*commands("docs/tables.md"))
-    assert Path("look-1.html").exists() and Path("report.html").exists() and attrition.startswith("study,")
+    assert (
+        Path("look-1.html").exists()
+        and Path("report.html").exists()
+        and attrition.startswith("study,")
+    )
 
 
 def test_planning(run, tmp_path):

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from sentinel_spark import InputError, analyze, run_look
+from sentinel_spark.look.center import conduct_look
 from sentinel_spark.pipeline.center_step import spark_map
-from sentinel_spark.pipeline.center_work import conduct_look
 from sentinel_spark.store.packets import unpack
 from sentinel_spark.store.schemas import tables
 from sentinel_spark.store.warehouse import Warehouse
@@ -38,7 +38,9 @@ def refreshed():
     cohort.loc[CONTROLS[3], "ill"] ^= 1
     cohort.loc[CONTROLS[4], "exposed"] ^= 1
     cohort.loc[CONTROLS[5], "follow_up_days"] -= 1
-    return pd.concat([cohort.drop(CASES[0]), COHORT.loc[CONTROLS[:2]].assign(person_id=["late-1", "late-2"])])
+    return pd.concat(
+        [cohort.drop(CASES[0]), COHORT.loc[CONTROLS[:2]].assign(person_id=["late-1", "late-2"])]
+    )
 
 
 class Killed(BaseException):
@@ -62,7 +64,12 @@ def life(spark, tmp_path_factory):
     folder = tmp_path_factory.mktemp("life")
     warehouse, seen_midway = folder / "warehouse", []
     # The first attempt dies with the people of other data stored, which must not outlive it.
-    for table, cohort in (("cohort", COHORT[:500]), ("site_summaries", COHORT), ("runs", COHORT), ("balance", COHORT)):
+    for table, cohort in (
+        ("cohort", COHORT[:500]),
+        ("site_summaries", COHORT),
+        ("runs", COHORT),
+        ("balance", COHORT),
+    ):
         _, study = write_study(folder, spec(), cohort)
         with pytest.MonkeyPatch.context() as patch, pytest.raises(Killed):
             killed_after(patch, table)
@@ -70,12 +77,18 @@ def life(spark, tmp_path_factory):
         seen_midway.append((warehouse / "look_results").exists())
     first = run_look(spark, study, warehouse, look=1)
 
-    amended = spec(ANALYSES | {"added": {"method": "gee", "boundary": {"kind": "exact"}}}, (150, 300, 500, 600))
-    _, later = write_study(folder, amended | {"looks": amended["looks"] | {"skip": [3]}}, refreshed())
+    amended = spec(
+        ANALYSES | {"added": {"method": "gee", "boundary": {"kind": "exact"}}}, (150, 300, 500, 600)
+    )
+    _, later = write_study(
+        folder, amended | {"looks": amended["looks"] | {"skip": [3]}}, refreshed()
+    )
     with ThreadPoolExecutor(2) as pool:
         twins = list(pool.map(lambda _: run_look(spark, later, warehouse, look=2), range(2)))
     file, _ = write_study(
-        folder, amended | {"looks": amended["looks"] | {"skip": [3]}}, pd.concat([refreshed(), COHORT.loc[CASES[:1]]])
+        folder,
+        amended | {"looks": amended["looks"] | {"skip": [3]}},
+        pd.concat([refreshed(), COHORT.loc[CASES[:1]]]),
     )
     run_look(spark, later, warehouse)
     return SimpleNamespace(**locals())
@@ -83,7 +96,9 @@ def life(spark, tmp_path_factory):
 
 def test_a_killed_look_is_unseen_and_its_rerun_ends_as_if_undisturbed(life):
     assert life.seen_midway == [False] * 4
-    pd.testing.assert_frame_equal(life.first, analyze(life.study, COHORT).query("look == 1").reset_index(drop=True))
+    pd.testing.assert_frame_equal(
+        life.first, analyze(life.study, COHORT).query("look == 1").reset_index(drop=True)
+    )
     people = stored(life.warehouse, "cohort").query("look == 1")
     assert sorted(people["person_id"]) == sorted(COHORT["person_id"][ENTRY < 150])
 
@@ -138,7 +153,10 @@ def test_amendments_are_stored_and_the_error_is_held(life):
 
 
 def test_a_changed_protocol_is_refused_with_the_difference(life, capsys):
-    changed = life.amended | {"follow_up": {"max_days": 90}, "looks": life.amended["looks"] | {"skip": [3]}}
+    changed = life.amended | {
+        "follow_up": {"max_days": 90},
+        "looks": life.amended["looks"] | {"skip": [3]},
+    }
     file, _ = write_study(life.folder, changed, name="changed.yaml")
     before = commits(life.warehouse)
     status, _, err = command(capsys, "run", file, "--warehouse", life.warehouse)
@@ -147,16 +165,22 @@ def test_a_changed_protocol_is_refused_with_the_difference(life, capsys):
 
 
 def test_an_ended_study_takes_no_further_look(spark, life):
-    longer = life.amended | {"looks": {"days": [150, 300, 500, 600, 700], "max_sample_size": 5000, "skip": [3]}}
+    longer = life.amended | {
+        "looks": {"days": [150, 300, 500, 600, 700], "max_sample_size": 5000, "skip": [3]}
+    }
     with pytest.raises(InputError, match="ended at look 4"):
-        run_look(spark, write_study(life.folder, longer, name="longer.yaml")[1], life.warehouse, look=5)
+        run_look(
+            spark, write_study(life.folder, longer, name="longer.yaml")[1], life.warehouse, look=5
+        )
 
 
 def test_the_number_of_partitions_makes_no_difference(spark, life):
     packets = stored(life.warehouse, "site_summaries").query("look == 1")["packet"]
     summaries = [unpack(packet, "A packet") for packet in packets]
     draws = [
-        conduct_look(life.study, 1, summaries, {}, spark_map(spark, slices)).analyses["drawn"].decision.tables
+        conduct_look(life.study, 1, summaries, {}, spark_map(spark, slices))
+        .analyses["drawn"]
+        .decision.tables
         for slices in (1, 3)
     ]
     kept = stored(life.warehouse, "null_draws").query("look == 1")
@@ -170,21 +194,37 @@ def test_the_number_of_partitions_makes_no_difference(spark, life):
         (COHORT, ["--look", 2], "out of order: look 1 has not been run"),
         (COHORT, ["--look", 7], "no look 7"),
         (COHORT.drop(columns="sex"), [], "sex"),
-        (COHORT.assign(entry_date=["soon", *COHORT["entry_date"].astype(str)[1:]]), [], "entry_date"),
+        (
+            COHORT.assign(entry_date=["soon", *COHORT["entry_date"].astype(str)[1:]]),
+            [],
+            "entry_date",
+        ),
         (COHORT.assign(exposed=1), [], "comparator arm (Comparator) is empty"),
-        (COHORT.assign(sex=COHORT["person_id"]), ["--all"], "`sex`: has more than the limit of 200 categories"),
+        (
+            COHORT.assign(sex=COHORT["person_id"]),
+            ["--all"],
+            "`sex`: has more than the limit of 200 categories",
+        ),
     ],
 )
-def test_bad_input_is_refused_and_nothing_is_written(spark, tmp_path, capsys, cohort, arguments, message):
+def test_bad_input_is_refused_and_nothing_is_written(
+    spark, tmp_path, capsys, cohort, arguments, message
+):
     file, _ = write_study(tmp_path, spec(days=[400, 500]), cohort)
-    status, out, err = command(capsys, "run", file, "--warehouse", tmp_path / "warehouse", *arguments)
+    status, out, err = command(
+        capsys, "run", file, "--warehouse", tmp_path / "warehouse", *arguments
+    )
     assert (status, out) == (2, "") and message in err
     assert "Traceback" not in err and "patient-" not in err
     assert not (tmp_path / "warehouse").exists()
 
 
-def test_a_site_with_too_many_cells_is_refused_before_python_holds_them(spark, tmp_path, monkeypatch):
+def test_a_site_with_too_many_cells_is_refused_before_python_holds_them(
+    spark, tmp_path, monkeypatch
+):
     monkeypatch.setattr("sentinel_spark.pipeline.site_step.MAX_CELLS", 50)
-    with pytest.raises(InputError, match=r"Site east has about \d+ distinct cells, and the limit .* is 50"):
+    with pytest.raises(
+        InputError, match=r"Site east has about \d+ distinct cells, and the limit .* is 50"
+    ):
         run_look(spark, write_study(tmp_path, spec(), COHORT)[1], tmp_path / "warehouse")
     assert not (tmp_path / "warehouse").exists()

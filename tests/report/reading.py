@@ -54,7 +54,10 @@ def printed(cell):
 
 def assert_shows(cell, *values):
     """The cell holds exactly these values, correctly rounded. A null value is not printed."""
-    values, numbers = [value for value in values if value is not None and value == value], printed(cell)
+    values, numbers = (
+        [value for value in values if value is not None and value == value],
+        printed(cell),
+    )
     assert len(numbers) == len(values), (cell, values)
     for (number, half), value in zip(numbers, values, strict=True):
         assert abs(number - value) <= half * (1 + 1e-9), (cell, values)

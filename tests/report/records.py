@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from sentinel_spark.claims.cohort_file import prepare_cohort
-from sentinel_spark.pipeline.in_memory import looks_in_memory
-from sentinel_spark.pipeline.look_tables import look_tables
-from sentinel_spark.report.record import HISTORY, LATEST, NULL_BIN, Record, deciding_looks
+from sentinel_spark.inputs.cohort_file import prepare_cohort
+from sentinel_spark.look.in_memory import looks_in_memory
+from sentinel_spark.look.tables import look_tables
+from sentinel_spark.report.source import HISTORY, LATEST, NULL_BIN, Record, deciding_looks
 from sentinel_spark.store.schemas import table
-from sentinel_spark.study.record import protocol_hash
+from sentinel_spark.study.protocol import protocol_hash
 from tests.invented import COVARIATES, make_cohort, make_study
 
 _GROWING = ("look_results", "descriptives", "runs")
@@ -20,30 +20,48 @@ _GROWING = ("look_results", "descriptives", "runs")
 
 def stored_tables(study, cohort, looks=None):
     """Every table as the warehouse would hold it after the first `looks` looks."""
-    found, protocol = {name: [] for name in ("look_results", "null_draws", *HISTORY, *LATEST)}, study.protocol()
-    for outcome, summaries in islice(looks_in_memory(study, prepare_cohort(study, cohort), describe=True), looks):
+    found, protocol = (
+        {name: [] for name in ("look_results", "null_draws", *HISTORY, *LATEST)},
+        study.protocol(),
+    )
+    for outcome, summaries in islice(
+        looks_in_memory(study, prepare_cohort(study, cohort), describe=True), looks
+    ):
         run = {"seed": study.seed, "package_version": "0", "study_hash": protocol_hash(protocol)}
         run |= {"protocol": json.dumps(protocol), "sites_left_out": "[]"}
         run["inputs"] = json.dumps({summary.site: {} for summary in summaries})
-        tables = look_tables(outcome, summaries) | {"runs": pd.DataFrame([run]), "amendments": pd.DataFrame()}
+        tables = look_tables(outcome, summaries) | {
+            "runs": pd.DataFrame([run]),
+            "amendments": pd.DataFrame(),
+        }
         for name, frames in found.items():
-            frames.append(table(name).arrow(tables[name].assign(study=study.name, look=summaries[0].look)))
+            frames.append(
+                table(name).arrow(tables[name].assign(study=study.name, look=summaries[0].look))
+            )
     return {name: _as_fetched(name, frames) for name, frames in found.items()}
 
 
 def _as_fetched(name, frames):
-    rows = pa.concat_tables(frames).to_pandas(integer_object_nulls=True).drop(columns="journal", errors="ignore")
+    rows = (
+        pa.concat_tables(frames)
+        .to_pandas(integer_object_nulls=True)
+        .drop(columns="journal", errors="ignore")
+    )
     return rows.sort_values(table(name).key, ignore_index=True)
 
 
 def record_of(study, tables, look=None):
     look = look or int(tables["look_results"]["look"].max())
-    chosen = {name: tables[name][tables[name]["look"] <= look] for name in ("look_results", *HISTORY)}
+    chosen = {
+        name: tables[name][tables[name]["look"] <= look] for name in ("look_results", *HISTORY)
+    }
     chosen |= {name: tables[name][tables[name]["look"] == look] for name in LATEST}
     draws = tables["null_draws"].dropna(subset="statistic")
     draws = draws[draws["look"] == draws["analysis"].map(deciding_looks(chosen["look_results"]))]
     bins = np.floor(draws["statistic"] / NULL_BIN + 0.5).astype(int).rename("bin")
-    chosen["null_histogram"] = draws.groupby(["analysis", "look", bins]).size().reset_index(name="draws")
+    chosen["null_histogram"] = (
+        draws.groupby(["analysis", "look", bins]).size().reset_index(name="draws")
+    )
     return Record(study, look, chosen)
 
 
@@ -58,7 +76,9 @@ def large_record():
     analyses = {"primary": {"method": "iptw", "boundary": {"kind": "lan_demets", "alpha": 0.001}}}
     names = [f"history_of_a_long_named_condition_{number}" for number in range(197)]
     days = range(10, 401, 10)
-    study = make_study(analyses, days=days, size=12_000, covariates=COVARIATES | {name: {} for name in names})
+    study = make_study(
+        analyses, days=days, size=12_000, covariates=COVARIATES | {name: {} for name in names}
+    )
     tables = stored_tables(make_study(analyses, size=12_000), cohort)
     for name, column in (("descriptives", "variable"), ("balance", "covariate")):
         flag = tables[name][tables[name][column] == "ill"]
@@ -67,13 +87,21 @@ def large_record():
 
     def at(look, rows):
         counts = [column for column in rows if rows[column].dtype == "int64"]
-        rows = rows.assign(look=look, **{column: rows[column] * look // 40 + (look < 40) for column in counts})
+        rows = rows.assign(
+            look=look, **{column: rows[column] * look // 40 + (look < 40) for column in counts}
+        )
         if "statistic" not in rows:
             return rows
-        growing = {"statistic": rows["statistic"] * (look / 40) ** 0.5, "information_fraction": look / 40}
-        return rows.assign(**growing, cutoff_date=study.cutoffs[look], last_look=look == 40, signal=False)
+        growing = {
+            "statistic": rows["statistic"] * (look / 40) ** 0.5,
+            "information_fraction": look / 40,
+        }
+        return rows.assign(
+            **growing, cutoff_date=study.cutoffs[look], last_look=look == 40, signal=False
+        )
 
     copied = {
-        name: pd.concat([at(look, tables[name]) for look in study.cutoffs], ignore_index=True) for name in _GROWING
+        name: pd.concat([at(look, tables[name]) for look in study.cutoffs], ignore_index=True)
+        for name in _GROWING
     }
     return record_of(study, {name: rows.assign(look=40) for name, rows in tables.items()} | copied)

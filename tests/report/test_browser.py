@@ -29,7 +29,9 @@ def browser():
 def show(browser, record, folder):
     (folder / "report.html").write_text(render(record), encoding="utf-8")
     browser.get((folder / "report.html").as_uri())
-    browser.execute_script("document.querySelectorAll('details.short').forEach(one => one.open = true)")
+    browser.execute_script(
+        "document.querySelectorAll('details.short').forEach(one => one.open = true)"
+    )
 
 
 def cells(browser, selector):
@@ -48,7 +50,9 @@ def seen_at(cohort, day, survival):
     if not survival:
         return cohort[elapsed >= 14]
     days = np.minimum(cohort["follow_up_days"], elapsed.clip(upper=200))
-    return cohort.assign(event=cohort["event"] * (days == cohort["follow_up_days"]), follow_up_days=days)[days >= 1]
+    return cohort.assign(
+        event=cohort["event"] * (days == cohort["follow_up_days"]), follow_up_days=days
+    )[days >= 1]
 
 
 class Shown:
@@ -57,11 +61,19 @@ class Shown:
         self.cohort = make_cohort(effect=1.6, survival=survival)
         self.cohort["sex"] = self.cohort["sex"].replace("M", AWKWARD)
         self.cohort["site"] = self.cohort["site"].replace("east", f"_{AWKWARD}")
-        first = {"method": "cox" if survival else "iptw", "boundary": {"kind": "permutation", "permutations": 400}}
-        analyses = {"first": first, AWKWARD: {"method": "gee", "boundary": {"kind": "exact", "alpha": 0.001}}}
+        first = {
+            "method": "cox" if survival else "iptw",
+            "boundary": {"kind": "permutation", "permutations": 400},
+        }
+        analyses = {
+            "first": first,
+            AWKWARD: {"method": "gee", "boundary": {"kind": "exact", "alpha": 0.001}},
+        }
         labels = dict.fromkeys(("exposed", "outcome"), AWKWARD)
         covariates = {"age": {}, "sex": {}}
-        study = make_study(analyses, SURVIVAL if survival else WINDOW, DAYS, 4000, covariates, labels=labels)
+        study = make_study(
+            analyses, SURVIVAL if survival else WINDOW, DAYS, 4000, covariates, labels=labels
+        )
         self.record = make_record(study, self.cohort)
         self.looks = [seen_at(self.cohort, day, survival) for day in DAYS]
 
@@ -74,12 +86,16 @@ class Shown:
         return [scale * row[column] for column in ("estimate", "ci_low", "ci_high")]
 
     def events(self, events, people, days):
-        return [events, self.scale * events / (days if self.survival else people)] if events else [0]
+        return (
+            [events, self.scale * events / (days if self.survival else people)] if events else [0]
+        )
 
     def assert_counts(self, shown, row):
         shown = iter(shown)
         for arm in ("exposed", "comparator"):
-            people, events, days = (row[f"{column}_{arm}"] for column in ("n", "events", "person_days"))
+            people, events, days = (
+                row[f"{column}_{arm}"] for column in ("n", "events", "person_days")
+            )
             assert_shows(next(shown), people)
             if self.survival:
                 assert_shows(next(shown), days / 365.25)
@@ -96,13 +112,17 @@ def page(request, browser, tmp_path_factory):
 
 
 def test_the_first_screen(browser, page):
-    for analysis, shown in zip(page.record.study.analyses, cells(browser, ".summary")[1:], strict=True):
+    for analysis, shown in zip(
+        page.record.study.analyses, cells(browser, ".summary")[1:], strict=True
+    ):
         *_, row = rows = page.rows("look_results", analysis)
         signals = [f"Signal at look {row['look']}" for row in rows if row["signal"]]
         assert shown[:2] == [analysis, *(signals or ["No signal"])]
         assert_shows(shown[3], *page.effect(row))
         assert_shows(shown[4], page.scale * (row["risk_exposed"] - row["risk_comparator"]))
-        assert_shows(shown[5], row["alpha_spent"], page.record.study.analyses[analysis].boundary.alpha)
+        assert_shows(
+            shown[5], row["alpha_spent"], page.record.study.analyses[analysis].boundary.alpha
+        )
     tiles = [tile.text for tile in browser.find_elements("css selector", ".tiles b")]
     for tile, arm in zip(tiles, (1, 0), strict=False):
         people = page.looks[-1][page.looks[-1]["exposed"] == arm]
@@ -115,12 +135,20 @@ def test_each_analysis(browser, page):
         tests, counts, sites = (
             cells(browser, f"#analysis-{number} .{one}")[1:] for one in ("tests", "counts", "sites")
         )
-        for row, test, count in zip(page.rows("look_results", analysis), tests, counts, strict=True):
+        for row, test, count in zip(
+            page.rows("look_results", analysis), tests, counts, strict=True
+        ):
             assert test[:2] == [str(row["look"]), str(row["cutoff_date"])]
             assert_shows(test[2], 100 * row["information_fraction"])
             assert_shows(test[3], *page.effect(row))
-            for cell, column in zip(test[4:8], ("statistic", "boundary", "alpha_spent", "p_value"), strict=True):
-                assert row[column] < 0.0001 if cell == "<0.0001" else assert_shows(cell, row[column]) is None
+            for cell, column in zip(
+                test[4:8], ("statistic", "boundary", "alpha_spent", "p_value"), strict=True
+            ):
+                assert (
+                    row[column] < 0.0001
+                    if cell == "<0.0001"
+                    else assert_shows(cell, row[column]) is None
+                )
             assert (test[8] == "Signal") == row["signal"]
             assert_shows(page.assert_counts(count[1:], row), row["n_left_out"])
         by_name = {shown[0]: shown[1:] for shown in sites}
@@ -131,15 +159,23 @@ def test_each_analysis(browser, page):
         balance = pd.DataFrame(page.rows("balance", analysis))
         headings, *rows = cells(browser, f"#analysis-{number} .balance")
         for label, *values in rows:
-            own = balance[(balance["covariate"] + ": " + balance["level"]).str.removesuffix(": ") == label]
+            own = balance[
+                (balance["covariate"] + ": " + balance["level"]).str.removesuffix(": ") == label
+            ]
             for heading, cell in zip(headings[1:], values, strict=True):
-                adjustment = "none" if heading == "Before adjustment" else heading.removeprefix("With ")
+                adjustment = (
+                    "none" if heading == "Before adjustment" else heading.removeprefix("With ")
+                )
                 assert_shows(cell, *own["std_difference"][own["adjustment"] == adjustment])
         assert len(rows) * len(values) == len(balance)
 
-        stored = {row["diagnostic"]: row for row in page.rows("diagnostics", analysis) if row["look"] == 3}
+        stored = {
+            row["diagnostic"]: row for row in page.rows("diagnostics", analysis) if row["look"] == 3
+        }
         shown = {row[0]: row[2:] for row in cells(browser, f"#analysis-{number} .diagnostics")}
-        assert_shows(shown["Minimum detectable effect"][0], stored["minimum_detectable_ratio"]["value"])
+        assert_shows(
+            shown["Minimum detectable effect"][0], stored["minimum_detectable_ratio"]["value"]
+        )
         assert_shows(shown["Largest site"][0], 100 * stored["largest_site_share"]["value"])
         assert shown["Largest site"][1:] == ["at most 80%", "Pass"]
 
@@ -148,14 +184,20 @@ def test_the_cohorts_tables_agree_with_its_people(browser, page):
     def check(cell, people, variable, level, events):
         own = people if variable in ("Total", "age") else people[people[variable.lower()] == level]
         if events:
-            assert_shows(cell, *page.events(own["event"].sum(), len(own), own["follow_up_days"].sum()))
+            assert_shows(
+                cell, *page.events(own["event"].sum(), len(own), own["follow_up_days"].sum())
+            )
         elif variable == "age":
             assert_shows(cell, own["age"].mean(), own["age"].std())
         else:
-            assert_shows(cell, len(own), None if variable == "Total" else 100 * len(own) / len(people))
+            assert_shows(
+                cell, len(own), None if variable == "Total" else 100 * len(own) / len(people)
+            )
 
     everyone = page.looks[-1]
-    tables = {"demographics": [everyone.query("exposed == 1"), everyone.query("exposed == 0"), everyone]}
+    tables = {
+        "demographics": [everyone.query("exposed == 1"), everyone.query("exposed == 0"), everyone]
+    }
     for what in ("people", "events"):
         tables[f"{what}-everyone"] = page.looks
         tables[f"{what}-exposed"] = [people.query("exposed == 1") for people in page.looks]
@@ -167,7 +209,9 @@ def test_the_cohorts_tables_agree_with_its_people(browser, page):
                 check(cell, people, variable, level, name.startswith("events"))
     headings, *_, last = cells(browser, ".attrition")
     sizes = {"All sites": len(everyone), **everyone["site"].value_counts()}
-    assert dict(zip(headings[1:], last[1:], strict=True)) == {site: f"{size:,}" for site, size in sizes.items()}
+    assert dict(zip(headings[1:], last[1:], strict=True)) == {
+        site: f"{size:,}" for site, size in sizes.items()
+    }
 
 
 def test_numbers_at_risk_and_the_curves_ends(browser, page):
@@ -176,9 +220,15 @@ def test_numbers_at_risk_and_the_curves_ends(browser, page):
         return
     headings, *rows = cells(browser, ".at-risk")
     days = [int(heading.removeprefix("Day ")) for heading in headings[2:]]
-    said = browser.find_element("css selector", "svg[aria-label^=Kaplan]").get_attribute("aria-label")
-    for arm, at_risk, events, end in zip((1, 0), rows[::2], rows[1::2], said.split("; "), strict=True):
-        time, event = page.looks[-1].query(f"exposed == {arm}")[["follow_up_days", "event"]].to_numpy().T
+    said = browser.find_element("css selector", "svg[aria-label^=Kaplan]").get_attribute(
+        "aria-label"
+    )
+    for arm, at_risk, events, end in zip(
+        (1, 0), rows[::2], rows[1::2], said.split("; "), strict=True
+    ):
+        time, event = (
+            page.looks[-1].query(f"exposed == {arm}")[["follow_up_days", "event"]].to_numpy().T
+        )
         assert at_risk[2:] == [f"{(time >= day).sum():,}" for day in days]
         assert events[2:] == [f"{event[time <= day].sum():,}" for day in days]
         assert_shows(end.split()[-4], 100 * (1 - KaplanMeierFitter().fit(time, event).predict(200)))
@@ -190,7 +240,9 @@ def test_labels_stay_text_and_nothing_is_fetched(browser, page):
     assert not browser.find_elements("css selector", "img, script, iframe, object")
     assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
     assert browser.get_log("browser") == []
-    drawn = browser.execute_script("return [...document.querySelectorAll('svg text')].map(one => one.textContent)")
+    drawn = browser.execute_script(
+        "return [...document.querySelectorAll('svg text')].map(one => one.textContent)"
+    )
     assert any(text.startswith("_<img src") and text.endswith("^{ & $x_ 日本") for text in drawn)
     plots = browser.find_elements("tag name", "svg")
     assert len(plots) == 17 + page.survival
@@ -201,14 +253,18 @@ def test_a_large_study_fits_the_printed_page(browser, tmp_path):
     record = large_record()
     show(browser, record, tmp_path)
     assert len(cells(browser, ".tests")) == 1 + 40
-    assert [row[0].split()[-1] for row in cells(browser, ".sites")[1:-1]] == [str(site) for site in range(1, 21)]
+    assert [row[0].split()[-1] for row in cells(browser, ".sites")[1:-1]] == [
+        str(site) for site in range(1, 21)
+    ]
     pdf = base64.b64decode(browser.print_page())
     assert 5 < pdf.count(b"/Type /Page\n") < 20
     size = {"width": A4_TEXT_WIDTH, "height": 1000, "deviceScaleFactor": 1, "mobile": False}
     browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
     browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": "print"})
     try:
-        browser.execute_script("document.querySelectorAll('details:last-of-type').forEach(one => one.open = true)")
+        browser.execute_script(
+            "document.querySelectorAll('details:last-of-type').forEach(one => one.open = true)"
+        )
         too_wide = "return [...document.querySelectorAll('.scroll')].filter(t => t.scrollWidth > t.clientWidth + 1)"
         assert browser.execute_script(f"{too_wide}.map(t => t.firstChild.className)") == []
     finally:

@@ -7,9 +7,9 @@ import statsmodels.formula.api as smf
 from scipy.stats import chi2, norm, poisson
 from statsmodels.stats.meta_analysis import combine_effects
 
-from sentinel_spark.claims.cohort_file import prepare_cohort
-from sentinel_spark.pipeline.in_memory import looks_in_memory
-from sentinel_spark.pipeline.look_tables import look_tables
+from sentinel_spark.inputs.cohort_file import prepare_cohort
+from sentinel_spark.look.in_memory import looks_in_memory
+from sentinel_spark.look.tables import look_tables
 from sentinel_spark.report import checks
 from sentinel_spark.store.schemas import table
 from tests.invented import SURVIVAL, from_counts, make_cohort, make_study, with_age_group
@@ -89,14 +89,19 @@ def test_weights(people, tables, arm, subject):
 
 @pytest.mark.parametrize(("analysis", "tail"), [("a", 0.05), ("b", 0.025)])
 def test_the_detectable_ratio_has_80_percent_power(people, tables, analysis, tail):
-    ratio, share = find(tables, "minimum_detectable_ratio", analysis=analysis)["value"], people["exposed"].mean()
+    ratio, share = (
+        find(tables, "minimum_detectable_ratio", analysis=analysis)["value"],
+        people["exposed"].mean(),
+    )
     drift = np.log(ratio) * np.sqrt(people["event"].sum() * share * (1 - share))
     assert norm.sf(norm.isf(tail) - drift) == pytest.approx(0.8)
 
 
 def test_events_per_parameter_and_the_largest_site(people, tables):
     terms = smf.logit("event ~ exposed + C(age_group) + sex + ill + site", people).exog.shape[1] - 1
-    assert find(tables, "events_per_parameter", analysis="b")["value"] == pytest.approx(people["event"].sum() / terms)
+    assert find(tables, "events_per_parameter", analysis="b")["value"] == pytest.approx(
+        people["event"].sum() / terms
+    )
     largest = people.groupby("site")["exposed"].sum().max() / people["exposed"].sum()
     assert find(tables, "largest_site_share", analysis="a")["value"] == pytest.approx(largest)
     error = tables["look_results"].set_index("analysis").at["b", "boundary_error"]
@@ -109,11 +114,19 @@ def test_heterogeneity_agrees_with_statsmodels():
     n1, e1, n0, e0 = np.array(list(sites.values()), float).T
     p1, p0 = e1 / n1, e0 / n0
     differences = p1 - p0, p1 * (1 - p1) / n1 + p0 * (1 - p0) / n0
-    log_odds = np.log(p1 / (1 - p1) * (1 - p0) / p0), 1 / e1 + 1 / (n1 - e1) + 1 / e0 + 1 / (n0 - e0)
+    log_odds = (
+        np.log(p1 / (1 - p1) * (1 - p0) / p0),
+        1 / e1 + 1 / (n1 - e1) + 1 / e0 + 1 / (n0 - e0),
+    )
     for analysis, effects in (("a", differences), ("b", log_odds)):
-        expected, row = combine_effects(*effects), find(tables, "heterogeneity_i2", analysis=analysis)
+        expected, row = (
+            combine_effects(*effects),
+            find(tables, "heterogeneity_i2", analysis=analysis),
+        )
         assert (row["value"], row["verdict"]) == (pytest.approx(expected.i2), "warn")
-        assert find(tables, "heterogeneity_p", analysis=analysis)["value"] == pytest.approx(chi2.sf(expected.q, 2))
+        assert find(tables, "heterogeneity_p", analysis=analysis)["value"] == pytest.approx(
+            chi2.sf(expected.q, 2)
+        )
 
 
 def test_heterogeneity_that_chance_explains_does_not_warn():
@@ -123,17 +136,26 @@ def test_heterogeneity_that_chance_explains_does_not_warn():
 
 
 def test_a_site_with_one_arm_and_a_site_that_dominates():
-    tables = of_sites({"big": (900, 30, 900, 30), "small": (100, 3, 100, 3), "lopsided": (200, 4, 0, 0)})
-    found = {name: find(tables, name) for name in ("sites_left_out", "largest_site_share", "exposed_left_out")}
+    tables = of_sites(
+        {"big": (900, 30, 900, 30), "small": (100, 3, 100, 3), "lopsided": (200, 4, 0, 0)}
+    )
+    found = {
+        name: find(tables, name)
+        for name in ("sites_left_out", "largest_site_share", "exposed_left_out")
+    }
     assert [row["value"] for row in found.values()] == pytest.approx([1, 0.9, 200 / 1200])
     assert {row["verdict"] for row in found.values()} == {"warn"}
 
 
 def test_a_site_that_sent_nothing_and_changes_in_the_data():
     study = make_study(IPTW)
-    outcome, summaries = next(looks_in_memory(study, prepare_cohort(study, make_cohort(600)), describe=True))
+    outcome, summaries = next(
+        looks_in_memory(study, prepare_cohort(study, make_cohort(600)), describe=True)
+    )
     owner = next(owner for owner, part in summaries[0].tables if part == "attrition")
-    summaries[0].tables[owner, "data_changes"] = pd.DataFrame({"change": ["events_added", "x"], "people": [2, 3]})
+    summaries[0].tables[owner, "data_changes"] = pd.DataFrame(
+        {"change": ["events_added", "x"], "people": [2, 3]}
+    )
     tables = look_tables(outcome, summaries, left_out=["west"])
     assert find(tables, "sites_left_out")[["value", "verdict"]].tolist() == [1, "warn"]
     assert find(tables, "data_changes")[["value", "verdict"]].tolist() == [5, "warn"]
@@ -151,7 +173,10 @@ def test_a_site_that_sent_nothing_and_changes_in_the_data():
 )
 def test_few_events_in_unbalanced_arms_point_to_exact(site, kind, expected):
     boundary = {"kind": kind} | ({"permutations": 200} if kind == "permutation" else {})
-    row = find(of_sites({"x": site}, {"a": {"method": "iptw", "boundary": boundary}}), "boundary_reliability")
+    row = find(
+        of_sites({"x": site}, {"a": {"method": "iptw", "boundary": boundary}}),
+        "boundary_reliability",
+    )
     if expected is None:
         assert row is None
     else:
@@ -160,21 +185,39 @@ def test_few_events_in_unbalanced_arms_point_to_exact(site, kind, expected):
 
 
 def test_arms_of_one_size_that_hardly_overlap():
-    rows = [(1, 1, 1, 8), (1, 1, 0, 962), (1, 0, 0, 30), (0, 0, 1, 4), (0, 0, 0, 966), (0, 1, 0, 30)]
-    cohort = pd.concat([from_counts([("x", *rest)]).assign(ill=ill) for ill, *rest in rows], ignore_index=True)
+    rows = [
+        (1, 1, 1, 8),
+        (1, 1, 0, 962),
+        (1, 0, 0, 30),
+        (0, 0, 1, 4),
+        (0, 0, 0, 966),
+        (0, 1, 0, 30),
+    ]
+    cohort = pd.concat(
+        [from_counts([("x", *rest)]).assign(ill=ill) for ill, *rest in rows], ignore_index=True
+    )
     tables = stored_tables(make_study(IPTW, covariates={"ill": {}}), cohort)
     warned = set(tables["diagnostics"].query("verdict == 'warn'")["diagnostic"])
-    assert warned == {"equipoise", "largest_weight", "effective_sample_share", "boundary_reliability"}
+    assert warned == {
+        "equipoise",
+        "largest_weight",
+        "effective_sample_share",
+        "boundary_reliability",
+    }
 
 
 def test_time_to_event_counts_person_time_and_judges_a_crude_analysis():
     cohort = make_cohort(800, survival=True)
     cohort["follow_up_days"] //= 1 + 2 * cohort["exposed"]
     cohort["follow_up_days"] = cohort["follow_up_days"].clip(1, 200)
-    study = make_study({"a": {"method": "cox", "adjust": "none", "boundary": NORMAL}}, SURVIVAL, days=(900,))
+    study = make_study(
+        {"a": {"method": "cox", "adjust": "none", "boundary": NORMAL}}, SURVIVAL, days=(900,)
+    )
     tables = stored_tables(study, cohort)
     share = (cohort["follow_up_days"] @ cohort["exposed"]) / cohort["follow_up_days"].sum()
-    assert find(tables, "boundary_reliability")["value"] == pytest.approx(cohort["event"].sum() * share)
+    assert find(tables, "boundary_reliability")["value"] == pytest.approx(
+        cohort["event"].sum() * share
+    )
     assert find(tables, "standardised_difference")["verdict"] == "warn"
 
 
@@ -185,9 +228,9 @@ def test_no_events_detect_nothing():
 
 
 def test_a_value_on_its_threshold_passes():
-    assert [checks.PEOPLE_OUT(share)["verdict"] for share in (1 - 0.9, 0.1 * 3 - 0.2, 0.1001)] == ["pass"] * 2 + [
-        "warn"
-    ]
+    assert [checks.PEOPLE_OUT(share)["verdict"] for share in (1 - 0.9, 0.1 * 3 - 0.2, 0.1001)] == [
+        "pass"
+    ] * 2 + ["warn"]
     assert [checks.EQUIPOISE(share)["verdict"] for share in (0.2, 0.1999)] == ["pass", "warn"]
 
 

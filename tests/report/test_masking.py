@@ -16,14 +16,17 @@ from tests.report.records import make_record
 DAYS = (100, 200, 300)
 GEE = {"a": {"method": "gee", "boundary": {"kind": "lan_demets"}}}
 KINDS = pd.DataFrame(
-    product([1, 2, 3], ["x", "y"], [0, 1], [0, 1], ["F", "M"]), columns=["look", "site", "exposed", "event", "sex"]
+    product([1, 2, 3], ["x", "y"], [0, 1], [0, 1], ["F", "M"]),
+    columns=["look", "site", "exposed", "event", "sex"],
 )
 """Every kind of person. The attacker's unknowns are the numbers of each."""
 
 
 def cohort_of(sizes):
     people = KINDS.loc[KINDS.index.repeat(sizes)].reset_index(drop=True)
-    return people.assign(entry_date=START + pd.to_timedelta(100 * people.pop("look") - 50, "D"), follow_up_days=14)
+    return people.assign(
+        entry_date=START + pd.to_timedelta(100 * people.pop("look") - 50, "D"), follow_up_days=14
+    )
 
 
 def kinds(through=3, **values):
@@ -40,9 +43,14 @@ def readings(page):
         return {} if variable == "Total" else {variable.lower(): name}
 
     for what, who in product(("people", "events"), ("everyone", "exposed")):
-        only = ({"event": 1} if what == "events" else {}) | ({"exposed": 1} if who == "exposed" else {})
+        only = ({"event": 1} if what == "events" else {}) | (
+            {"exposed": 1} if who == "exposed" else {}
+        )
         for variable, name, *cells in with_variables(page.tables["by-look", f"{what}-{who}"]):
-            yield from ((kinds(look, **only, **level(variable, name)), cell) for look, cell in enumerate(cells, 1))
+            yield from (
+                (kinds(look, **only, **level(variable, name)), cell)
+                for look, cell in enumerate(cells, 1)
+            )
     for variable, name, *cells in with_variables(page.tables["cohort", "demographics"]):
         for arm, cell in zip(({"exposed": 1}, {"exposed": 0}, {}), cells, strict=True):
             yield kinds(**arm, **level(variable, name)), cell
@@ -50,11 +58,21 @@ def readings(page):
         headings, *rows = page.tables["analysis-1", name]
         starts = [place for place, heading in enumerate(headings) if heading == "People"]
         for row in rows:
-            where = {"through": int(row[0])} if name == "counts" else {} if row[0] == "Combined" else {"site": row[0]}
+            where = (
+                {"through": int(row[0])}
+                if name == "counts"
+                else {}
+                if row[0] == "Combined"
+                else {"site": row[0]}
+            )
             for arm, place in zip((1, 0), starts, strict=True):
                 yield kinds(exposed=arm, **where), row[place]
                 yield kinds(exposed=arm, event=1, **where), row[place + 1]
-    yield from zip((kinds(), kinds(site="x"), kinds(site="y")), page.tables["cohort", "attrition"][-1][1:], strict=True)
+    yield from zip(
+        (kinds(), kinds(site="x"), kinds(site="y")),
+        page.tables["cohort", "attrition"][-1][1:],
+        strict=True,
+    )
 
 
 def recovered(counted, limits, sizes):
@@ -64,13 +82,19 @@ def recovered(counted, limits, sizes):
     """
     found = np.unique(counted, axis=0)
     parts = [whole - part for whole, part in product(found, found) if (whole >= part).all()]
-    targets = np.array([row for row in np.unique([*found, *parts], axis=0) if 1 <= row @ sizes <= 10])
+    targets = np.array(
+        [row for row in np.unique([*found, *parts], axis=0) if 1 <= row @ sizes <= 10]
+    )
     known = LinearConstraint(counted, *np.transpose(limits))
-    assert (known.lb <= counted @ sizes).all() and (counted @ sizes <= known.ub).all(), "the page is wrong"
+    assert (known.lb <= counted @ sizes).all() and (counted @ sizes <= known.ub).all(), (
+        "the page is wrong"
+    )
     uncertain = np.zeros(len(targets), bool)
     for place, sign in product(range(len(targets)), (1, -1)):
         if not uncertain[place]:
-            other = milp(sign * targets[place], constraints=known, integrality=np.ones(len(KINDS))).x.round()
+            other = milp(
+                sign * targets[place], constraints=known, integrality=np.ones(len(KINDS))
+            ).x.round()
             uncertain |= targets @ other != targets @ sizes
     return int((~uncertain).sum()), len(targets)
 
@@ -83,7 +107,9 @@ def random_sizes(seed, without_event, with_event):
     return np.random.default_rng(seed).poisson(np.where(KINDS["event"], with_event, without_event))
 
 
-@pytest.mark.parametrize("sizes", [random_sizes(1, 60, 1), random_sizes(2, 3, 2), random_sizes(3, 40, 5)])
+@pytest.mark.parametrize(
+    "sizes", [random_sizes(1, 60, 1), random_sizes(2, 3, 2), random_sizes(3, 40, 5)]
+)
 def test_integer_programming_recovers_no_small_count(sizes):
     record = make_record(make_study(GEE, days=DAYS, covariates={"sex": {}}), cohort_of(sizes))
     counted, cells = zip(*readings(Page(render(record, mask=True))), strict=True)
@@ -97,7 +123,10 @@ def test_the_same_attack_defeats_a_page_that_only_blanks_small_cells():
     sizes = random_sizes(3, 40, 5)
     record = make_record(make_study(GEE, days=DAYS, covariates={"sex": {}}), cohort_of(sizes))
     counted, cells = zip(*readings(Page(render(record))), strict=True)
-    limits = [(1, 10) if 1 <= count <= 10 else (count, count) for count in (first_numbers(cell)[0] for cell in cells)]
+    limits = [
+        (1, 10) if 1 <= count <= 10 else (count, count)
+        for count in (first_numbers(cell)[0] for cell in cells)
+    ]
     pinned, small = recovered(np.array(counted), limits, sizes)
     assert pinned > small / 2
 
@@ -105,14 +134,21 @@ def test_the_same_attack_defeats_a_page_that_only_blanks_small_cells():
 @pytest.mark.parametrize("follow_up", [WINDOW, SURVIVAL])
 def test_cohorts_that_differ_only_in_small_counts_give_the_same_bytes(follow_up):
     """So nothing else on the page holds them: no risk, plot, text alternative, diagnostic or number at risk."""
-    boundaries = {"a": {"kind": "exact"}, "b": {"kind": "permutation", "permutations": 200, "alpha": 0.01}}
-    analyses = {name: {"method": "gee", "boundary": boundary} for name, boundary in boundaries.items()}
+    boundaries = {
+        "a": {"kind": "exact"},
+        "b": {"kind": "permutation", "permutations": 200, "alpha": 0.01},
+    }
+    analyses = {
+        name: {"method": "gee", "boundary": boundary} for name, boundary in boundaries.items()
+    }
     study = make_study(analyses, follow_up, days=(100, 200), covariates={"sex": {}})
 
     def page(exposed_events, comparator_events, late, rare):
         rows = [("x", 1, 1, exposed_events), ("x", 1, 0, 306 - exposed_events)]
         rows += [("x", 0, 1, comparator_events), ("x", 0, 0, 306 - comparator_events)]
-        cohort = pd.concat([from_counts(rows), from_counts([("x", 1, 0, late), ("x", 0, 0, late)], 120)])
+        cohort = pd.concat(
+            [from_counts(rows), from_counts([("x", 1, 0, late), ("x", 0, 0, late)], 120)]
+        )
         cohort = cohort.reset_index(drop=True).assign(sex="F")
         cohort.loc[[*range(20, 20 + rare), *range(400, 400 + rare)], "sex"] = "U"
         cohort.loc[cohort["event"] == 1, "follow_up_days"] = 5
@@ -125,19 +161,35 @@ def test_cohorts_that_differ_only_in_small_counts_give_the_same_bytes(follow_up)
 
 def test_estimates_stay_only_where_counts_and_their_differences_are_large():
     def arms(site, exposed_events, comparator_events, day):
-        rows = [(site, 1, 1, exposed_events), (site, 1, 0, 400), (site, 0, 1, comparator_events), (site, 0, 0, 400)]
+        rows = [
+            (site, 1, 1, exposed_events),
+            (site, 1, 0, 400),
+            (site, 0, 1, comparator_events),
+            (site, 0, 0, 400),
+        ]
         return from_counts(rows, day)
 
-    batches = [("big", 4, 30, 0), ("big", 30, 30, 100), ("big", 40, 40, 200), ("middle", 25, 25, 200)]
-    cohort = pd.concat([arms(*batch) for batch in (*batches, ("small", 3, 30, 300))], ignore_index=True)
+    batches = [
+        ("big", 4, 30, 0),
+        ("big", 30, 30, 100),
+        ("big", 40, 40, 200),
+        ("middle", 25, 25, 200),
+    ]
+    cohort = pd.concat(
+        [arms(*batch) for batch in (*batches, ("small", 3, 30, 300))], ignore_index=True
+    )
     record = make_record(make_study(GEE, days=(50, 150, 250, 350), covariates={}), cohort)
     plain, hidden = Page(render(record)), Page(render(record, mask=True))
 
     def estimates(page, name):
         headings, *rows = page.tables["analysis-1", name]
-        place = next(place for place, heading in enumerate(headings) if heading.startswith("Odds ratio"))
+        place = next(
+            place for place, heading in enumerate(headings) if heading.startswith("Odds ratio")
+        )
         return {row[0]: row[place] for row in rows}
 
     # Look 1 has 4 exposed events, and look 3 is 3 short of look 4. Showing `middle` would leave `small` alone.
     assert estimates(hidden, "tests") == estimates(plain, "tests") | dict.fromkeys("13", "withheld")
-    assert estimates(hidden, "sites") == estimates(plain, "sites") | dict.fromkeys(["small", "middle"], "withheld")
+    assert estimates(hidden, "sites") == estimates(plain, "sites") | dict.fromkeys(
+        ["small", "middle"], "withheld"
+    )

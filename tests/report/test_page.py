@@ -10,12 +10,12 @@ import pandas as pd
 import pytest
 from scipy.stats import hypergeom
 
-from sentinel_spark.report.facts import gather
+from sentinel_spark.report.figures import gather
 from sentinel_spark.report.formats import decimals_apart, figures, percent
 from sentinel_spark.report.ordering import in_natural_order
 from sentinel_spark.report.page import render
 from sentinel_spark.study.analyses import AnyAnalysis
-from sentinel_spark.study.record import amendments
+from sentinel_spark.study.protocol import amendments
 from tests.invented import SURVIVAL, from_counts, make_cohort, make_study
 from tests.report.reading import Page, assert_shows, with_variables
 from tests.report.records import make_record, record_of, stored_tables
@@ -34,18 +34,31 @@ def page_of(analyses, cohort, **more):
 
 
 def test_a_signal_is_quoted_from_its_own_look_with_the_warnings_of_that_look():
-    cohort = pd.concat([two_arms(20, 4), two_arms(10, 10, day=100), from_counts([("x", 0, 0, 2000)])])
-    analyses = {"strict": {"method": "gee", "boundary": NORMAL | {"alpha": 1e-30}}, "loose": {"method": "iptw"}}
+    cohort = pd.concat(
+        [two_arms(20, 4), two_arms(10, 10, day=100), from_counts([("x", 0, 0, 2000)])]
+    )
+    analyses = {
+        "strict": {"method": "gee", "boundary": NORMAL | {"alpha": 1e-30}},
+        "loose": {"method": "iptw"},
+    }
     analyses["loose"]["boundary"] = NORMAL
     page = page_of(analyses, cohort.reset_index(drop=True), days=(50, 150, 250), size=10_000)
     first = page.text("first")
     assert "Signal in 1 of 2 tested analyses" in first
-    assert "At look 1 (data to 2020-02-20), analysis “loose” signalled a higher risk of Outcome" in first
+    assert (
+        "At look 1 (data to 2020-02-20), analysis “loose” signalled a higher risk of Outcome"
+        in first
+    )
     # 20 / 1000 - 4 / 3000
     assert "The risk difference was 187 events per 10,000 people" in first
     assert "The analyses disagree: “strict” has no signal." in first
-    assert re.search(r"The exact boundary is made for this case. Applies to .*loose at the signal, look 1", first)
-    assert [row[-1] for row in page.tables["analysis-2", "tests"][1:]] == ["Signal", *["After the signal"] * 2]
+    assert re.search(
+        r"The exact boundary is made for this case. Applies to .*loose at the signal, look 1", first
+    )
+    assert [row[-1] for row in page.tables["analysis-2", "tests"][1:]] == [
+        "Signal",
+        *["After the signal"] * 2,
+    ]
 
 
 @pytest.mark.parametrize(
@@ -57,7 +70,9 @@ def test_a_signal_is_quoted_from_its_own_look_with_the_warnings_of_that_look():
     ],
 )
 def test_fewer_events(direction, headline, words):
-    page = page_of({"a": {"method": "gee", "boundary": NORMAL, "direction": direction}}, two_arms(10, 40))
+    page = page_of(
+        {"a": {"method": "gee", "boundary": NORMAL, "direction": direction}}, two_arms(10, 40)
+    )
     first = page.text("first")
     assert headline in first and words in first
     assert (
@@ -78,7 +93,9 @@ def test_an_untested_subgroup_is_not_called_free_of_a_signal():
 
 
 def test_one_limit_and_no_estimate():
-    record = make_record(make_study({"a": {"method": "gee", "boundary": NORMAL}}, covariates={}), two_arms(12, 0))
+    record = make_record(
+        make_study({"a": {"method": "gee", "boundary": NORMAL}}, covariates={}), two_arms(12, 0)
+    )
     page = Page(render(record))
     assert "could not be estimated, because the comparator arm had no events" in page.text("first")
     estimate = page.tables["first", "summary"][1][3]
@@ -88,30 +105,50 @@ def test_one_limit_and_no_estimate():
 
 @pytest.mark.parametrize("mask", [False, True])
 def test_no_events_at_all(mask):
-    analyses = {"a": {"method": "cox", "boundary": NORMAL}, "b": {"method": "gee", "boundary": {"kind": "exact"}}}
-    record = make_record(make_study(analyses, SURVIVAL), make_cohort(300, survival=True).assign(event=0))
+    analyses = {
+        "a": {"method": "cox", "boundary": NORMAL},
+        "b": {"method": "gee", "boundary": {"kind": "exact"}},
+    }
+    record = make_record(
+        make_study(analyses, SURVIVAL), make_cohort(300, survival=True).assign(event=0)
+    )
     page = Page(render(record, mask))
     said = "An arm has ten events or fewer" if mask else "no test was possible"
     assert said in page.text("first") and "does not rule out an effect" in page.text("first")
     assert not re.search(
-        r"\b(nan|inf|None)\b(?!\.| Seed)", page.text("first") + page.text("analysis-2") + page.text("cohort")
+        r"\b(nan|inf|None)\b(?!\.| Seed)",
+        page.text("first") + page.text("analysis-2") + page.text("cohort"),
     )
     assert not re.search(r"\bnan\b", page.html)
 
 
 def test_an_earlier_look_shows_the_plan_as_it_stood():
-    plan = {"covariates": {}, "data": {"model": "cohort", "sites": ["x", "y"], "first_look": {"y": 3}}}
+    plan = {
+        "covariates": {},
+        "data": {"model": "cohort", "sites": ["x", "y"], "first_look": {"y": 3}},
+    }
     analyses = {"a": {"method": "iptw", "boundary": NORMAL}}
     before = make_study(analyses, days=(50, 100, 150), looks={"skip": [2]}, **plan)
-    after = make_study(analyses | {"added": {"method": "gee"}}, days=(50, 100, 150, 200), looks={"skip": [2]}, **plan)
+    after = make_study(
+        analyses | {"added": {"method": "gee"}},
+        days=(50, 100, 150, 200),
+        looks={"skip": [2]},
+        **plan,
+    )
     assert amendments(before.protocol(), after.protocol(), 3)
-    tables = stored_tables(before, pd.concat([two_arms(9, 9), two_arms(9, 9, site="y")], ignore_index=True))
+    tables = stored_tables(
+        before, pd.concat([two_arms(9, 9), two_arms(9, 9, site="y")], ignore_index=True)
+    )
     first, third = (Page(render(record_of(after, tables, look))) for look in (1, 3))
 
     assert "look 1 of 3" in first.text("first") and "No signal so far" in first.text("first")
     assert "added" not in first.html and "2020-07-19" not in first.html
     assert "x; y (from look 3)" in first.text("parameters")
-    assert [row[-1] for row in third.tables["analysis-1", "tests"][1:]] == ["No signal", "Skipped", "No signal"]
+    assert [row[-1] for row in third.tables["analysis-1", "tests"][1:]] == [
+        "No signal",
+        "Skipped",
+        "No signal",
+    ]
     assert third.tables["by-look", "people-everyone"][-1] == ["", "y", "—", "2,000 (50.0%)"]
 
 
@@ -119,33 +156,64 @@ def test_an_earlier_look_shows_the_plan_as_it_stood():
 def test_what_other_releases_and_the_center_may_store(mask):
     record = make_record(make_study({"a": {"method": "gee"}}, covariates={}), two_arms(30, 30))
     tables, stamp = dict(record.tables), {"study": "test", "look": 1}
-    tables["look_results"] = tables["look_results"].assign(status="too_few_pairs", note="no_overlap; 7 sets dropped")
-    absent = stamp | {"analysis": "a", "site": "y", "status": "no_packet", "included": False, "measure": "odds_ratio"}
+    tables["look_results"] = tables["look_results"].assign(
+        status="too_few_pairs", note="no_overlap; 7 sets dropped"
+    )
+    absent = stamp | {
+        "analysis": "a",
+        "site": "y",
+        "status": "no_packet",
+        "included": False,
+        "measure": "odds_ratio",
+    }
     tables["site_estimates"] = pd.DataFrame([*tables["site_estimates"].to_dict("records"), absent])
     tables["runs"] = tables["runs"].assign(sites_left_out=json.dumps(["y"]))
-    new = stamp | {"diagnostic": "new_check", "value": 7.0, "verdict": "warn", "message": "Take care."}
+    new = stamp | {
+        "diagnostic": "new_check",
+        "value": 7.0,
+        "verdict": "warn",
+        "message": "Take care.",
+    }
     tables["diagnostics"] = pd.DataFrame([*tables["diagnostics"].to_dict("records"), new])
-    tables["data_changes"] = pd.DataFrame([stamp | {"site": "x", "change": "events_added", "people": 7}])
+    tables["data_changes"] = pd.DataFrame(
+        [stamp | {"site": "x", "change": "events_added", "people": 7}]
+    )
     page = Page(render(replace(record, tables=tables), mask))
 
     assert "Too few pairs" in page.text("first")
     assert "the arms had no comparable people" in page.text("first")
     assert ("7 sets dropped" in page.html) != mask
     assert "New check. Take care. Applies to the whole cohort." in page.text("first")
-    assert page.tables["analysis-1", "sites"][2][-1] == "The site sent no data; not in the combined estimate"
+    assert (
+        page.tables["analysis-1", "sites"][2][-1]
+        == "The site sent no data; not in the combined estimate"
+    )
     assert "y (left out of look 1)" in page.text("parameters")
-    assert page.tables["cohort", "changes"][1] == ["Events added", "0\N{EN DASH}10" if mask else "7"]
+    assert page.tables["cohort", "changes"][1] == [
+        "Events added",
+        "0\N{EN DASH}10" if mask else "7",
+    ]
 
 
 def test_levels_and_a_number_that_looked_like_a_flag_at_first():
     early, late = two_arms(5, 5, 20), two_arms(5, 5, 20, day=100)
-    cohort = pd.concat([early.assign(visits=[0, 0, 0, 1] * 10), late.assign(visits=4)], ignore_index=True)
+    cohort = pd.concat(
+        [early.assign(visits=[0, 0, 0, 1] * 10), late.assign(visits=4)], ignore_index=True
+    )
     cohort["age"] = [3, 20, 150, None] * 20
     page = page_of(
-        {"a": {"method": "gee"}}, cohort, days=(50, 150), covariates={"age": {"cuts": [9, 100]}, "visits": {}}
+        {"a": {"method": "gee"}},
+        cohort,
+        days=(50, 150),
+        covariates={"age": {"cuts": [9, 100]}, "visits": {}},
     )
     rows = list(with_variables(page.tables["by-look", "people-everyone"]))
-    assert [row[1] for row in rows[1:5]] == ["under 9", "9 to under 100", "100 and over", "(missing)"]
+    assert [row[1] for row in rows[1:5]] == [
+        "under 9",
+        "9 to under 100",
+        "100 and over",
+        "(missing)",
+    ]
     for cell, visits in zip(rows[5][2:], (cohort["visits"][:40], cohort["visits"]), strict=True):
         assert_shows(cell, visits.mean(), visits.std())
     assert page.tables["cohort", "notes"][1] == ["People with no value of age", "x", "20"]
@@ -172,17 +240,26 @@ def test_natural_order(labels):
 
 
 def test_rounding_never_changes_the_meaning():
-    assert [figures(value) for value in (0.99996, 1234.5, -0.012345)] == ["1.00", "1,234", "\N{MINUS SIGN}0.0123"]
+    assert [figures(value) for value in (0.99996, 1234.5, -0.012345)] == [
+        "1.00",
+        "1,234",
+        "\N{MINUS SIGN}0.0123",
+    ]
     assert [percent(share, 0) for share in (0, 0.001, 0.999, 1)] == ["0%", "<1%", ">99%", "100%"]
-    assert [decimals_apart(value, 2.0, np.nan, least=2) for value in (2.0, 2.0004, 3.5)] == [2, 4, 2]
+    assert [decimals_apart(value, 2.0, np.nan, least=2) for value in (2.0, 2.0004, 3.5)] == [
+        2,
+        4,
+        2,
+    ]
 
 
 @pytest.mark.parametrize("mask", [False, True])
 def test_a_method_without_comparators_is_not_said_to_have_used_them(mask):
     analyses = {"a": {"method": "maxsprt", "rates": 0.02, "boundary": {"kind": "exact"}}}
     page = Page(render(make_record(make_study(analyses, covariates={}), two_arms(50, 50)), mask))
-    assert "signalled a higher risk of Outcome with Exposed than expected. The risk ratio was 2.50" in page.text(
-        "first"
+    assert (
+        "signalled a higher risk of Outcome with Exposed than expected. The risk ratio was 2.50"
+        in page.text("first")
     )
     assert "No diagnostic gives a warning" in page.text("first")
     assert "Exact critical values" in page.text("analysis-1")
@@ -197,7 +274,9 @@ def test_every_method_describes_itself(mask):
     record = make_record(make_study(analyses), make_cohort(900, risk=0.1).assign(site="x"))
     page = Page(render(record, mask))
     results = record.tables["look_results"].set_index("analysis")
-    for number, (name, shown) in enumerate(zip(names, page.tables["first", "summary"][1:], strict=True), 1):
+    for number, (name, shown) in enumerate(
+        zip(names, page.tables["first", "summary"][1:], strict=True), 1
+    ):
         scale = 10_000 if results.at[name, "measure"] == "risk_difference" else 1
         assert_shows(shown[3], *(scale * results.loc[name, ["estimate", "ci_low", "ci_high"]]))
         assert re.search(rf"Method [A-Z].{{40,}}\. \({name}\)", page.text(f"analysis-{number}"))
@@ -215,8 +294,13 @@ def test_a_signal_whose_interval_holds_no_effect_says_so():
 @pytest.mark.parametrize("mask", [False, True])
 def test_a_study_that_counts_events_from_day_0(mask):
     analyses = {"a": {"method": "cox", "boundary": {"kind": "exact"}}}
-    study = make_study(analyses, {"max_days": 100, "first_day": 0}, size=None, looks={"max_events": 1200})
+    study = make_study(
+        analyses, {"max_days": 100, "first_day": 0}, size=None, looks={"max_events": 1200}
+    )
     cohort = make_cohort(600, survival=True, risk=0.2).eval("follow_up_days = follow_up_days - 1")
     html = render(make_record(study, cohort), mask)
-    assert all(text in html for text in ("of 1,200 events", "from day 0", "tilted by each person", "(entry week)"))
+    assert all(
+        text in html
+        for text in ("of 1,200 events", "from day 0", "tilted by each person", "(entry week)")
+    )
     assert ("With no effect" in html) != mask

@@ -5,9 +5,9 @@ import shutil
 import pytest
 
 from sentinel_spark import InputError, run_look
+from sentinel_spark.inputs.study_file import study_from_dict
 from sentinel_spark.pipeline.report_step import read_record, write_report
 from sentinel_spark.report.page import render
-from sentinel_spark.study.load import study_from_dict
 from tests.invented import SURVIVAL, make_cohort, study_spec
 from tests.report.reading import Page
 from tests.report.records import record_of, stored_tables
@@ -16,12 +16,18 @@ ANALYSES = {"a": {"method": "cox", "boundary": {"kind": "permutation", "permutat
 
 
 def test_a_report_from_the_centers_tables(spark, tmp_path):
-    cohort, warehouse, out = make_cohort(600, survival=True), tmp_path / "warehouse", tmp_path / "new" / "report.html"
+    cohort, warehouse, out = (
+        make_cohort(600, survival=True),
+        tmp_path / "warehouse",
+        tmp_path / "new" / "report.html",
+    )
     cohort.to_csv(tmp_path / "cohort.csv", index=False)
 
     def study(analyses=ANALYSES, **more):
         data = {"model": "cohort", "path": "cohort.csv"}
-        return study_from_dict(study_spec(analyses, SURVIVAL, (200, 400, 600), 1000, data=data, **more), tmp_path)
+        return study_from_dict(
+            study_spec(analyses, SURVIVAL, (200, 400, 600), 1000, data=data, **more), tmp_path
+        )
 
     with pytest.raises(InputError, match="holds no finished look"):
         write_report(spark, study(), warehouse, out)
@@ -42,7 +48,10 @@ def test_a_report_from_the_centers_tables(spark, tmp_path):
         read_record(spark, amended, warehouse, look=1),
         record_of(study(), stored_tables(study(), cohort, 1)),
     )
-    assert stored.tables["null_histogram"].to_numpy().tolist() == expected.tables["null_histogram"].to_numpy().tolist()
+    assert (
+        stored.tables["null_histogram"].to_numpy().tolist()
+        == expected.tables["null_histogram"].to_numpy().tolist()
+    )
     first, in_memory = Page(render(stored)), Page(render(expected))
     assert first.tables == in_memory.tables
     assert first.alternatives == in_memory.alternatives
@@ -51,4 +60,7 @@ def test_a_report_from_the_centers_tables(spark, tmp_path):
     latest = Page(out.read_text(encoding="utf-8"))
     assert "amended at look 2 · small counts are masked" in latest.text("first")
     assert "at look 2, added analysis later" in latest.text("parameters")
-    assert [row[-1] for row in latest.tables["analysis-2", "tests"][1:]] == ["Not yet added", "Estimate only"]
+    assert [row[-1] for row in latest.tables["analysis-2", "tests"][1:]] == [
+        "Not yet added",
+        "Estimate only",
+    ]

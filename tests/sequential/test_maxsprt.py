@@ -25,10 +25,16 @@ def decisions(expected, planned=None, **boundary):
     """A decision for each look. `planned` is what each look believes the later ones' expected counts will be."""
     planned, state, found = planned or expected, {}, []
     for index, now in enumerate(expected):
-        growth = {later + 1: max(planned[later] / now, 1) for later in range(index + 1, len(expected))}
+        growth = {
+            later + 1: max(planned[later] / now, 1) for later in range(index + 1, len(expected))
+        }
         look = Look(index + 1, 0.5, not growth, growth, ("a",), 1)
         gain = poisson_counts(now - [0, *expected][index])
-        found.append(maxsprt_test(Boundary(kind="exact", **boundary), look, round(now), Null(now), gain, state))
+        found.append(
+            maxsprt_test(
+                Boundary(kind="exact", **boundary), look, round(now), Null(now), gain, state
+            )
+        )
         state = found[-1].state
     return found
 
@@ -46,7 +52,9 @@ def error_by_enumeration(expected, uppers, lowers):
 def test_the_error_is_exact_and_held_however_the_looks_fall(direction, planned):
     expected = [3.7, 5.1, 9.6]
     found = decisions(expected, planned, direction=direction)
-    errors = error_by_enumeration(expected, [d.upper or np.inf for d in found], [d.lower or -np.inf for d in found])
+    errors = error_by_enumeration(
+        expected, [d.upper or np.inf for d in found], [d.lower or -np.inf for d in found]
+    )
     assert [d.alpha_spent for d in found] == pytest.approx(errors, abs=1e-9)
     assert 0.025 < errors[-1] <= 0.05
 
@@ -54,7 +62,9 @@ def test_the_error_is_exact_and_held_however_the_looks_fall(direction, planned):
 def test_the_first_critical_value_is_the_smallest_flat_one():
     expected = [3.7, 5.1, 9.6]
     limit = decisions(expected)[0].upper
-    at, below = (error_by_enumeration(expected, value, -np.inf)[-1] for value in (limit, limit - 1e-6))
+    at, below = (
+        error_by_enumeration(expected, value, -np.inf)[-1] for value in (limit, limit - 1e-6)
+    )
     assert at <= 0.05 < below
 
 
@@ -62,13 +72,21 @@ def test_many_looks_approach_the_continuous_critical_value():
     def first(looks):
         growth = {look: float(look) for look in range(2, looks + 1)}
         look, mean = Look(1, 0.0, False, growth, ("a",), 1), 10 / looks
-        return maxsprt_test(Boundary(kind="exact"), look, 0, Null(mean), poisson_counts(mean), {}).upper ** 2 / 2
+        return (
+            maxsprt_test(
+                Boundary(kind="exact"), look, 0, Null(mean), poisson_counts(mean), {}
+            ).upper
+            ** 2
+            / 2
+        )
 
     assert first(5) < first(50) < first(500) < 3.467952 < first(500) + 0.35
 
 
 def test_an_obrien_fleming_shape_spends_less_at_first():
-    flat, falling = (decisions([5, 10, 15, 20], shape=shape) for shape in ("pocock", "obrien_fleming"))
+    flat, falling = (
+        decisions([5, 10, 15, 20], shape=shape) for shape in ("pocock", "obrien_fleming")
+    )
     assert falling[0].alpha_spent < flat[0].alpha_spent / 10 and falling[-1].upper < flat[-1].upper
 
 
@@ -81,6 +99,11 @@ def test_the_binomial_ratio_and_its_projection_are_exact():
         return np.sign(count - 0.2 * trials) * np.sqrt(2 * np.abs(ratio))
 
     one, two = np.array(list(product(range(16), repeat=2))).T
-    chance, peak = binom.pmf(one, 15, 0.2) * binom.pmf(two, 15, 0.2), np.maximum(z(one, 15), z(one + two, 30))
+    chance, peak = (
+        binom.pmf(one, 15, 0.2) * binom.pmf(two, 15, 0.2),
+        np.maximum(z(one, 15), z(one + two, 30)),
+    )
     assert chance[peak > decision.upper].sum() <= 0.05 < chance[peak > decision.upper - 1e-6].sum()
-    assert decision.signal and [decision.statistic, decision.p_value] == pytest.approx([z(8, 15), binom.sf(7, 15, 0.2)])
+    assert decision.signal and [decision.statistic, decision.p_value] == pytest.approx(
+        [z(8, 15), binom.sf(7, 15, 0.2)]
+    )

@@ -6,13 +6,21 @@ from scipy.stats import fisher_exact, ks_2samp
 from statsmodels.genmod.families import Binomial
 
 from sentinel_spark import analyze
-from sentinel_spark.claims.cohort_file import prepare_cohort
-from sentinel_spark.pipeline.in_memory import looks_in_memory
+from sentinel_spark.inputs.cohort_file import prepare_cohort
+from sentinel_spark.look.in_memory import looks_in_memory
 from sentinel_spark.sequential.look import Look
 from sentinel_spark.sequential.null_draws import EXPOSED, NullModel, NullPaths
 from sentinel_spark.sequential.permutation import permutation_test
 from sentinel_spark.study.analyses import Boundary
-from tests.invented import START, SURVIVAL, WINDOW, from_counts, make_cohort, make_study, with_age_group
+from tests.invented import (
+    START,
+    SURVIVAL,
+    WINDOW,
+    from_counts,
+    make_cohort,
+    make_study,
+    with_age_group,
+)
 
 DAYS = [200, 400]
 
@@ -39,7 +47,10 @@ def shuffled(cohort, within, draws):
 
 
 def iptw_on_people(rows, x):
-    e, y = rows.groupby(["site", "entry_look"])["exposed"].transform("mean").to_numpy()[:, None], rows[["event"]].values
+    e, y = (
+        rows.groupby(["site", "entry_look"])["exposed"].transform("mean").to_numpy()[:, None],
+        rows[["event"]].values,
+    )
     difference, variance = 0, 0
     for site in rows.groupby("site").indices.values():
         w1, w0 = x[site] / e[site], (1 - x[site]) / (1 - e[site])
@@ -51,7 +62,11 @@ def iptw_on_people(rows, x):
 
 def gee_on_people(rows, x):
     fit = smf.glm("event ~ C(age_group) + sex + ill + site", rows, family=Binomial()).fit()
-    z, r, w = fit.model.exog, fit.resid_response.to_numpy()[:, None], fit.predict() * (1 - fit.predict())
+    z, r, w = (
+        fit.model.exog,
+        fit.resid_response.to_numpy()[:, None],
+        fit.predict() * (1 - fit.predict()),
+    )
     residual = x - z @ np.linalg.solve((z.T * w) @ z, (z.T * w) @ x)
     return (x * r).sum(0) / np.sqrt(((residual * r) ** 2).sum(0))
 
@@ -65,15 +80,21 @@ def gee_on_people(rows, x):
     ],
 )
 def test_drawing_counts_agrees_in_distribution_with_shuffling_people(analysis, on_people, within):
-    cohort = with_age_group(make_cohort(1500, risk=0.02, seed=2)).query("exposed == 0 or index % 3 == 0")
-    cohort = cohort.assign(entry_look=1 + ((cohort["entry_date"] - START).dt.days + 14 > DAYS[0])).reset_index()
+    cohort = with_age_group(make_cohort(1500, risk=0.02, seed=2)).query(
+        "exposed == 0 or index % 3 == 0"
+    )
+    cohort = cohort.assign(
+        entry_look=1 + ((cohort["entry_date"] - START).dt.days + 14 > DAYS[0])
+    ).reset_index()
     paths = NullPaths(null_model(analysis, cohort, WINDOW), {1: ["east", "north", "south"]}, 2, {})
     counts, arms = paths.batch(np.random.default_rng(1), 10_000), shuffled(cohort, within, 10_000)
     first = (cohort["entry_look"] == 1).to_numpy()
     people = np.c_[on_people(cohort[first], arms[first]), on_people(cohort, arms)]
     for summary in (lambda z: z[:, 0], lambda z: z[:, 1], lambda z: z.max(axis=1)):
         assert ks_2samp(summary(counts).round(6), summary(people).round(6)).pvalue > 0.01
-    assert ks_2samp(counts[:, 1], np.random.default_rng(0).normal(size=10_000)).pvalue < 1e-6, "a null worth testing"
+    assert ks_2samp(counts[:, 1], np.random.default_rng(0).normal(size=10_000)).pvalue < 1e-6, (
+        "a null worth testing"
+    )
 
 
 @pytest.mark.parametrize(
@@ -91,8 +112,12 @@ def test_follow_up_grows_from_look_to_look_in_the_draws(analysis):
     model = null_model(analysis, cohort, SURVIVAL)
     paths = NullPaths(model, {1: ["east", "north", "south"]}, 2, {})
     actual = model.cells.sort_values("entry_look", kind="stable")[[EXPOSED]].to_numpy(float)
-    found = analyze(make_study({"a": analysis | {"boundary": None}}, SURVIVAL, DAYS), cohort)["statistic"]
-    assert [statistic(actual[rows])[0] for rows, statistic in paths.known] == pytest.approx(found.tolist())
+    found = analyze(make_study({"a": analysis | {"boundary": None}}, SURVIVAL, DAYS), cohort)[
+        "statistic"
+    ]
+    assert [statistic(actual[rows])[0] for rows, statistic in paths.known] == pytest.approx(
+        found.tolist()
+    )
 
 
 def test_site_meta_draws_track_a_full_refit_of_each_permutation():
@@ -101,15 +126,21 @@ def test_site_meta_draws_track_a_full_refit_of_each_permutation():
         permuted = cohort.assign(exposed=arms.astype(int))
         model = null_model(analysis, permuted, SURVIVAL)
         drawn = model.statistic(model.cells)(model.cells[[EXPOSED]].to_numpy(float))[0]
-        refitted = analyze(make_study({"a": {"method": "site_meta"}}, SURVIVAL, DAYS), permuted)["statistic"][1]
+        refitted = analyze(make_study({"a": {"method": "site_meta"}}, SURVIVAL, DAYS), permuted)[
+            "statistic"
+        ][1]
         assert drawn == pytest.approx(refitted, abs=0.03)
 
 
 def test_one_look_is_a_one_time_permutation_test():
     cohort = from_counts([("a", 1, 1, 9), ("a", 1, 0, 91), ("a", 0, 1, 8), ("a", 0, 0, 192)])
     row = analyze(make_study({"a": permutation("iptw", 100_000)}, covariates={}), cohort).iloc[0]
-    assert row["p_value"] == pytest.approx(fisher_exact([[9, 91], [8, 192]], "greater").pvalue, abs=0.003)
-    assert row["statistic"] == pytest.approx(row["boundary"]) and not row["signal"], "a tie does not signal"
+    assert row["p_value"] == pytest.approx(
+        fisher_exact([[9, 91], [8, 192]], "greater").pvalue, abs=0.003
+    )
+    assert row["statistic"] == pytest.approx(row["boundary"]) and not row["signal"], (
+        "a tie does not signal"
+    )
 
 
 def test_a_negative_statistic_never_signals():
@@ -121,9 +152,16 @@ def test_a_negative_statistic_never_signals():
 
 def normal_model():
     """So many events that the statistic is normal, with independent increments."""
-    cells = pd.DataFrame({"site": "a", "entry_look": 1, "event": [0, 1], "n": 50_000, EXPOSED: 25_000})
+    cells = pd.DataFrame(
+        {"site": "a", "entry_look": 1, "event": [0, 1], "n": 50_000, EXPOSED: 25_000}
+    )
     return NullModel(
-        cells, lambda c: lambda x: ((2 * c["event"].to_numpy() - 1) @ (2 * x - c[["n"]].values)) / c["n"].sum() ** 0.5
+        cells,
+        lambda c: (
+            lambda x: (
+                ((2 * c["event"].to_numpy() - 1) @ (2 * x - c[["n"]].values)) / c["n"].sum() ** 0.5
+            )
+        ),
     )
 
 
@@ -137,7 +175,9 @@ def test_each_shape_gives_its_normal_theory_constant(shape, expected):
     """rpact 3.3.4: getDesignGroupSequential(kMax = 4, sided = 2, alpha = 0.05, typeOfDesign = "P", "OF" or "WT")."""
     boundary = Boundary(kind="permutation", shape=shape, direction="two_sided")
     decision = permutation_test(boundary, FIRST_OF_FOUR, 0.0, normal_model(), {})
-    assert decision.upper == pytest.approx(expected, rel=0.006) and decision.lower == -decision.upper
+    assert (
+        decision.upper == pytest.approx(expected, rel=0.006) and decision.lower == -decision.upper
+    )
 
 
 def test_the_monte_carlo_error_matches_the_spread_over_seeds():
@@ -145,7 +185,9 @@ def test_the_monte_carlo_error_matches_the_spread_over_seeds():
     looks = [Look(1, 0.5, False, {2: 2.0}, ("a",), seed) for seed in range(40)]
     decisions = [permutation_test(boundary, look, 0.0, normal_model(), {}) for look in looks]
     spread = np.std([decision.upper for decision in decisions], ddof=1)
-    assert np.mean([decision.boundary_error for decision in decisions]) == pytest.approx(spread, rel=0.3)
+    assert np.mean([decision.boundary_error for decision in decisions]) == pytest.approx(
+        spread, rel=0.3
+    )
 
 
 def test_earlier_boundaries_are_used_as_stored():
@@ -153,22 +195,38 @@ def test_earlier_boundaries_are_used_as_stored():
     model, last = NullModel(cells, normal_model().statistic), Look(2, 1.0, True, {}, ("a",), 1)
 
     def after(stored):
-        state = {"boundaries": [{"look": 1, "boundary": stored, "sites": ["a"]}], "alpha_spent": 0.0}
+        state = {
+            "boundaries": [{"look": 1, "boundary": stored, "sites": ["a"]}],
+            "alpha_spent": 0.0,
+        }
         return permutation_test(Boundary(kind="permutation"), last, 5.0, model, state)
 
     assert after(9.0).upper == pytest.approx(1.645, abs=0.02)
     assert after(1.875).upper == pytest.approx(1.875, abs=0.03)
     assert after(1.875).p_value == pytest.approx(0.0304, abs=0.002)
     overspent = after(1.0)
-    assert (overspent.status, overspent.signal, overspent.upper) == ("no_error_to_spend", False, None)
+    assert (overspent.status, overspent.signal, overspent.upper) == (
+        "no_error_to_spend",
+        False,
+        None,
+    )
 
 
 def test_the_future_has_the_planned_size_and_each_sites_mix():
-    cells = pd.DataFrame({"site": ["a", "a", "b"], "entry_look": 1, "event": [0, 1, 0], "n": [900, 100, 3000]})
+    cells = pd.DataFrame(
+        {"site": ["a", "a", "b"], "entry_look": 1, "event": [0, 1, 0], "n": [900, 100, 3000]}
+    )
     model = NullModel(cells.assign(**{EXPOSED: [90, 50, 2400]}), None)
     future = model.entrants({2: 1.5, 4: 101.5}, np.random.default_rng(0))
-    assert future.groupby(["entry_look", "site"])["n"].sum().tolist() == [500, 1500, 100_000, 300_000]
-    assert future[future["entry_look"] == 4][EXPOSED].tolist() == pytest.approx([9000, 5000, 240_000], rel=0.04)
+    assert future.groupby(["entry_look", "site"])["n"].sum().tolist() == [
+        500,
+        1500,
+        100_000,
+        300_000,
+    ]
+    assert future[future["entry_look"] == 4][EXPOSED].tolist() == pytest.approx(
+        [9000, 5000, 240_000], rel=0.04
+    )
 
 
 def test_row_order_and_other_analyses_make_no_difference():
@@ -176,4 +234,6 @@ def test_row_order_and_other_analyses_make_no_difference():
     alone = analyze(make_study(own, SURVIVAL, DAYS, 1000), cohort)
     others = {"0": {"method": "gee", "boundary": {"kind": "exact"}}} | own
     mixed = analyze(make_study(others, SURVIVAL, DAYS, 1000), cohort.sample(frac=1, random_state=1))
-    pd.testing.assert_frame_equal(mixed[mixed["analysis"] == "a"].reset_index(drop=True), alone, check_exact=True)
+    pd.testing.assert_frame_equal(
+        mixed[mixed["analysis"] == "a"].reset_index(drop=True), alone, check_exact=True
+    )

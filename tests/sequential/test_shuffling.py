@@ -10,11 +10,17 @@ from sentinel_spark.sequential.shuffling import TopUp, block_sampler
 @pytest.mark.parametrize("exposed", [3, 22, 41])
 def test_every_pattern_of_a_small_block_has_its_chance(exposed):
     n, draws = np.array([1, 20, 20, 19]), 200_000
-    patterns, times = np.unique(TopUp(n, exposed)(np.random.default_rng(0), draws).T, axis=0, return_counts=True)
+    patterns, times = np.unique(
+        TopUp(n, exposed)(np.random.default_rng(0), draws).T, axis=0, return_counts=True
+    )
     expected = multivariate_hypergeom.pmf(patterns, n, exposed) * draws
     common = expected > 10
     rest = draws - times[common].sum(), draws - expected[common].sum()
-    pooled = ([*times[common], rest[0]], [*expected[common], rest[1]]) if rest[1] > 1 else (times, expected)
+    pooled = (
+        ([*times[common], rest[0]], [*expected[common], rest[1]])
+        if rest[1] > 1
+        else (times, expected)
+    )
     assert (patterns.sum(axis=1) == exposed).all() and chisquare(*pooled).pvalue > 0.001
 
 

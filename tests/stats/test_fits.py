@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import expit
 
+from sentinel_spark.adjustment.propensity import fit_propensity, sharing_fits
+from sentinel_spark.adjustment.quantile_strata import quantile_strata
 from sentinel_spark.stats.cells import collapse, quantiles
 from sentinel_spark.stats.glm import fit_glm
-from sentinel_spark.stats.propensity import fit_propensity, sharing_fits
-from sentinel_spark.stats.strata import quantile_strata
 from tests.invented import make_cohort
 
 seeded = settings(max_examples=60, derandomize=True, deadline=None, database=None)
@@ -24,8 +24,12 @@ def logistic_data(people=500):
 @pytest.mark.parametrize("family", ["binomial", "poisson"])
 def test_glm_equals_statsmodels(family):
     matrix, y = logistic_data()
-    theirs = sm.GLM(y, matrix, sm.families.Binomial() if family == "binomial" else sm.families.Poisson())
-    assert fit_glm(matrix, y, np.ones(len(y)), family).beta == pytest.approx(theirs.fit(tol=1e-12).params)
+    theirs = sm.GLM(
+        y, matrix, sm.families.Binomial() if family == "binomial" else sm.families.Poisson()
+    )
+    assert fit_glm(matrix, y, np.ones(len(y)), family).beta == pytest.approx(
+        theirs.fit(tol=1e-12).params
+    )
 
 
 @pytest.mark.parametrize("as_reference", [False, True])
@@ -46,7 +50,10 @@ def test_complete_separation_by_a_number_leaves_nothing_to_fit():
 
 
 @seeded
-@given(st.lists(st.tuples(st.integers(0, 6), st.integers(1, 9)), min_size=1, max_size=12), st.integers(1, 10))
+@given(
+    st.lists(st.tuples(st.integers(0, 6), st.integers(1, 9)), min_size=1, max_size=12),
+    st.integers(1, 10),
+)
 def test_weighted_quantiles_equal_those_of_the_rows(cells, count):
     values, n = np.array(cells).T
     probabilities = np.arange(count + 1) / count
@@ -58,7 +65,12 @@ def test_weighted_quantiles_equal_those_of_the_rows(cells, count):
 
 
 @seeded
-@given(st.lists(st.tuples(st.sampled_from("abc"), st.sampled_from([0.5, 2.0, np.nan]), st.integers(1, 5)), min_size=1))
+@given(
+    st.lists(
+        st.tuples(st.sampled_from("abc"), st.sampled_from([0.5, 2.0, np.nan]), st.integers(1, 5)),
+        min_size=1,
+    )
+)
 def test_collapse_equals_pandas(rows):
     frame = pd.DataFrame(rows, columns=["text", "number", "n"])
     expected = frame.groupby(["text", "number"], dropna=False, as_index=False)["n"].sum()
@@ -67,16 +79,24 @@ def test_collapse_equals_pandas(rows):
 
 @pytest.mark.filterwarnings("ignore::pandas.errors.PerformanceWarning")
 def test_collapse_keeps_rows_apart_when_the_combinations_overflow_64_bits():
-    frame = pd.DataFrame(np.random.default_rng(0).integers(0, 2, (50, 100))).add_prefix("c").assign(n=1)
+    frame = (
+        pd.DataFrame(np.random.default_rng(0).integers(0, 2, (50, 100))).add_prefix("c").assign(n=1)
+    )
     frame.iloc[:25, :99] = 0
     keys = list(frame.columns[:100])
-    pd.testing.assert_frame_equal(collapse(frame, keys), frame.groupby(keys, as_index=False)["n"].sum())
+    pd.testing.assert_frame_equal(
+        collapse(frame, keys), frame.groupby(keys, as_index=False)["n"].sum()
+    )
 
 
 def test_a_shared_propensity_fit_is_reused_only_for_the_same_patterns_and_counts():
     cells = make_cohort(400).assign(n=1, age=lambda rows: rows["age"] / 7)
     terms = ["age", "ill"]
-    others = [cells.assign(age=cells["age"] ** 2), cells.assign(exposed=1 - cells["exposed"]), cells.assign(n=2)]
+    others = [
+        cells.assign(age=cells["age"] ** 2),
+        cells.assign(exposed=1 - cells["exposed"]),
+        cells.assign(n=2),
+    ]
     for other in others:
         alone = fit_propensity(other, terms)
         with sharing_fits():

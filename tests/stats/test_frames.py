@@ -8,7 +8,15 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from sentinel_spark.stats.cells import collapse, group_ids
-from sentinel_spark.stats.frames import arrays, columns_of, frame_of, stack, take, with_columns, without
+from sentinel_spark.stats.frames import (
+    arrays,
+    columns_of,
+    frame_of,
+    stack,
+    take,
+    with_columns,
+    without,
+)
 
 
 def columns(rows=500, seed=0):
@@ -34,13 +42,17 @@ def test_each_helper_equals_its_public_call(make, rows):
     mask, more = plain["flag"].to_numpy() == 1, {"n": np.zeros(rows), "new": np.arange(rows)}
     assert_frame_equal(frame_of(columns_of(frame)), plain)
     assert_frame_equal(pickle.loads(pickle.dumps(frame)), plain)
-    assert_frame_equal(take(frame, mask, ["n", "level"]), plain.loc[mask, ["n", "level"]].reset_index(drop=True))
+    assert_frame_equal(
+        take(frame, mask, ["n", "level"]), plain.loc[mask, ["n", "level"]].reset_index(drop=True)
+    )
     assert_frame_equal(with_columns(frame, more), plain.assign(**more))
     assert_frame_equal(without(frame, "text", "absent"), plain.drop(columns="text"))
     assert arrays(frame, "n", dtype=float)[0].tolist() == plain["n"].tolist()
 
 
-@pytest.mark.parametrize("change", [{}, {"n": 0.5}, {"extra": 1}, {"level": pd.Categorical(["z"] * 5)}])
+@pytest.mark.parametrize(
+    "change", [{}, {"n": 0.5}, {"extra": 1}, {"level": pd.Categorical(["z"] * 5)}]
+)
 def test_stacking_equals_concat_whatever_the_types(change):
     frames = [frame_of(columns(20)), frame_of(columns(5, seed=1)).assign(**change)]
     assert_frame_equal(stack(frames), pd.concat(frames, ignore_index=True))
@@ -51,7 +63,10 @@ def test_changing_one_frame_leaves_the_next_alone():
     frame["more"] = 1
     frame.columns.name = frame.index.name = "named"
     del frame["small"]
-    assert list(columns_of(frame)) == [*list(columns(3))[1:], "more"] and columns_of(frame)["more"].tolist() == [1] * 3
+    assert (
+        list(columns_of(frame)) == [*list(columns(3))[1:], "more"]
+        and columns_of(frame)["more"].tolist() == [1] * 3
+    )
     assert_frame_equal(frame_of(columns(3)), pd.DataFrame(columns(3)))
 
 

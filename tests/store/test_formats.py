@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from sentinel_spark import InputError, analyze, load_study, run_look
-from sentinel_spark.pipeline.migrations import CORRECTED_RULES
+from sentinel_spark.look.migrations import CORRECTED_RULES
 from sentinel_spark.pipeline.network import read_packets, run_center
 from sentinel_spark.store.packets import unpack
 from sentinel_spark.store.schemas import FORMAT_VERSION
@@ -20,7 +20,9 @@ from tests.pipeline.helpers import stored
 
 
 def unzipped(name, folder):
-    zipfile.ZipFile(Path(__file__).parent.parent / "fixtures" / "formats" / f"{name}.zip").extractall(folder)
+    zipfile.ZipFile(
+        Path(__file__).parent.parent / "fixtures" / "formats" / f"{name}.zip"
+    ).extractall(folder)
     return load_study(folder / "study.yaml"), folder / "warehouse"
 
 
@@ -40,13 +42,16 @@ def assert_look_1_stands(warehouse, before):
 def test_a_stored_study_goes_on_to_its_next_look(spark, tmp_path, version):
     study, warehouse = unzipped(version, tmp_path)
     before = {name: stored(warehouse, name) for name in ("look_results", "exact_sets", "cohort")}
-    assert {unpack(packet, "It").format_version for packet in stored(warehouse, "site_summaries")["packet"]} == {
-        version
-    }
+    assert {
+        unpack(packet, "It").format_version
+        for packet in stored(warehouse, "site_summaries")["packet"]
+    } == {version}
     second = run_look(spark, study, warehouse).set_index("analysis")
     assert_look_1_stands(warehouse, before)
     people = stored(warehouse, "cohort").query("entry_look == 1")
-    assert people.query("look == 1")["strata"].tolist() == people.query("look == 2")["strata"].tolist()
+    assert (
+        people.query("look == 1")["strata"].tolist() == people.query("look == 2")["strata"].tolist()
+    )
     assert stored(warehouse, "amendments")["change"].tolist() == [CORRECTED_RULES] * (version == 1)
 
     expected = analyze(study).query("look == 2").set_index("analysis")
@@ -74,7 +79,11 @@ def test_a_center_goes_on_whether_or_not_its_sites_have_upgraded(spark, tmp_path
     expected = analyze(study).query("look == 2").set_index("analysis")
     pd.testing.assert_series_equal(second.loc["normal"], expected.loc["normal"])
     assert len(stored(warehouse, "amendments")) == (1 if sites_upgraded else 3)
-    laws = stored(warehouse, "exact_sets").groupby("look")["law"].agg(lambda own: own.fillna("").ne("").any())
+    laws = (
+        stored(warehouse, "exact_sets")
+        .groupby("look")["law"]
+        .agg(lambda own: own.fillna("").ne("").any())
+    )
     assert laws.tolist() == [False, sites_upgraded]
 
 

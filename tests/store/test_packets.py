@@ -15,7 +15,9 @@ from sentinel_spark.store.packets import Summary, pack, read_packet, unpack
 from sentinel_spark.store.text import safe_csv
 
 seeded = settings(max_examples=150, derandomize=True, deadline=None, database=None)
-TABLE = pd.DataFrame({"level": ["a", "b", "c", "d"], "n": [0, 1, 10, 11], "mean": [0.5, 2.0, np.nan, 1 / 3]})
+TABLE = pd.DataFrame(
+    {"level": ["a", "b", "c", "d"], "n": [0, 1, 10, 11], "mean": [0.5, 2.0, np.nan, 1 / 3]}
+)
 
 
 def summary(table=TABLE):
@@ -23,10 +25,20 @@ def summary(table=TABLE):
 
 
 @seeded
-@given(st.lists(st.tuples(st.text(st.sampled_from("=+-@'\t\r\n \",aé0NA")), st.floats(), st.integers(-5, 2**62))))
+@given(
+    st.lists(
+        st.tuples(
+            st.text(st.sampled_from("=+-@'\t\r\n \",aé0NA")), st.floats(), st.integers(-5, 2**62)
+        )
+    )
+)
 def test_every_value_comes_back_exactly(rows):
-    table = pd.DataFrame(rows, columns=["level", "x", "n"]).astype({"level": object, "x": float, "n": np.int64})
-    pd.testing.assert_frame_equal(unpack(pack(summary(table)), "It").tables["a/../b", "cells"], table, check_exact=True)
+    table = pd.DataFrame(rows, columns=["level", "x", "n"]).astype(
+        {"level": object, "x": float, "n": np.int64}
+    )
+    pd.testing.assert_frame_equal(
+        unpack(pack(summary(table)), "It").tables["a/../b", "cells"], table, check_exact=True
+    )
 
 
 def test_text_is_never_a_formula_and_numbers_stay_numbers():
@@ -69,7 +81,9 @@ def test_an_edited_or_missing_table_is_refused(unzipped):
         read_packet(unzipped)
 
 
-@pytest.mark.parametrize(("edit", "message"), [({"look": 2}, "does not match"), ({"format_version": 99}, "Upgrade")])
+@pytest.mark.parametrize(
+    ("edit", "message"), [({"look": 2}, "does not match"), ({"format_version": 99}, "Upgrade")]
+)
 def test_an_edited_or_newer_manifest_is_refused(unzipped, edit, message):
     file = unzipped / "manifest.json"
     file.write_text(json.dumps(json.loads(file.read_text()) | edit))

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from sentinel_spark.errors import InputError
-from sentinel_spark.study.load import study_from_dict
+from sentinel_spark.inputs.study_file import study_from_dict
 
 CLAIMS_YAML = """\
 name: example
@@ -41,7 +41,11 @@ def cohort_values(**changes) -> dict:
 
 
 def claims_values(**changes) -> dict:
-    claims = {"data": {"model": "scdm", "sites": {"north": "claims/north"}}, "codes": CODES, "cohort": COHORT}
+    claims = {
+        "data": {"model": "scdm", "sites": {"north": "claims/north"}},
+        "codes": CODES,
+        "cohort": COHORT,
+    }
     return cohort_values(**claims | changes)
 
 

@@ -1,12 +1,14 @@
 """What `check` says of typed codes."""
 
+from sentinel_spark.inputs.study_file import study_from_dict
 from sentinel_spark.study.code_notes import code_decisions, code_notes
-from sentinel_spark.study.load import study_from_dict
 from tests.study.examples import CODES, claims_values
 
 
 def study(**codes):
-    return study_from_dict(claims_values(codes=CODES | {"x": codes}, covariates={"cci": {"score": "charlson"}}))
+    return study_from_dict(
+        claims_values(codes=CODES | {"x": codes}, covariates={"cci": {"score": "charlson"}})
+    )
 
 
 def test_what_a_range_takes_in():

@@ -4,8 +4,8 @@ from itertools import product
 import openpyxl
 import pytest
 
+from sentinel_spark.inputs.study_file import study_from_dict
 from sentinel_spark.study import limits
-from sentinel_spark.study.load import study_from_dict
 from sentinel_spark.study.patterns import keys, normal_code
 from tests.study.examples import CODES, claims_values, refusal
 
@@ -58,7 +58,9 @@ def test_what_is_no_code(typed):
         normal_code(typed, "dx", "09")
 
 
-@pytest.mark.parametrize(("low", "high"), [("C00", "D48"), ("I60", "I69"), ("A0Z", "B00"), ("V10", "V10")])
+@pytest.mark.parametrize(
+    ("low", "high"), [("C00", "D48"), ("I60", "I69"), ("A0Z", "B00"), ("V10", "V10")]
+)
 def test_a_range_holds_exactly_the_prefixes_between_its_ends(low, high):
     prefixes = tuple(key.rstrip("*") for key in keys(f"{low}-{high}"))
     for code in map("".join, product(string.digits + string.ascii_uppercase, repeat=3)):
@@ -88,7 +90,16 @@ def save_workbook(path, rows, formats=()):
         CLEAN.replace("domain,code_type", "CodeCat,CodeType").replace(",09,", ",9,").encode(),
         [["Title"], [], *(line.split(",") for line in CLEAN.splitlines())],
     ],
-    ids=["bom", "utf16", "utf16 unmarked", "cp1252", "pipes", "title and blanks", "other headers", "xlsx"],
+    ids=[
+        "bom",
+        "utf16",
+        "utf16 unmarked",
+        "cp1252",
+        "pipes",
+        "title and blanks",
+        "other headers",
+        "xlsx",
+    ],
 )
 def test_code_lists_as_people_save_them(tmp_path, content):
     (tmp_path / "list").write_bytes(content) if isinstance(content, bytes) else save_workbook(
@@ -101,8 +112,16 @@ def test_code_lists_as_people_save_them(tmp_path, content):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("00093051301", "93051301", "line 2: the NDC `93051301` has 8 digits, not 11; a spreadsheet may have"),
-        ("00093051301", "6.82E+10", "line 2: `6.82E+10` is a code that a spreadsheet turned into a number"),
+        (
+            "00093051301",
+            "93051301",
+            "line 2: the NDC `93051301` has 8 digits, not 11; a spreadsheet may have",
+        ),
+        (
+            "00093051301",
+            "6.82E+10",
+            "line 2: `6.82E+10` is a code that a spreadsheet turned into a number",
+        ),
         ("995.10", "3.1", "line 3: `3.1` is too short"),
         ("995.10", "995,10", "line 3 has more fields"),
         ("995.10", "", "line 3: `code` is empty"),
@@ -118,7 +137,9 @@ def test_damaged_code_lists(tmp_path, old, new, message):
 
 def test_numbers_in_a_workbook(tmp_path):
     save_workbook(tmp_path / "list", [["NDC"], [93051301], [68180051301]], [("A2", "00000000000")])
-    assert study_from_dict(FROM_FILE, tmp_path).codes["outcome"].rx == {"ND": ["00093051301", "68180051301"]}
+    assert study_from_dict(FROM_FILE, tmp_path).codes["outcome"].rx == {
+        "ND": ["00093051301", "68180051301"]
+    }
     save_workbook(tmp_path / "list", [["domain", "code_type", "code"], ["dx", 9, 995.1]])
     assert "`995.1` is stored as a number" in refusal(FROM_FILE, tmp_path)
 
@@ -140,16 +161,30 @@ Severe;3;rx;ND;12345678901;
 def test_a_score_from_a_file(tmp_path):
     values = claims_values(covariates={"liver": {"score": {"file": "score.csv"}}})
     (tmp_path / "score.csv").write_text(SCORE)
-    assert study_from_dict(values, tmp_path).protocol()["covariates"]["liver"]["score"]["conditions"] == {
+    assert study_from_dict(values, tmp_path).protocol()["covariates"]["liver"]["score"][
+        "conditions"
+    ] == {
         "mild": {"dx": {"10": ["K70*"]}, "weight": 0.5},
-        "severe": {"dx": {"10": ["K72*"]}, "rx": {"ND": ["12345678901"]}, "weight": 3.0, "replaces": ["mild"]},
+        "severe": {
+            "dx": {"10": ["K72*"]},
+            "rx": {"ND": ["12345678901"]},
+            "weight": 3.0,
+            "replaces": ["mild"],
+        },
     }
     (tmp_path / "score.csv").write_text(SCORE.replace("3;rx", "2;rx"))
     assert "`severe` has more than one weight" in refusal(values, tmp_path)
 
 
 def test_the_highest_charlson_score():
-    score = study_from_dict(claims_values(covariates={"cci": {"score": "charlson"}})).covariates["cci"].score
+    score = (
+        study_from_dict(claims_values(covariates={"cci": {"score": "charlson"}}))
+        .covariates["cci"]
+        .score
+    )
     replaced = {name for condition in score.conditions.values() for name in condition.replaces}
     # Charlson's 19 conditions reach 33; Quan's 17 fold leukaemia and lymphoma (2 each) into malignancy.
-    assert sum(own.weight for name, own in score.conditions.items() if name not in replaced) == 33 - 2 * 2
+    assert (
+        sum(own.weight for name, own in score.conditions.items() if name not in replaced)
+        == 33 - 2 * 2
+    )

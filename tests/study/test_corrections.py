@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from sentinel_spark.errors import InputError
-from sentinel_spark.study.load import load_study
-from sentinel_spark.study.record import amendments
+from sentinel_spark.inputs.study_file import load_study
+from sentinel_spark.study.protocol import amendments
 
 BEGUN = Path(__file__).parents[1] / "fixtures" / "begun_on_0_2_0"
 STORED = json.loads((BEGUN / "protocol.json").read_text())

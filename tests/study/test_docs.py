@@ -6,13 +6,18 @@ from pathlib import Path
 import pytest
 import yaml
 
+from sentinel_spark.inputs.study_file import load_study, study_from_dict
 from sentinel_spark.study import codes, cohort_rules, covariates, data, looks, model
-from sentinel_spark.study.load import load_study, study_from_dict
 from tests.study.examples import claims_values
 
 DOCS = Path(__file__).parents[2] / "docs"
 SECTIONS = [model.Study, data.Data, codes.CodeSet, covariates.Covariate, looks.Looks]
-SECTIONS += [cohort_rules.CohortRules, cohort_rules.Enrollment, cohort_rules.FollowUp, cohort_rules.OnTreatment]
+SECTIONS += [
+    cohort_rules.CohortRules,
+    cohort_rules.Enrollment,
+    cohort_rules.FollowUp,
+    cohort_rules.OnTreatment,
+]
 
 
 def example(page):
@@ -21,7 +26,9 @@ def example(page):
 
 def test_the_example_study(tmp_path):
     (tmp_path / "study.yaml").write_text(example("study-file.md"))
-    assert load_study(tmp_path / "study.yaml").codes["acei"].rx == {"ND": ["68180051301", "68180051401"]}
+    assert load_study(tmp_path / "study.yaml").codes["acei"].rx == {
+        "ND": ["68180051301", "68180051401"]
+    }
 
 
 def test_the_pcornet_mapping():

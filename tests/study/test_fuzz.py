@@ -9,11 +9,15 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from sentinel_spark.errors import InputError
-from sentinel_spark.study.load import load_study, study_from_dict
+from sentinel_spark.inputs.study_file import load_study, study_from_dict
 from tests.study.examples import CLAIMS_YAML, CODES, COHORT, claims_values
 
 seeded = settings(
-    max_examples=300, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+    max_examples=300,
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
 )
 RICH = claims_values(
     data={
@@ -24,20 +28,45 @@ RICH = claims_values(
     },
     cohort=COHORT | {"age": {"min": 1}, "exclude": [{"codes": "outcome", "window": [-9, 0]}]},
     covariates={"age": {"cuts": [4]}, "x": {"codes": "outcome"}, "v": {"encounters": ["IP"]}},
-    analyses={"main": {"method": "gee", "subgroup": {"x": [1]}, "boundary": {"kind": "exact", "shape": {"power": 1}}}},
+    analyses={
+        "main": {
+            "method": "gee",
+            "subgroup": {"x": [1]},
+            "boundary": {"kind": "exact", "shape": {"power": 1}},
+        }
+    },
 )
-WORDS = st.sampled_from(["file", "all", "method", "score", "charlson", "omop", "cohort", "path", "table", "\0", "~x"])
+WORDS = st.sampled_from(
+    ["file", "all", "method", "score", "charlson", "omop", "cohort", "path", "table", "\0", "~x"]
+)
 VALUES = st.recursive(
-    st.none() | st.booleans() | st.integers() | st.floats() | st.dates() | st.text(max_size=8) | WORDS,
-    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(WORDS | st.integers() | st.none(), inner, max_size=3),
+    st.none()
+    | st.booleans()
+    | st.integers()
+    | st.floats()
+    | st.dates()
+    | st.text(max_size=8)
+    | WORDS,
+    lambda inner: (
+        st.lists(inner, max_size=3)
+        | st.dictionaries(WORDS | st.integers() | st.none(), inner, max_size=3)
+    ),
     max_leaves=5,
 )
-JUNK = st.binary(max_size=6) | st.sampled_from([bytes([c]) for c in b"{}[]:,&*!\"'#-\n\r\t;|?<0."] + [b"PK\x03\x04"])
+JUNK = st.binary(max_size=6) | st.sampled_from(
+    [bytes([c]) for c in b"{}[]:,&*!\"'#-\n\r\t;|?<0."] + [b"PK\x03\x04"]
+)
 EDITS = st.lists(st.tuples(st.integers(0, 500), st.integers(0, 8), JUNK), min_size=1, max_size=4)
 
 
 def places(value, path=()):
-    items = value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ()
+    items = (
+        value.items()
+        if isinstance(value, dict)
+        else enumerate(value)
+        if isinstance(value, list)
+        else ()
+    )
     return [place for key, item in items for place in [(*path, key), *places(item, (*path, key))]]
 
 
@@ -84,7 +113,10 @@ def test_any_edit_of_a_code_file(folder, edits):
     (folder / "list.csv").write_bytes(edited(text, edits))
     file = {"file": "list.csv"}
     with suppress(InputError):
-        study_from_dict(claims_values(codes=CODES | {"outcome": file}, covariates={"s": {"score": file}}), folder)
+        study_from_dict(
+            claims_values(codes=CODES | {"outcome": file}, covariates={"s": {"score": file}}),
+            folder,
+        )
 
 
 PUBLISHED = [
@@ -102,4 +134,8 @@ PUBLISHED = [
 def test_any_edit_of_a_published_list(folder, text, edits):
     (folder / "list").write_bytes(edited(text, edits))
     with suppress(InputError):
-        json.dumps(study_from_dict(claims_values(codes=CODES | {"listed": {"file": "list"}}), folder).protocol())
+        json.dumps(
+            study_from_dict(
+                claims_values(codes=CODES | {"listed": {"file": "list"}}), folder
+            ).protocol()
+        )

@@ -6,8 +6,8 @@ from datetime import date
 import pytest
 
 from sentinel_spark.errors import InputError
+from sentinel_spark.inputs.study_file import load_study, study_from_dict
 from sentinel_spark.study import limits
-from sentinel_spark.study.load import load_study, study_from_dict
 from tests.study.examples import CLAIMS_YAML, CODES, COHORT, claims_values, cohort_values, refusal
 
 
@@ -26,7 +26,7 @@ def test_a_study_is_self_contained(tmp_path):
 def test_loading_imports_nothing_heavy(tmp_path):
     load(tmp_path, CLAIMS_YAML)
     script = (
-        "import sys; from sentinel_spark.study.load import load_study; load_study(sys.argv[1]);"
+        "import sys; from sentinel_spark.inputs.study_file import load_study; load_study(sys.argv[1]);"
         "sys.exit(bool({'numpy', 'pandas', 'pyspark'} & set(sys.modules)))"
     )
     subprocess.run([sys.executable, "-c", script, tmp_path / "study.yaml"], check=True)
@@ -34,11 +34,16 @@ def test_loading_imports_nothing_heavy(tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_study_saved_on_windows(tmp_path, encoding):
-    assert load(tmp_path, CLAIMS_YAML.replace("example", "étude").replace("\n", "\r\n"), encoding).name == "étude"
+    assert (
+        load(tmp_path, CLAIMS_YAML.replace("example", "étude").replace("\n", "\r\n"), encoding).name
+        == "étude"
+    )
 
 
 def test_unquoted_codes_and_names_stay_as_typed(tmp_path):
-    text = CLAIMS_YAML.replace('{"09": ["995.1"]}', "{09: [995.10, 00123], 10: T78.3*}").replace("north:", "NO:")
+    text = CLAIMS_YAML.replace('{"09": ["995.1"]}', "{09: [995.10, 00123], 10: T78.3*}").replace(
+        "north:", "NO:"
+    )
     study = load(tmp_path, text.replace('["00000000101"]', "[00093]"))
     assert study.codes["outcome"].dx == {"09": ["00123", "99510"], "10": ["T783*"]}
     assert study.codes["a"].rx == {"ND": ["00093"]}
@@ -77,23 +82,41 @@ def subgroup(covariates, **levels):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"analyses": {"main": {"method": "cocks"}}}, "unknown method `cocks`; the methods are iptw, gee, cox"),
+        (
+            {"analyses": {"main": {"method": "cocks"}}},
+            "unknown method `cocks`; the methods are iptw, gee, cox",
+        ),
         ({"analyses": {"main": {"method": "iptw"}}}, "`iptw` needs a risk `window`"),
-        ({"analyses": {"main": {"method": "cox"}}, "follow_up": {"window": [1, 7]}}, "`cox` needs time to event"),
+        (
+            {"analyses": {"main": {"method": "cox"}}, "follow_up": {"window": [1, 7]}},
+            "`cox` needs time to event",
+        ),
         ({"follow_up": {}}, "give `window`, `on_treatment` or `max_days`"),
         ({"follow_up": {"window": [1, 7], "max_days": 9}}, "takes neither"),
         ({"start": 86400}, "YYYY-MM-DD"),
         ({"name": " "}, "name: must not be empty"),
         ({"cohort": None}, "cohort: is required with claims"),
         ({"cohort": COHORT | {"comparator": ["a", "b"]}}, "{all: [first, second]}"),
-        ({"cohort": COHORT | {"comparator": {"all": ["a", "b"]}}}, "share the code rx ND 00000000101"),
+        (
+            {"cohort": COHORT | {"comparator": {"all": ["a", "b"]}}},
+            "share the code rx ND 00000000101",
+        ),
         ({"cohort": COHORT | {"comparator": "outcome"}}, "an arm takes rx and px codes"),
-        ({"cohort": COHORT | {"exclude": [{"codes": "a", "windw": [-1, 0]}]}}, "exclude[1].windw: unknown key; did"),
-        ({"codes": CODES | {"b": {"rx": {"ND": ["0000000010*"]}}}}, "share the code rx ND 00000000101"),
+        (
+            {"cohort": COHORT | {"exclude": [{"codes": "a", "windw": [-1, 0]}]}},
+            "exclude[1].windw: unknown key; did",
+        ),
+        (
+            {"codes": CODES | {"b": {"rx": {"ND": ["0000000010*"]}}}},
+            "share the code rx ND 00000000101",
+        ),
         ({"codes": CODES | {"outcome": {"dx": {"09": [995.10]}}}}, "must be text"),
         ({"codes": CODES | {"outcome": {"dx": {"ICD8": ["1"]}}}}, "`ICD8` is not a code type"),
         ({"covariates": {"prior": {"codes": "a", "window": [-9, 0]}}}, "holds the study drug"),
-        ({"covariates": {"later": {"codes": "outcome", "window": [-9, 1]}}}, "must end on or before day 0"),
+        (
+            {"covariates": {"later": {"codes": "outcome", "window": [-9, 1]}}},
+            "must end on or before day 0",
+        ),
         ({"covariates": {"Time": {}}}, "is a column of the results"),
         ({"covariates": {"a b": {}}}, "a letter, then letters"),
         ({"covariates": {"age": {}, "AGE": {}}}, "different letter case"),
@@ -103,11 +126,20 @@ def subgroup(covariates, **levels):
         (subgroup({"age": {"cuts": [45]}}, age="45+"), "its levels are under 45, 45 and over"),
         (subgroup({"flag": {"codes": "outcome"}}, flag="yes"), "its levels are 0, 1"),
         (subgroup({"sex": {}}, sx="F"), "did you mean `sex`?"),
-        (sites(lag_days={"nort": 30}), "data.lag_days: there is no site `nort`; did you mean `north`?"),
+        (
+            sites(lag_days={"nort": 30}),
+            "data.lag_days: there is no site `nort`; did you mean `north`?",
+        ),
         (sites(first_look={"north": 3}), "the last look is number 2"),
         (sites(model="omop"), "codes.a: has no codes for the OMOP site `north`"),
-        (sites(model="omop") | {"covariates": {"cci": {"score": "charlson"}}}, "covariates.cci.score: the condition"),
-        (sites(columns={"dispensing": {"RxDay": "x"}}), "dispensing.RxDay: unknown key; did you mean `RxDate`?"),
+        (
+            sites(model="omop") | {"covariates": {"cci": {"score": "charlson"}}},
+            "covariates.cci.score: the condition",
+        ),
+        (
+            sites(columns={"dispensing": {"RxDay": "x"}}),
+            "dispensing.RxDay: unknown key; did you mean `RxDate`?",
+        ),
         (sites(columns={"fills": "dispensing"}), "write `dispensing: fills`"),
         ({"data": {"model": "cohort", "path": "x.csv"}}, "codes: needs claims"),
     ],
@@ -119,28 +151,47 @@ def test_faults_name_their_cause(changes, message):
 def test_arms_may_share_a_product_that_each_gives_with_another():
     codes = CODES | {"c": {"px": {"C4": ["90707"]}}}
     arms = {"exposed": {"all": ["c", "a"]}, "comparator": {"all": ["c", "b"]}}
-    assert study_from_dict(claims_values(codes=codes, cohort=COHORT | arms)).cohort.exposed.all == ["a", "c"]
+    assert study_from_dict(claims_values(codes=codes, cohort=COHORT | arms)).cohort.exposed.all == [
+        "a",
+        "c",
+    ]
 
 
 def test_level_labels():
-    study = study_from_dict(cohort_values(covariates={"age": {"cuts": [55, 45]}, "dose": {"cuts": 0.25}}))
+    study = study_from_dict(
+        cohort_values(covariates={"age": {"cuts": [55, 45]}, "dose": {"cuts": 0.25}})
+    )
     assert study.covariates["age"].level_labels() == ["under 45", "45 to under 55", "55 and over"]
     assert study.covariates["dose"].level_labels() == ["under 0.25", "0.25 and over"]
 
 
 def test_locations(tmp_path):
-    places = {"a": "main.north", "b": "s3a://bucket/x", "c": "./main.north", "d": {"path": "../x", "model": "scdm"}}
+    places = {
+        "a": "main.north",
+        "b": "s3a://bucket/x",
+        "c": "./main.north",
+        "d": {"path": "../x", "model": "scdm"},
+    }
     study = study_from_dict(claims_values(**sites(sites=places, lag_days=30)), tmp_path)
-    expected = ["main.north", "s3a://bucket/x", str(tmp_path / "main.north"), str(tmp_path.parent / "x")]
+    expected = [
+        "main.north",
+        "s3a://bucket/x",
+        str(tmp_path / "main.north"),
+        str(tmp_path.parent / "x"),
+    ]
     assert [study.data.site(name).path for name in places] == expected
     assert study.site_cutoff("d", 1) == date(2012, 5, 30)
 
 
 def test_the_protocol_holds_the_codes_and_nothing_local(tmp_path):
     (tmp_path / "list.csv").write_text("Code;Domain;Code type\nt78.3*;DX;10\n995.1;dx;9\n")
-    inline = claims_values(codes=CODES | {"outcome": {"dx": {"10": ["T78.3.x"], "09": ["9951", "995.1"]}}})
+    inline = claims_values(
+        codes=CODES | {"outcome": {"dx": {"10": ["T78.3.x"], "09": ["9951", "995.1"]}}}
+    )
     local = {"sites": {"north": "elsewhere"}, "date_order": "dmy", "columns": {"death": "deaths"}}
-    filed = claims_values(codes=CODES | {"outcome": {"file": "list.csv"}}, labels={"exposed": "A"}, **sites(**local))
+    filed = claims_values(
+        codes=CODES | {"outcome": {"file": "list.csv"}}, labels={"exposed": "A"}, **sites(**local)
+    )
     protocol = study_from_dict(inline).protocol()
     assert study_from_dict(filed, tmp_path).protocol() == protocol
     (tmp_path / "list.csv").write_text("code,domain,code_type\n995.1,dx,09\n")
@@ -148,9 +199,14 @@ def test_the_protocol_holds_the_codes_and_nothing_local(tmp_path):
 
 
 def test_aliases_and_merges_work(tmp_path):
-    text = CLAIMS_YAML.replace("{main: {", "{main: &main {").replace("2}}}}", "2}}}, crude: {<<: *main, adjust: none}}")
+    text = CLAIMS_YAML.replace("{main: {", "{main: &main {").replace(
+        "2}}}}", "2}}}, crude: {<<: *main, adjust: none}}"
+    )
     analyses = load(tmp_path, text).analyses
-    assert (analyses["crude"].adjust, analyses["crude"].boundary) == ("none", analyses["main"].boundary)
+    assert (analyses["crude"].adjust, analyses["crude"].boundary) == (
+        "none",
+        analyses["main"].boundary,
+    )
 
 
 LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(60))
@@ -160,7 +216,9 @@ LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" fo
     ("text", "message"),
     [
         pytest.param(LAUGHS, "once YAML aliases are expanded", id="expansion"),
-        pytest.param("a: &a x\nb: [" + "*a, " * 1001 + "]", "more than 1,000 YAML aliases", id="aliases"),
+        pytest.param(
+            "a: &a x\nb: [" + "*a, " * 1001 + "]", "more than 1,000 YAML aliases", id="aliases"
+        ),
         pytest.param("a: " + "[" * 30 + "]" * 30, "nested more than 20", id="nesting"),
         pytest.param("#" * (limits.STUDY_BYTES + 1), "larger than the limit of 10 MB", id="size"),
         ("a: &a [*a]", "no finished anchor"),

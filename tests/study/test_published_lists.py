@@ -8,8 +8,8 @@ import pandas as pd
 import pyreadstat
 import pytest
 
+from sentinel_spark.inputs.study_file import study_from_dict
 from sentinel_spark.study.code_notes import code_decisions, code_notes
-from sentinel_spark.study.load import study_from_dict
 from tests.study.examples import CODES, claims_values, refusal
 
 
@@ -34,7 +34,11 @@ def read(path, content=None, **keys):
 
 
 def codes(path, content=None, **keys):
-    return {key: value for key, value in read(path, content, **keys).items() if key != "narrowed_by_list"}
+    return {
+        key: value
+        for key, value in read(path, content, **keys).items()
+        if key != "narrowed_by_list"
+    }
 
 
 def refused(path, content=None, **keys):
@@ -102,7 +106,9 @@ def test_a_sentinel_list_needs_its_group_and_role_chosen(path):
     ]
     exposure = study(path, group="mi", where={"T2_Index": "DEF"})
     assert exposure.codes["listed"].rx == {"ND": ["000333333*"]}
-    assert code_decisions(exposure) == ["codes.listed: list: the rules under CodeSupply are not applied"]
+    assert code_decisions(exposure) == [
+        "codes.listed: list: the rules under CodeSupply are not applied"
+    ]
 
 
 @pytest.mark.parametrize("kind", ["sas7bdat", "xpt 8", "xpt 5"])
@@ -122,10 +128,20 @@ def test_a_sentinel_list_as_a_sas_file(path, kind):
 
 @pytest.mark.parametrize(
     ("cell", "settings"),
-    [("", None), ("***", None), ("AAA", None), ("ip", ["IP"]), ("IP*ED*", ["ED", "IP"]), ("'IPP' 'IP*'", ["IP"])],
+    [
+        ("", None),
+        ("***", None),
+        ("AAA", None),
+        ("ip", ["IP"]),
+        ("IP*ED*", ["ED", "IP"]),
+        ("'IPP' 'IP*'", ["IP"]),
+    ],
 )
 def test_care_settings(path, cell, settings):
-    assert read(path, f"CodeCat,CodeType,Code,CareSettingPrincipal\nDX,10,I10,{cell}").get("settings") == settings
+    assert (
+        read(path, f"CodeCat,CodeType,Code,CareSettingPrincipal\nDX,10,I10,{cell}").get("settings")
+        == settings
+    )
 
 
 @pytest.mark.parametrize(
@@ -149,9 +165,14 @@ def test_what_cannot_be_honoured_is_refused(path, column, cell, message):
 def test_settings_that_differ_by_code(path):
     listed = "CodeCat,CodeType,Code,CareSetting\nDX,10,A1,IP\nDX,10,A1,ED\nDX,10,B1,IP\nDX,10,B1,\n"
     assert codes(path, listed) == {"dx": {"10": ["A1@ED,IP", "B1"]}}
-    assert codes(path, settings=["IP", "AV"]) == {"dx": {"10": ["A1@IP", "B1"]}, "settings": ["AV", "IP"]}
+    assert codes(path, settings=["IP", "AV"]) == {
+        "dx": {"10": ["A1@IP", "B1"]},
+        "settings": ["AV", "IP"],
+    }
     assert "limits A1 to ED, IP, which `settings` leaves out" in refused(path, settings="AV")
-    assert "two codes with different care settings" in refused(path, listed + "PX,HC,J1*,IP\nPX,HC,J1234,\n")
+    assert "two codes with different care settings" in refused(
+        path, listed + "PX,HC,J1*,IP\nPX,HC,J1234,\n"
+    )
 
 
 def test_a_list_from_a_report_has_headings(path):
@@ -174,11 +195,26 @@ def test_a_list_from_a_report_has_headings(path):
 
 
 def item(concept, domain="Condition", excluded=False, descendants=True, standard="S"):
-    concept = {"CONCEPT_ID": concept, "CONCEPT_CODE": "9", "DOMAIN_ID": domain, "STANDARD_CONCEPT": standard}
-    return {"concept": concept, "isExcluded": excluded, "includeDescendants": descendants, "includeMapped": False}
+    concept = {
+        "CONCEPT_ID": concept,
+        "CONCEPT_CODE": "9",
+        "DOMAIN_ID": domain,
+        "STANDARD_CONCEPT": standard,
+    }
+    return {
+        "concept": concept,
+        "isExcluded": excluded,
+        "includeDescendants": descendants,
+        "includeMapped": False,
+    }
 
 
-ITEMS = [item(1), item(2, descendants=False), item(3, excluded=True), item(4, excluded=True, descendants=False)]
+ITEMS = [
+    item(1),
+    item(2, descendants=False),
+    item(3, excluded=True),
+    item(4, excluded=True, descendants=False),
+]
 CONCEPTS = {"dx": {"omop": ["!3", "!=4", "1", "=2"]}}
 EXPRESSION = """\
 "Concept Set ID","Name","Concept ID","Concept Code","Concept Name","Domain","Vocabulary","Standard Concept",\
@@ -220,16 +256,23 @@ def test_the_concept_sets_of_a_cohort_definition(path):
 
 def test_concepts_that_may_not_match(path):
     items = [item(1, standard="N"), item(2, "Observation")]
-    assert "item 2: the domain `Observation` is not one of" in refused(path, json.dumps({"items": items}))
+    assert "item 2: the domain `Observation` is not one of" in refused(
+        path, json.dumps({"items": items})
+    )
     assert codes(path, domain="dx") == {"dx": {"omop": ["1", "2"]}}
     first, second = code_decisions(study(path, domain="dx"))
     assert "1 code not standard" in first and "1 code of another domain" in second
-    assert "none of its codes is left" in refused(path, json.dumps({"items": [item(3, excluded=True)]}))
+    assert "none of its codes is left" in refused(
+        path, json.dumps({"items": [item(3, excluded=True)]})
+    )
 
 
 def test_an_exclusion_holds_in_every_domain(path):
     items = [item(1), item(2, "Procedure"), item(3, excluded=True)]
-    assert codes(path, json.dumps(items)) == {"dx": {"omop": ["!3", "1"]}, "px": {"omop": ["!3", "2"]}}
+    assert codes(path, json.dumps(items)) == {
+        "dx": {"omop": ["!3", "1"]},
+        "px": {"omop": ["!3", "2"]},
+    }
 
 
 # OpenCodelists
@@ -243,17 +286,25 @@ def test_a_list_of_the_whos_icd_10(path):
     assert "Add `prefix: true`" in refused(path, **icd)
     assert codes(path, **icd, prefix=True) == {"dx": {"10": ["I10*", "I210*"]}}
     assert codes(path, **icd, prefix=False, group="b") == {"dx": {"10": ["I210"]}}
-    assert codes(path, "icd10_code,text\nU071,One\n", domain="dx", prefix=True) == {"dx": {"10": ["U071*"]}}
+    assert codes(path, "icd10_code,text\nU071,One\n", domain="dx", prefix=True) == {
+        "dx": {"10": ["U071*"]}
+    }
 
 
 def test_a_named_column(path):
     keys = {"code_type": "SNOMED CT", "domain": "dx"}
-    assert "name that column with `column`" in refused(path, "id,name\n1240751000000100,One\n", **keys)
+    assert "name that column with `column`" in refused(
+        path, "id,name\n1240751000000100,One\n", **keys
+    )
     assert codes(path, column="ID", **keys) == {"dx": {"SM": ["1240751000000100"]}}
-    assert codes(path, "type,id\nVMP,123\n", column="id", code_type="DM", domain="rx") == {"rx": {"DM": ["123"]}}
+    assert codes(path, "type,id\nVMP,123\n", column="id", code_type="DM", domain="rx") == {
+        "rx": {"DM": ["123"]}
+    }
     save_sheets(path, Codes=[["id"], [1240751000000100]])
     assert "keeps only 15 digits" in refused(path, column="id", **keys)
-    assert "`group` says how to read a `file`" in refusal(claims_values(codes=CODES | {"x": {"group": "a"}}))
+    assert "`group` says how to read a `file`" in refusal(
+        claims_values(codes=CODES | {"x": {"group": "a"}})
+    )
 
 
 # VSAC
@@ -266,17 +317,26 @@ ANGIOEDEMA = {"dx": {"09": ["9951"], "10": ["T783XXA"]}}
 def test_a_value_set_as_a_workbook(path):
     about = [["Value Set Name", "Angioedema"], ["Code System", "ICD10CM"], ["Type", "Grouping"], []]
     header = ["Code", "Description", "Code System", "Code System Version", "Code System OID", "TTY"]
-    expansion = [*about, header, *([code, "Text", system, "2024", "1.2", "PT"] for code, system in VALUE_SET)]
+    expansion = [
+        *about,
+        header,
+        *([code, "Text", system, "2024", "1.2", "PT"] for code, system in VALUE_SET),
+    ]
     save_sheets(path, Definition=[*about, header, ["I10", "", "ICD10CM"]], Expansion_List=expansion)
     assert "line 8: `LOINC` is not a code type" in refused(path, domain="dx")
     assert codes(path, **KEPT) == ANGIOEDEMA
-    assert "1 code passed over by the study's `domain` or `code_type`" in code_notes(study(path, **KEPT))[0]
+    assert (
+        "1 code passed over by the study's `domain` or `code_type`"
+        in code_notes(study(path, **KEPT))[0]
+    )
     assert codes(path, sheet="definition") == {"dx": {"10": ["I10"]}}
     assert "it has no sheet `Codes`" in refused(path, sheet="Codes")
 
 
 def test_a_value_set_as_xml(path):
-    concepts = "".join(f'<n:Concept code="{code}" codeSystemName="{system}"/>' for code, system in VALUE_SET)
+    concepts = "".join(
+        f'<n:Concept code="{code}" codeSystemName="{system}"/>' for code, system in VALUE_SET
+    )
     document = (
         '<?xml version="1.0" encoding="UTF-8"?><n:RetrieveMultipleValueSetsResponse xmlns:n="urn:ihe:iti:svs:2008">'
         f'<n:DescribedValueSet displayName="Angioedema"><n:ConceptList>{concepts}</n:ConceptList>'
@@ -294,10 +354,15 @@ def test_a_value_set_as_fhir(path):
     system = "http://hl7.org/fhir/sid/icd-10-cm"
     contains = [{"system": system, "code": "T78.3XXA"}]
     listed = {"include": [{"system": system, "concept": [{"code": "T78.3XXA"}]}]}
-    for document in (value_set(expansion={"total": 1, "contains": contains}), value_set(compose=listed)):
+    for document in (
+        value_set(expansion={"total": 1, "contains": contains}),
+        value_set(compose=listed),
+    ):
         assert codes(path, document) == {"dx": {"10": ["T783XXA"]}}
     assert "1 of 2 codes" in refused(path, value_set(expansion={"total": 2, "contains": contains}))
-    assert "export its expansion" in refused(path, value_set(compose={"include": [{"system": system, "filter": []}]}))
+    assert "export its expansion" in refused(
+        path, value_set(compose={"include": [{"system": system, "filter": []}]})
+    )
 
 
 # The CDC
@@ -322,11 +387,18 @@ def test_the_ndc_table(path):
     ("lines", "group", "expected"),
     [
         (
-            ['03   |One|A "first" one||Active|False|2010/05/28', "94   |Two|B||Inactive|False|2010/05/28"],
+            [
+                '03   |One|A "first" one||Active|False|2010/05/28',
+                "94   |Two|B||Inactive|False|2010/05/28",
+            ],
             3,
             {"CV": ["03"]},
         ),
-        (["90001   |One||A|03   ||2010/05/28|1", "90002   |Two||B|94   ||2010/05/28|2"], 94, {"C4": ["90002"]}),
+        (
+            ["90001   |One||A|03   ||2010/05/28|1", "90002   |Two||B|94   ||2010/05/28|2"],
+            94,
+            {"C4": ["90002"]},
+        ),
         (["One|03   |Active|MMR|03", "Two|94   |Active|MMR|03"], [3, 94], {"CV": ["03", "94"]}),
     ],
     ids=["cvx.txt", "cpt.txt", "VG.txt"],

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from sentinel_spark.study.load import study_from_dict
+from sentinel_spark.inputs.study_file import study_from_dict
 from sentinel_spark.study.patterns import covering, key_set
 from tests.study.examples import claims_values, refusal
 
@@ -17,7 +17,11 @@ QUAN = Path(__file__).parents[1] / "fixtures" / "scores" / "quan.csv"
 
 
 def conditions(score):
-    return study_from_dict(claims_values(covariates={"s": {"score": score}})).covariates["s"].score.conditions
+    return (
+        study_from_dict(claims_values(covariates={"s": {"score": score}}))
+        .covariates["s"]
+        .score.conditions
+    )
 
 
 def points(score, code_type, *codes):
@@ -30,16 +34,23 @@ def points(score, code_type, *codes):
     return sum(own.weight for name, own in present.items() if name not in replaced)
 
 
-@pytest.mark.parametrize(("score", "listed_as"), [("charlson", "charlson"), ("van_walraven", "elixhauser")])
+@pytest.mark.parametrize(
+    ("score", "listed_as"), [("charlson", "charlson"), ("van_walraven", "elixhauser")]
+)
 def test_every_code_and_weight_is_quans(score, listed_as):
     with QUAN.open() as file:
         rows = [row for row in csv.DictReader(file) if row["score"] == listed_as]
     expected = {
-        (row["condition"], row["code_type"]): (float(row["weight"]), {f"{code}*" for code in row["prefixes"].split()})
+        (row["condition"], row["code_type"]): (
+            float(row["weight"]),
+            {f"{code}*" for code in row["prefixes"].split()},
+        )
         for row in rows
     }
     ours = conditions(score).items()
-    assert {(name, kind): (own.weight, key_set(own.dx[kind])) for name, own in ours for kind in own.dx} == expected
+    assert {
+        (name, kind): (own.weight, key_set(own.dx[kind])) for name, own in ours for kind in own.dx
+    } == expected
 
 
 @pytest.mark.parametrize(
@@ -59,7 +70,12 @@ def test_every_code_and_weight_is_quans(score, listed_as):
     ],
 )
 def test_a_persons_scores(code_type, codes, charlson, elixhauser, van_walraven, gagne):
-    expected = {"charlson": charlson, "elixhauser": elixhauser, "van_walraven": van_walraven, "gagne": gagne}
+    expected = {
+        "charlson": charlson,
+        "elixhauser": elixhauser,
+        "van_walraven": van_walraven,
+        "gagne": gagne,
+    }
     assert {score: points(score, code_type, *codes.split()) for score in expected} == expected
 
 

@@ -18,8 +18,16 @@ SPARK_HOME = Path(pyspark.__file__).parent
 
 def environment(**more):
     """This process's variables, with our own spark-submit first on the path and no link to a running Spark."""
-    inherited = {name: value for name, value in os.environ.items() if not name.startswith(("PYSPARK_", "PYTHONPATH"))}
-    local = {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}", "SPARK_LOCAL_IP": "127.0.0.1", "SPARK_HOME": SPARK_HOME}
+    inherited = {
+        name: value
+        for name, value in os.environ.items()
+        if not name.startswith(("PYSPARK_", "PYTHONPATH"))
+    }
+    local = {
+        "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}",
+        "SPARK_LOCAL_IP": "127.0.0.1",
+        "SPARK_HOME": SPARK_HOME,
+    }
     return inherited | {name: str(value) for name, value in (local | more).items()}
 
 
@@ -57,5 +65,7 @@ def wait_for(condition, process, log, seconds=900, pause=0.2):
     """Fail with the end of the log if the process ends, or time runs out, before the condition holds."""
     deadline = time.monotonic() + seconds
     while not condition():
-        assert (process.poll() is None and time.monotonic() < deadline) or condition(), log.read_text()[-3000:]
+        assert (process.poll() is None and time.monotonic() < deadline) or condition(), (
+            log.read_text()[-3000:]
+        )
         time.sleep(pause)

@@ -11,16 +11,24 @@ import pandas as pd
 import pytest
 
 from sentinel_spark import analyze
-from sentinel_spark.airflow.plan import Plan, slug
-from sentinel_spark.delta_jars import delta_jars
+from sentinel_spark.airflow.schedule import Plan, slug
+from sentinel_spark.engine.jars import delta_jars
 from tests.invented import START, make_cohort, make_study, study_spec
 from tests.pipeline.helpers import stored, write_study
 from tests.system.processes import ROOT, environment, free_port, running, wait_for
 
 AIRFLOW = ROOT / ".venv-airflow" / "bin"
 LATE = "-{{ late }}"
-ANALYSES = {"iptw": {"method": "iptw", "boundary": {"kind": "exact", "alpha": 0.001}}, "gee": {"method": "gee"}}
-SPEC = study_spec(ANALYSES, days=[50, 400, 500], size=4000, data={"sites": ["north", LATE], "first_look": {LATE: 2}})
+ANALYSES = {
+    "iptw": {"method": "iptw", "boundary": {"kind": "exact", "alpha": 0.001}},
+    "gee": {"method": "gee"},
+}
+SPEC = study_spec(
+    ANALYSES,
+    days=[50, 400, 500],
+    size=4000,
+    data={"sites": ["north", LATE], "first_look": {LATE: 2}},
+)
 COHORT = make_cohort(effect=3).query("site != 'east'").replace({"site": {"south": LATE}})
 
 
@@ -62,11 +70,19 @@ from airflow.serialization.serialized_objects import DagSerialization
 DagSerialization.from_dict(DagSerialization.to_dict(dag))
 json.dump([tasks, heavy, [str(day.date()) for day in dag.timetable.event_dates]], open("dag.json", "w"))
 """
-    done = subprocess.run([AIRFLOW / "python", "-c", script], env=airflow, cwd=tmp_path, capture_output=True, text=True)
+    done = subprocess.run(
+        [AIRFLOW / "python", "-c", script],
+        env=airflow,
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+    )
     assert done.returncode == 0, done.stderr
     tasks, heavy, days = json.loads((tmp_path / "dag.json").read_text())
     sites = sorted(["site_north", f"site_{slug(LATE)}"])
-    assert [tasks[site] for site in sites] == [["SparkSubmitOperator", 2, ["choose_sites", "plan_look"]]] * 2
+    assert [tasks[site] for site in sites] == [
+        ["SparkSubmitOperator", 2, ["choose_sites", "plan_look"]]
+    ] * 2
     assert tasks["center"] == ["SparkSubmitOperator", 2, ["plan_look", *sites]]
     assert "center" in tasks["confirm"][2] and tasks["notify"][2] == ["confirm"]
     assert heavy == []
@@ -77,7 +93,8 @@ def test_a_study_ends_when_every_tested_analysis_has_signalled(tmp_path):
     analyses = ANALYSES | {"second": ANALYSES["iptw"]}
     plan = Plan(make_study(analyses, days=[10, 20, 30]), tmp_path, str(tmp_path), {}, tmp_path, 1)
     rows = [
-        {"look": k, "analysis": name, "signal": True, "last_look": False} for k, name in ((1, "iptw"), (2, "second"))
+        {"look": k, "analysis": name, "signal": True, "last_look": False}
+        for k, name in ((1, "iptw"), (2, "second"))
     ]
     assert [plan.ended_before(look, rows) for look in (1, 2, 3)] == [False, False, True]
     assert plan.ended_before(2, [rows[0] | {"signal": False, "last_look": True}])
@@ -87,7 +104,9 @@ def test_a_study_ends_when_every_tested_analysis_has_signalled(tmp_path):
 
 @pytest.mark.slow
 def test_the_scheduler_runs_the_looks_until_the_signal(airflow, tmp_path):
-    subprocess.run([AIRFLOW / "airflow", "db", "migrate"], env=airflow, check=True, capture_output=True)
+    subprocess.run(
+        [AIRFLOW / "airflow", "db", "migrate"], env=airflow, check=True, capture_output=True
+    )
 
     def query(sql):
         with closing(sqlite3.connect(tmp_path / "airflow" / "airflow.db", timeout=60)) as database:
@@ -95,16 +114,24 @@ def test_the_scheduler_runs_the_looks_until_the_signal(airflow, tmp_path):
 
     def settled():
         assert not query("select stacktrace from import_error")
-        troubled = query("select task_id from task_instance where state in ('failed', 'up_for_retry')")
+        troubled = query(
+            "select task_id from task_instance where state in ('failed', 'up_for_retry')"
+        )
         assert not troubled, f"see the logs in {tmp_path / 'airflow' / 'logs'}"
         return query("select state from dag_run") == [("success",)] * 3
 
     with ExitStack() as stack:
         for name, *flags in (["api-server"], ["dag-processor"], ["scheduler", "--skip-serve-logs"]):
             log = tmp_path / f"{name}.log"
-            process = stack.enter_context(running([AIRFLOW / "airflow", name, *flags], log, airflow))
+            process = stack.enter_context(
+                running([AIRFLOW / "airflow", name, *flags], log, airflow)
+            )
             if name == "api-server":
-                wait_for(lambda log=log: "Uvicorn running on http://127.0.0.1" in log.read_text(), process, log)
+                wait_for(
+                    lambda log=log: "Uvicorn running on http://127.0.0.1" in log.read_text(),
+                    process,
+                    log,
+                )
         wait_for(settled, process, log, seconds=2400, pause=3)
 
     centers = query("select state from task_instance where task_id = 'center' order by run_id")

@@ -1,0 +1,1 @@
+"""Scores, weights, strata, matching and balance. No Spark."""

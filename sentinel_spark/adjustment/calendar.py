@@ -1,0 +1,36 @@
+"""Calendar time in a propensity model: a broken line in the time of entry."""
+
+from functools import partial
+
+import numpy as np
+
+from sentinel_spark.stats.cells import quantiles
+from sentinel_spark.stats.design import Maker
+
+ENTRY_DAY = "entry day"
+"""Days from the study's start. It never leaves a site."""
+ENTRY_WEEK = "(entry week)"
+"""Whole weeks from the study's start: as much of the calendar as a shared score or a balance table shows."""
+
+_SMALLER_ARM_PER_PIECE = 30
+"""With a rare treatment it is the treated who limit how much of the line can be estimated."""
+
+
+def knots(
+    day: np.ndarray, people: np.ndarray, treated: np.ndarray, days_apart: int, people_apart: int
+) -> np.ndarray:
+    """The first and last day of entry, and quantiles between them. One day alone gives one knot."""
+    smaller_arm = min(treated.sum(), (people - treated).sum())
+    pieces = min(
+        np.ptp(day) // days_apart,
+        people.sum() // people_apart,
+        smaller_arm // _SMALLER_ARM_PER_PIECE,
+    )
+    if pieces <= 1:
+        return np.unique([day.min(), day.max()]).astype(float)
+    return np.unique(quantiles(day, people, np.arange(pieces + 1) / pieces))
+
+
+def broken_line(day: np.ndarray, at: np.ndarray) -> list[Maker]:
+    """A column for each knot but the first, which is 1 on the knot and falls to 0 at its neighbours."""
+    return [partial(np.interp, day, at, height) for height in np.eye(len(at))[1:]]

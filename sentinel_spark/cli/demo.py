@@ -1,0 +1,65 @@
+"""Two example studies, from invented claims to their reports."""
+
+import logging
+import shlex
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Literal
+
+import pandas as pd
+from pyspark.sql import SparkSession
+
+from sentinel_spark.cli.terminal import show_looks
+from sentinel_spark.errors import InputError
+from sentinel_spark.inputs.study_file import load_study
+from sentinel_spark.pipeline.report_step import write_report
+from sentinel_spark.pipeline.run import run_remaining
+from sentinel_spark.resources import shipped
+from sentinel_spark.store.claims_files import write_claims
+from sentinel_spark.store.files import write_whole
+from sentinel_spark.study.model import Study
+from sentinel_spark.synthetic.claims import DEMO, generate_claims
+
+log = logging.getLogger(__name__)
+_MARK = ".sentinel-demo"
+
+
+def run_demo(spark: SparkSession, folder: Path) -> None:
+    """What is already in the folder from an earlier demo is kept, so that an interrupted one goes on."""
+    taken = [
+        name
+        for name in ("claims", "warehouse", *(f"{kind}.yaml" for kind in DEMO))
+        if (folder / name).exists()
+    ]
+    if taken and not (folder / _MARK).exists():
+        raise InputError(
+            f"{folder / taken[0]} exists and is not from the demo. Give --dir a new folder."
+        )
+    write_whole(folder / _MARK, b"")
+    warehouse = folder / "warehouse"
+
+    def run_study(kind: Literal["vaccine", "drug"]) -> tuple[Study, pd.DataFrame]:
+        file = folder / f"{kind}.yaml"
+        if not file.exists():
+            log.info("Simulating claims for the %s study", kind)
+            write_claims(generate_claims(spark, kind, **DEMO[kind]), folder / "claims" / kind)
+            write_whole(file, (shipped("conf") / "studies" / file.name).read_bytes())
+        study = load_study(file)
+        return study, run_remaining(spark, study, warehouse)
+
+    # A small look is mostly planning, which uses one core, so the studies run side by side.
+    with ThreadPoolExecutor(len(DEMO)) as pool:
+        for kind, (study, results) in zip(DEMO, pool.map(run_study, DEMO), strict=True):
+            labels, page = study.labels, folder / f"{kind}.html"
+            write_report(spark, study, warehouse, page)
+            print(f"\n{labels.outcome}: {labels.exposed} against {labels.comparator}", end=" ")
+            print(f"(true ratio {DEMO[kind]['effect']:g})\n")
+            show_looks(results)
+            print(f"\nReport: {page}", flush=True)
+    command = shlex.join(
+        ["sentinel-spark", "results", str(folder / "vaccine.yaml"), "--warehouse", str(warehouse)]
+    )
+    print(f"\nTo query the results:\n  {command} --table site_estimates")
+    print(
+        f"or in Spark SQL:\n  SELECT * FROM delta.`{(warehouse / 'look_results').resolve()}` WHERE signal"
+    )

@@ -1,0 +1,123 @@
+"""Results on standard output, and progress and errors on standard error."""
+
+import json
+import logging
+import math
+import sys
+import traceback
+from collections.abc import Callable
+from enum import StrEnum
+from typing import TYPE_CHECKING, Any
+
+from sentinel_spark.errors import InputError, logs_wanted
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_LOOK_COLUMNS = [
+    *(
+        "analysis",
+        "look",
+        "cutoff_date",
+        "n_exposed",
+        "n_comparator",
+        "events_exposed",
+        "events_comparator",
+    ),
+    *(
+        "measure",
+        "estimate",
+        "ci_low",
+        "ci_high",
+        "statistic",
+        "boundary",
+        "alpha_spent",
+        "signal",
+        "p_value",
+    ),
+    "status",
+]
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+def show(frame: "pd.DataFrame", style: Format = Format.table) -> None:
+    """`table` is for reading, and rounds. `csv` and `json` keep every digit."""
+    if style is Format.csv:
+        from sentinel_spark.store.text import safe_csv
+
+        sys.stdout.buffer.write(safe_csv(frame).encode())
+    elif style is Format.json:
+        rows = [
+            {key: _json_value(value) for key, value in row.items()}
+            for row in frame.to_dict("records")
+        ]
+        print(json.dumps(rows, default=str, indent=1))
+    else:
+        print(frame.map(_cell).to_string(index=False) if len(frame) else "(no rows)")
+
+
+def show_looks(results: "pd.DataFrame") -> None:
+    """The columns of `look_results` that a reader wants first."""
+    lower = ["boundary_lower"] if results["boundary_lower"].notna().any() else []
+    place = _LOOK_COLUMNS.index("boundary")
+    show(results[[*_LOOK_COLUMNS[:place], *lower, *_LOOK_COLUMNS[place:]]])
+
+
+def show_findings(findings: list[str]) -> None:
+    if findings:
+        print(
+            f"\n{len(findings)} finding{' needs' if len(findings) == 1 else 's need'} a decision:"
+        )
+    for number, finding in enumerate(findings, 1):
+        print(f"{number:>2}. {_cell(finding)}")
+
+
+def _json_value(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _cell(value: Any) -> str:
+    if value is None or value != value:
+        return "-"
+    if isinstance(value, float):
+        return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return "".join(character if character.isprintable() else " " for character in str(value))
+
+
+def run_command(command: Callable[[], object]) -> None:
+    """Exit with 2 for a fault in the input and 1 for any other."""
+    logger = logging.getLogger("sentinel_spark")
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%H:%M:%S"))
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        command()
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except Exception as error:
+        if logs_wanted():
+            raise
+        print(_without_data(error), file=sys.stderr)
+        sys.exit(1)
+    finally:
+        logger.removeHandler(handler)
+
+
+def _without_data(error: Exception) -> str:
+    """Where the failure was, and its kind. A library's own message may quote a row of claims, so it is held back."""
+    kind = type(error).__name__
+    if isinstance(error, OSError):
+        kind += f": {error.strerror}"
+    elif condition := getattr(error, "getCondition", lambda: None)():
+        kind += f": {condition}"
+    return (
+        f"{''.join(traceback.format_tb(error.__traceback__))}Failed with {kind}. It is safe to run this again. "
+        "Set SENTINEL_SPARK_LOGS=1 for the full message, which may quote patients' data."
+    )

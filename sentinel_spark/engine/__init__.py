@@ -1,0 +1,1 @@
+"""Sessions, Java and jars, and all that differs between Spark versions, Spark Connect and Sail."""

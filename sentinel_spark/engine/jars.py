@@ -1,0 +1,194 @@
+"""Find Delta Lake's jars, which the delta-spark wheel does not hold, or fetch them once into a per-user cache."""
+
+import base64
+import hashlib
+import http.client
+import os
+import shutil
+import subprocess
+import tempfile
+import urllib.request
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+from xml.etree import ElementTree
+
+from filelock import FileLock
+
+from sentinel_spark.errors import InputError
+
+DELTA_VERSION = "4.4.1"
+MAVEN_CENTRAL = "https://repo.maven.apache.org/maven2"
+_FOLDER_VARIABLE = "SENTINEL_SPARK_JARS"
+_REPOSITORY_VARIABLE = "SENTINEL_SPARK_MAVEN_URL"
+
+
+@dataclass(frozen=True)
+class Jar:
+    """One Maven artifact of the group io.delta, pinned by its SHA-256."""
+
+    artifact: str
+    sha256: str
+
+    @property
+    def name(self) -> str:
+        return f"{self.artifact}-{DELTA_VERSION}.jar"
+
+    @property
+    def coordinate(self) -> str:
+        return f"io.delta:{self.artifact}:{DELTA_VERSION}"
+
+    @property
+    def repository_path(self) -> str:
+        return f"io/delta/{self.artifact}/{DELTA_VERSION}/{self.name}"
+
+    def is_at(self, path: Path) -> bool:
+        """Whether the file exists and is exactly this jar."""
+        return path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == self.sha256
+
+
+# Delta's POM also brings in its Kernel, a Unity Catalog client and copies of Hadoop, Parquet and Jackson. Tables at
+# a path need none of them, and the copies would shadow Spark's own.
+JARS = (
+    Jar("delta-spark_4.2_2.13", "2b1d2cd411bf0bbced64b96fe621f8ffce7bb6e394c8064ab783fc6edce449be"),
+    Jar("delta-storage", "f585818d646cb3625b305270ec24f3e6f0b6ea63ed9bac1ae8f340f8faaeae8f"),
+)
+
+
+def delta_jars() -> list[Path]:
+    """Delta's jars: those in the folder SENTINEL_SPARK_JARS, or else the cached ones, fetched on first use."""
+    folder = os.environ.get(_FOLDER_VARIABLE)
+    if folder:
+        return _from_folder(Path(folder).expanduser().absolute())
+    base = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    cache = base.absolute() / "sentinel-spark" / "jars"
+    missing = [jar for jar in JARS if not jar.is_at(cache / jar.name)]
+    if missing:
+        try:
+            _fill(cache, missing)
+        except OSError as error:
+            raise _refusal(
+                f"cannot write to {cache} ({error.strerror}); XDG_CACHE_HOME moves the cache"
+            ) from error
+    return [cache / jar.name for jar in JARS]
+
+
+def _from_folder(folder: Path) -> list[Path]:
+    if not folder.is_dir():
+        raise InputError(f"{_FOLDER_VARIABLE} names {folder}, which is not a folder.")
+    faults = [
+        f"{jar.name} is {'damaged (wrong SHA-256)' if (folder / jar.name).exists() else 'missing'}"
+        for jar in JARS
+        if not jar.is_at(folder / jar.name)
+    ]
+    if faults:
+        raise InputError(
+            f"In {folder}, which {_FOLDER_VARIABLE} names, {' and '.join(faults)}. "
+            "Run `sentinel-spark jars` on a machine that reaches Maven, and copy the files that it lists."
+        )
+    return [folder / jar.name for jar in JARS]
+
+
+def _fill(cache: Path, jars: list[Jar]) -> None:
+    """A jar gets its name only when whole and verified, so no reader needs the lock."""
+    cache.mkdir(parents=True, exist_ok=True)
+    with (
+        FileLock(cache.parent / "jars.lock"),
+        tempfile.TemporaryDirectory(dir=cache.parent) as scratch,
+    ):
+        for jar in jars:
+            if jar.is_at(cache / jar.name):  # Another process fetched it while this one waited.
+                continue
+            fetched = Path(scratch) / jar.name
+            source = _fetch(jar, fetched)
+            if not jar.is_at(fetched):
+                raise _refusal(f"{jar.name} from {source} has the wrong SHA-256, and was discarded")
+            fetched.replace(cache / jar.name)
+
+
+def _fetch(jar: Jar, target: Path) -> str:
+    """Fetch from the first source that is set up, and name it. A failing mirror is an error, never gone around."""
+    if repository := os.environ.get(_REPOSITORY_VARIABLE):
+        return _download(jar, repository, target)
+    local = Path.home() / ".m2" / "repository" / jar.repository_path
+    if jar.is_at(local):
+        shutil.copyfile(local, target)
+        return str(local)
+    if mvn := shutil.which("mvn"):
+        _copy_with_maven(mvn, jar, target.parent)
+        return "mvn"
+    return _download(jar, _mirror_in_settings() or MAVEN_CENTRAL, target)
+
+
+def _copy_with_maven(mvn: str, jar: Jar, folder: Path) -> None:
+    command = [
+        mvn,
+        "--batch-mode",
+        "--quiet",
+        "dependency:copy",
+        f"-Dartifact={jar.coordinate}",
+        "-DoutputDirectory=.",
+    ]
+    # Run in the empty folder, so that no pom.xml of the user's is picked up.
+    done = subprocess.run(
+        command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True, check=False
+    )
+    if done.returncode:
+        lines = (done.stdout + done.stderr).strip().splitlines() or [
+            f"exit status {done.returncode}"
+        ]
+        cause = next((line for line in lines if "ERROR" in line), lines[-1])
+        raise _refusal(f"mvn could not fetch {jar.coordinate}: {cause}")
+
+
+def _mirror_in_settings() -> str | None:
+    """The mirror of Maven Central in the user's settings.xml: one that names it, before one that matches it."""
+    settings = Path.home() / ".m2" / "settings.xml"
+    if not settings.is_file():
+        return None
+    try:
+        mirrors = ElementTree.parse(settings).findall("{*}mirrors/{*}mirror")
+    except (ElementTree.ParseError, OSError) as error:
+        raise _refusal(f"{settings} cannot be read ({error})") from error
+    matching = []
+    for mirror in mirrors:
+        covers = {name.strip() for name in mirror.findtext("{*}mirrorOf", "").split(",")}
+        if covers & {"central", "*", "external:*"} and "!central" not in covers:
+            matching.append((covers != {"central"}, mirror.findtext("{*}url", "").strip()))
+    return min(matching, key=lambda match: match[0])[1] if matching else None
+
+
+def _download(jar: Jar, repository: str, target: Path) -> str:
+    """Download over HTTP, and return the address without any password in it."""
+    try:
+        parts = urlsplit(repository)
+    except ValueError:
+        parts = urlsplit("")
+    if parts.scheme not in ("http", "https"):
+        raise _refusal(
+            "the Maven repository's address must be a URL that starts with https:// or http://"
+        )
+    login, _, host = parts.netloc.rpartition("@")
+    address = f"{parts.scheme}://{host}{parts.path.rstrip('/')}"
+    request = urllib.request.Request(
+        f"{address}/{jar.repository_path}", headers={"User-Agent": "sentinel-spark"}
+    )
+    if login:
+        request.add_unredirected_header(
+            "Authorization", f"Basic {base64.b64encode(unquote(login).encode()).decode()}"
+        )
+    with target.open("wb") as file:
+        try:
+            with urllib.request.urlopen(request, timeout=60) as response:
+                shutil.copyfileobj(response, file)
+        except (OSError, ValueError, http.client.HTTPException) as error:
+            raise _refusal(f"{request.full_url} could not be downloaded ({error})") from error
+    return address
+
+
+def _refusal(cause: str) -> InputError:
+    return InputError(
+        f"Delta Lake's jars could not be fetched: {cause}.\n"
+        f"Set {_REPOSITORY_VARIABLE} to a Maven repository that this machine reaches, "
+        f"or {_FOLDER_VARIABLE} to a folder that holds {' and '.join(jar.name for jar in JARS)}."
+    )

@@ -1,0 +1,56 @@
+"""An SCDM birth date, which an export often cuts down to its year or month to protect the patient.
+
+1941 is a year, and also the SAS day count of 25 April 1965. No one cell can tell which, so a site's column decides.
+"""
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from sentinel_spark.inputs import dates, notes, spellings
+from sentinel_spark.inputs.columns import Cells
+
+_NAME = "birth_date"
+_COUNTS_DAYS = "counts_days"
+_OLDEST = 120
+NO_YEAR = (-1, 0, 1, 1753, 1800, 1900, 9999)
+"""Placeholders where the column holds years or written dates, and real dates where it holds day counts."""
+_YEAR_AND_MONTH = r"^([0-9]{4})[-/]?(0[1-9]|1[0-2])$"
+
+
+def _short_number(text: Column) -> Column:
+    return F.regexp_extract(text, r"^(-?[0-9]{1,5})(?:\.0*)?$", 1).try_cast("int")
+
+
+def with_column_reading(stored: DataFrame, cells: Cells) -> DataFrame:
+    """Adds whether a site's column holds day counts: not if most numbers could be years, or all could be ages."""
+    if cells.is_date(_NAME):
+        return stored
+    number = _short_number(cells.text(_NAME))
+    vote = F.when(number.between(*spellings.YEARS), -1).otherwise(1)
+    ages = (F.min(number) > 0) & (F.min(number) < F.max(number)) & (F.max(number) <= _OLDEST)
+    counts_days = (F.sum(vote) >= 0) & ~ages
+    sites = (
+        stored.where(~number.isin(*NO_YEAR)).groupBy("site").agg(counts_days.alias(_COUNTS_DAYS))
+    )
+    return stored.join(F.broadcast(sites), "site", "left")
+
+
+def birth_date(cells: Cells) -> Column:
+    """From a frame that has been through `with_column_reading`."""
+    if cells.is_date(_NAME):
+        return cells.date(_NAME)
+    text = cells.text(_NAME)
+    counts_days = F.coalesce(F.col(_COUNTS_DAYS), F.lit(False))
+    number = _short_number(text)
+    year, month = (F.regexp_extract(text, _YEAR_AND_MONTH, part).try_cast("int") for part in (1, 2))
+    year = F.coalesce(year, F.when(~counts_days & number.between(*spellings.YEARS), number))
+    placeholder = ~counts_days & number.isin(*NO_YEAR)
+    own_reading = (
+        F.when(placeholder, dates.literal(spellings.PLACEHOLDER_DATES[0]))
+        .when(number == 0, dates.literal(spellings.SAS_EPOCH.isoformat()))
+        .otherwise(dates.middle(year, month, F.lit(None)))
+    )
+    cells.flag(~counts_days & number.isNotNull() & own_reading.isNull(), "birth", _NAME)
+    day = cells.date(_NAME, own_reading=own_reading)
+    cells.note(year.isNotNull() & day.isNotNull(), notes.BIRTH_YEAR)
+    return day

@@ -1,0 +1,246 @@
+"""The canonical tables, and how SCDM and OMOP tables map onto them.
+
+Every one has site, person_id, fault and note, and then:
+
+    enrollment   day, last_day, medical, drug (each Y, N, U or A)
+    demographic  day (of birth), sex
+    death        day
+    rx, dx, px   day, code_type, code, setting, visit_id, supply
+    encounter    day, setting, visit_id
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from sentinel_spark.inputs import births, dates, notes, spellings
+from sentinel_spark.inputs.columns import Cells, lookup
+from sentinel_spark.study.patterns import OMOP
+
+Columns = dict[str, Column]
+ANCESTORS = "ancestors"
+_COVERAGE = {
+    **dict.fromkeys(("Y", "YES", "T", "TRUE", "1", "1.0"), "Y"),
+    **dict.fromkeys(("N", "NO", "F", "FALSE", "0", "0.0"), "N"),
+    "U": "U",
+    "A": "A",
+}
+_SCDM_SEXES = {"F": "F", "FEMALE": "F", "M": "M", "MALE": "M", "A": "A", "U": "U"}
+_OMOP_SEXES = {"8532": "F", "8507": "M", "0": "U"}
+_NO_ENCOUNTER = ("0", "-1")
+# Day 0 of SAS and of Unix, once written as a date. People are born on them, but no one in claims has died then.
+_EPOCHS = ("1960-01-01", "1970-01-01")
+
+
+@dataclass(frozen=True)
+class Mapping:
+    """How one table of a data model gives a canonical table. Columns go by their standard names in lower case."""
+
+    table: str
+    read: Callable[[Cells], Columns]
+    day: str = ""
+    code: str = ""
+    optional: tuple[str, ...] = ()
+    setting: str = ""
+    """The column that is needed only when a code set is limited to some settings."""
+    prepare: Callable[[DataFrame, Cells], DataFrame] | None = None
+    """Adds what `read` must know of the table as a whole."""
+
+
+def _null(kind: str) -> Column:
+    return F.lit(None).cast(kind)
+
+
+def _coverage(cells: Cells, name: str) -> Column:
+    typed = cells.text(name)
+    known = lookup(typed, _COVERAGE)
+    cells.note(typed.isNotNull() & known.isNull(), notes.UNKNOWN_COVERAGE)
+    return F.coalesce(known, F.lit("U"))
+
+
+def _scdm_enrollment(cells: Cells) -> Columns:
+    return {
+        "day": cells.date("enr_start"),
+        "last_day": cells.date("enr_end", open_ended=True),
+        "medical": _coverage(cells, "medcov"),
+        "drug": _coverage(cells, "drugcov"),
+    }
+
+
+def _sex(cells: Cells, typed: Column, sexes: dict[str, str], note: str) -> Column:
+    known = lookup(typed, sexes)
+    other = typed.isNotNull() & known.isNull()
+    cells.note(other, note)
+    return F.when(other, "U").otherwise(known)
+
+
+def _scdm_demographic(cells: Cells) -> Columns:
+    return {
+        "day": births.birth_date(cells),
+        "sex": _sex(cells, cells.text("sex"), _SCDM_SEXES, notes.OTHER_SEX),
+    }
+
+
+def _death(name: str) -> Callable[[Cells], Columns]:
+    def read(cells: Cells) -> Columns:
+        # As a day count, a year is a date in 1965, which would take the person out of every look.
+        cells.flag(cells.number(name, lenient=True).between(*spellings.YEARS), "year", name)
+        day = cells.date(name)
+        epoch = day.isin(*map(dates.literal, _EPOCHS))
+        cells.note(epoch, notes.PLACEHOLDER)
+        cells.note(~epoch & cells.text("confidence").isin("P", "POOR"), notes.POOR_DEATH)
+        return {"day": F.when(~epoch, day)}
+
+    return read
+
+
+def _scdm_dispensing(cells: Cells) -> Columns:
+    version_8 = "rx" in cells.types
+    code_type = cells.code_type("rx_codetype") if version_8 else F.lit("ND")
+    columns = {
+        "day": cells.date("rxdate"),
+        "code_type": code_type,
+        "code": cells.code("rx" if version_8 else "ndc", code_type, drug=True),
+        "setting": _null("string"),
+        "visit_id": _null("string"),
+    }
+    supply = cells.number("rxsup")
+    # Some payers mark a reversal in the amount alone.
+    reversal = (supply > 0) & (cells.number("rxamt", lenient=True) < 0)
+    cells.note(reversal, notes.NEGATIVE_AMOUNT)
+    return columns | {"supply": F.when(reversal, -supply).otherwise(supply)}
+
+
+def _scdm_coded(code: str) -> Callable[[Cells], Columns]:
+    def read(cells: Cells) -> Columns:
+        code_type = cells.code_type(f"{code}_codetype")
+        return {
+            "day": cells.date("adate"),
+            "code_type": code_type,
+            "code": cells.code(code, code_type, drug=False),
+            "setting": cells.setting("enctype"),
+            "visit_id": _null("string"),
+            "supply": F.lit(1.0),
+        }
+
+    return read
+
+
+def _scdm_encounter(cells: Cells) -> Columns:
+    visit = cells.identifier("encounterid")
+    # Taken as an id, a placeholder would make all of a person's encounters one.
+    placeholder = visit.isin(*_NO_ENCOUNTER)
+    cells.note(placeholder, notes.NO_ENCOUNTER_ID)
+    return {
+        "day": cells.date("adate"),
+        "setting": cells.setting("enctype"),
+        "visit_id": F.when(~placeholder, visit),
+    }
+
+
+def _omop_enrollment(cells: Cells) -> Columns:
+    return {
+        "day": cells.date("observation_period_start_date"),
+        "last_day": cells.date("observation_period_end_date", open_ended=True),
+        "medical": F.lit("Y"),
+        "drug": F.lit("Y"),
+    }
+
+
+def _omop_person(cells: Cells) -> Columns:
+    year, month, day = (
+        cells.number(f"{part}_of_birth").try_cast("int") for part in ("year", "month", "day")
+    )
+    month, day = F.nullif(month, F.lit(0)), F.nullif(day, F.lit(0))
+    placeholder = year.isin(*births.NO_YEAR) & ((year != 1900) | month.isNull())
+    stored = F.when(~placeholder, dates.middle(year, month, day))
+    cells.flag(~placeholder & stored.isNull(), "date", "year_of_birth")
+    cells.note(placeholder, notes.PLACEHOLDER)
+    birth = cells.real_date(stored)
+    cells.note(birth.isNotNull() & (month.isNull() | day.isNull()), notes.PARTIAL_BIRTH)
+    return {
+        "day": birth,
+        "sex": _sex(cells, cells.identifier("gender_concept_id"), _OMOP_SEXES, notes.OTHER_GENDER),
+    }
+
+
+def omop_code_type(site: str) -> str:
+    """Each site has its own vocabulary, and so its own descendants of a concept."""
+    return f"{OMOP}:{site}"
+
+
+def _omop_coded(day: str, concept: str) -> Callable[[Cells], Columns]:
+    def read(cells: Cells) -> Columns:
+        return {
+            "day": cells.date(day),
+            "code_type": F.concat(F.lit(omop_code_type("")), "site"),
+            "code": cells.identifier(concept),
+            "setting": _null("string"),
+            "visit_id": cells.identifier("visit_occurrence_id"),
+            "supply": F.lit(1.0),
+        }
+
+    return read
+
+
+def _omop_drug(cells: Cells) -> Columns:
+    columns = _omop_coded("drug_exposure_start_date", "drug_concept_id")(cells)
+    given = F.nullif(cells.number("days_supply"), F.lit(0.0))
+    span = F.datediff(cells.date("drug_exposure_end_date", open_ended=True), columns["day"]) + 1
+    cells.note(given.isNull() & (span > 0), notes.SUPPLY_FROM_END)
+    cells.note(given.isNull() & span.isNull(), notes.ONE_DAY)
+    # An end before the start is no supply, and not a reversal. A vaccination often has neither supply nor end.
+    from_dates = F.when(span < 0, 0).otherwise(F.coalesce(span, F.lit(1)))
+    return columns | {"supply": F.coalesce(given, from_dates.cast("double"))}
+
+
+def _omop_visit(cells: Cells) -> Columns:
+    """`visits.with_settings` turns the concept into a setting."""
+    return {
+        "day": cells.date("visit_start_date"),
+        "setting": cells.identifier("visit_concept_id"),
+        "visit_id": cells.identifier("visit_occurrence_id"),
+    }
+
+
+def _omop_ancestors(cells: Cells) -> Columns:
+    return {name: cells.identifier(f"{name}_concept_id") for name in ("ancestor", "descendant")}
+
+
+def _omop_claims(table: str, day: str, concept: str) -> Mapping:
+    return Mapping(table, _omop_coded(day, concept), day, concept, setting="visit_occurrence_id")
+
+
+MAPPINGS = {
+    "scdm": {
+        "enrollment": Mapping("enrollment", _scdm_enrollment, "enr_start"),
+        "demographic": Mapping(
+            "demographic", _scdm_demographic, prepare=births.with_column_reading
+        ),
+        "death": Mapping("death", _death("deathdt"), "deathdt", optional=("confidence",)),
+        "rx": Mapping("dispensing", _scdm_dispensing, "rxdate", "rx", optional=("ndc", "rxamt")),
+        "dx": Mapping("diagnosis", _scdm_coded("dx"), "adate", "dx", setting="enctype"),
+        "px": Mapping("procedure", _scdm_coded("px"), "adate", "px", setting="enctype"),
+        "encounter": Mapping("encounter", _scdm_encounter, "adate", optional=("encounterid",)),
+    },
+    "omop": {
+        "enrollment": Mapping(
+            "observation_period", _omop_enrollment, "observation_period_start_date"
+        ),
+        "demographic": Mapping("person", _omop_person, optional=("month_of_birth", "day_of_birth")),
+        "death": Mapping("death", _death("death_date"), "death_date"),
+        "rx": Mapping(
+            "drug_exposure",
+            _omop_drug,
+            "drug_exposure_start_date",
+            "drug_concept_id",
+            ("days_supply",),
+        ),
+        "dx": _omop_claims("condition_occurrence", "condition_start_date", "condition_concept_id"),
+        "px": _omop_claims("procedure_occurrence", "procedure_date", "procedure_concept_id"),
+        "encounter": Mapping("visit_occurrence", _omop_visit, "visit_start_date"),
+        ANCESTORS: Mapping("concept_ancestor", _omop_ancestors),
+    },
+}

@@ -1,0 +1,71 @@
+"""Dates in claims, as Spark expressions that cannot throw and do not depend on the session's time zone."""
+
+from pyspark.sql import Column
+from pyspark.sql import functions as F
+
+from sentinel_spark.inputs import spellings
+
+LAST_SAS_DAY = 2_936_549  # 9999-12-31
+PLACEHOLDER_NUMBERS = (0, LAST_SAS_DAY, 99_999_999)
+
+
+def literal(day: str) -> Column:
+    return F.lit(day).cast("date")
+
+
+def is_placeholder(day: Column) -> Column:
+    usual = day.isin(*map(literal, spellings.PLACEHOLDER_DATES))
+    return usual | ~day.between(*map(literal, spellings.REAL_DATES))
+
+
+def in_utc(timestamp: Column) -> Column:
+    return F.date_from_unix_date(F.floor(F.unix_seconds(timestamp) / 86_400).cast("int"))
+
+
+def middle(year: Column, month: Column, day: Column) -> Column:
+    """The date with these parts. Without a month it is 1 July, and without a day the 15th."""
+    day = F.when(month.isNull(), 1).otherwise(F.coalesce(day, F.lit(15)))
+    parts = (year, F.coalesce(month, F.lit(7)), day)
+    return F.when(
+        year.isNotNull(),
+        F.concat_ws("-", *(part.cast("string") for part in parts)).try_cast("date"),
+    )
+
+
+def from_number(number: Column, last: int) -> Column:
+    compact = F.regexp_replace(number.cast("string"), spellings.COMPACT, "$1-$2-$3").try_cast(
+        "date"
+    )
+    sas = F.date_add(literal("1960-01-01"), number)
+    return F.when(number.between(spellings.SAS_DAYS[0], last), sas).when(
+        number.between(10**7, 10**8 - 1), compact
+    )
+
+
+def from_text(text: Column, order: str | None, last: int) -> Column:
+    def named(pattern: str, day: int, month: int) -> Column:
+        number = F.find_in_set(
+            F.regexp_extract(text, pattern, month), F.lit(",".join(spellings.MONTHS))
+        )
+        year = F.regexp_extract(text, pattern, 3)
+        return F.concat_ws("-", year, number.cast("string"), F.regexp_extract(text, pattern, day))
+
+    iso = (
+        F.when(
+            text.rlike(spellings.YEAR_FIRST),
+            F.regexp_replace(text, spellings.YEAR_FIRST, "$1-$2-$3"),
+        )
+        .when(text.rlike(spellings.COMPACT), F.regexp_replace(text, spellings.COMPACT, "$1-$2-$3"))
+        .when(text.rlike(spellings.DAY_MONTH_NAME), named(spellings.DAY_MONTH_NAME, 1, 2))
+        .when(text.rlike(spellings.MONTH_NAME_DAY), named(spellings.MONTH_NAME_DAY, 2, 1))
+    )
+    if order:
+        layout = "$3-$2-$1" if order == "dmy" else "$3-$1-$2"
+        iso = iso.when(
+            text.rlike(spellings.YEAR_LAST), F.regexp_replace(text, spellings.YEAR_LAST, layout)
+        )
+    count = F.regexp_extract(text, spellings.DAY_COUNT, 1).try_cast("int")
+    sas = F.when(
+        count.between(spellings.SAS_DAYS[0], last), F.date_add(literal("1960-01-01"), count)
+    )
+    return F.coalesce(iso.try_cast("date"), sas)

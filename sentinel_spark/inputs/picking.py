@@ -1,0 +1,32 @@
+"""Pick the wanted columns out of a table, under our names, so that a user's names never reach a query."""
+
+from collections.abc import Sequence
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from sentinel_spark.errors import InputError
+from sentinel_spark.study.names import header_key
+
+DAMAGED = "damaged"
+"""A reader's extra column: true on a row that could not be split into the table's columns."""
+
+
+def places(names: Sequence[str], wanted: dict[str, str]) -> dict[str, int]:
+    """Our name -> place among `names`, for each of `wanted` (our name -> theirs) that is there."""
+    keys = [header_key(name) for name in names]
+    if twice := [theirs for theirs in wanted.values() if keys.count(header_key(theirs)) > 1]:
+        raise InputError(f"two columns are named `{twice[0]}`")
+    return {
+        ours: keys.index(header_key(theirs))
+        for ours, theirs in wanted.items()
+        if header_key(theirs) in keys
+    }
+
+
+def pick(table: DataFrame, wanted: dict[str, str]) -> DataFrame:
+    names = table.columns
+    numbered = table.toDF(*(f"c{place}" for place in range(len(names))))
+    return numbered.select(
+        [F.col(f"c{place}").alias(ours) for ours, place in places(names, wanted).items()]
+    )

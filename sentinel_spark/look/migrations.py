@@ -1,0 +1,66 @@
+"""What an earlier format stored -> what today's rules read. The stored rows and packets are never rewritten."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sentinel_spark.methods.base import SETS
+from sentinel_spark.sequential.lan_demets import has_grown
+from sentinel_spark.sequential.look import State
+from sentinel_spark.stats.profile import GRID
+from sentinel_spark.stats.set_laws import LAW
+from sentinel_spark.store.packets import Summary
+from sentinel_spark.study.model import Study
+
+CORRECTED_RULES = "goes on under the corrected statistical rules of format 2; earlier looks, strata and sets stand"
+
+
+def current_summary(summary: Summary) -> Summary:
+    """A format 1 packet, with the nearest that its tables give to each part that it lacks."""
+    if summary.format_version > 1:
+        return summary
+    tables = dict(summary.tables)
+    for (analysis, part), table in summary.tables.items():
+        options = summary.protocol.get("analyses", {}).get(analysis, {})
+        if part in (SETS, "risk_sets"):
+            tables[analysis, part] = table.assign(**{LAW: ""})
+        elif part == "fit":
+            tables[analysis, "profile"] = _quadratic_profile(table.iloc[0])
+        elif part == "expected":
+            # As for one crude historical rate.
+            variance = (table["expected"] ** 2 / table["events"]).where(table["events"] > 0, 0.0)
+            tables[analysis, part] = table.assign(expected_variance=variance)
+        elif part == "cells" and options.get("ps") == "pooled" and "entry_look" not in table:
+            tables[analysis, part] = table.assign(entry_look=summary.look)
+    return replace(summary, tables=tables)
+
+
+def _quadratic_profile(fit: pd.Series) -> pd.DataFrame:
+    """The likelihood that has the site's score and its variance at a ratio of 1, as in Peto's method."""
+    score, variance = np.nan_to_num([fit["score"], fit["score_variance"]])
+    return pd.DataFrame(
+        {"log_ratio": GRID, "score": score - variance * GRID, "information": variance}
+    )
+
+
+def current_state(study: Study, state: dict[str, State], results: pd.DataFrame) -> dict[str, State]:
+    """Format 1 kept each Lan-DeMets boundary beside its look's people. For time to event it needs the events.
+
+    `results` are the study's rows of `look_results`.
+    """
+    current = dict(state)
+    for name, own in state.items():
+        boundary = study.analyses[name].boundary
+        if not (study.time_to_event and boundary and boundary.kind == "lan_demets"):
+            continue
+        tested = results[(results["analysis"] == name) & results["boundary"].notna()].sort_values(
+            "look"
+        )
+        earlier: list[list[float]] = []
+        for row in tested.itertuples():
+            events = int(row.events_exposed + row.events_comparator)
+            if has_grown(earlier, events):
+                earlier.append([events, abs(row.boundary)])
+        current[name] = own | {"boundaries": earlier}
+    return current

@@ -1,0 +1,1 @@
+"""Error rates, power and sample size of a planned study, by simulation. No Spark."""

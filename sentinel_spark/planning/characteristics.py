@@ -1,0 +1,74 @@
+"""Replicates -> signal rate, time to signal, bias and coverage, each with its Monte Carlo standard error."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sentinel_spark.study.model import Study
+
+
+def characteristics(study: Study, replicates: pd.DataFrame) -> pd.DataFrame:
+    """A row for each analysis and effect, from rows of `evaluation_replicates` at one sample size."""
+    groups = replicates.groupby(["analysis", "effect"], sort=True)
+    return pd.DataFrame(
+        {
+            "analysis": name,
+            "effect": effect,
+            **_row(rows, study.analyses[name].boundary is not None),
+        }
+        for (name, effect), rows in groups
+    )
+
+
+def for_reading(rows: pd.DataFrame) -> pd.DataFrame:
+    """Each figure with its error in brackets, to the error's second digit."""
+
+    def text(value: float, error: float) -> str | None:
+        if not error > 0:
+            return None if np.isnan(value) else f"{value:.4g}"
+        digits = max(0, 1 - int(np.floor(np.log10(error))))
+        return f"{value:.{digits}f} ({error:.{digits}f})"
+
+    figures = [column for column in rows if f"{column}_error" in rows]
+    joined = {name: list(map(text, rows[name], rows[f"{name}_error"])) for name in figures}
+    return rows.assign(**joined).drop(columns=[f"{name}_error" for name in figures])
+
+
+def _row(rows: pd.DataFrame, has_boundary: bool) -> dict[str, Any]:
+    signal, days, estimate, truth, low, high = (
+        rows[column].to_numpy(float)
+        for column in ("signal", "days", "estimate", "truth", "ci_low", "ci_high")
+    )
+    measure = rows["measure"].iloc[0]
+    estimated = np.isfinite(estimate) & ((estimate > 0) | (measure == "risk_difference"))
+    judged = estimated & np.isfinite(truth)
+    estimate, truth, low, high = estimate[judged], truth[judged], low[judged], high[judged]
+    # A limit that is absent is infinite. An estimate without any interval covers nothing.
+    covered = ~(low > truth) & ~(high < truth) & ~(np.isnan(low) & np.isnan(high))
+    return {
+        "max_sample_size": int(rows["max_sample_size"].iloc[0]),
+        "replicates": len(rows),
+        **_share("signal_rate", signal if has_boundary else signal[:0]),
+        **_mean("days_to_signal", days[signal == 1]),
+        **_mean("days_to_end", days),
+        "measure": measure,
+        "truth": float(rows["truth"].to_numpy(float)[0]),
+        **_mean(
+            "bias", estimate - truth if measure == "risk_difference" else np.log(estimate / truth)
+        ),
+        **_share("coverage", covered),
+        "no_estimate": int((~estimated).sum()),
+        "never_tested": int((~rows["tested"].astype(bool)).sum()),
+        "skipped_a_look": int((rows["looks_skipped"] > 0).sum()),
+    }
+
+
+def _mean(name: str, values: np.ndarray) -> dict[str, float]:
+    error = values.std(ddof=1) / np.sqrt(len(values)) if len(values) > 1 else np.nan
+    return {name: float(values.mean()) if len(values) else np.nan, f"{name}_error": float(error)}
+
+
+def _share(name: str, flags: np.ndarray) -> dict[str, float]:
+    share = float(flags.mean()) if len(flags) else np.nan
+    return {name: share, f"{name}_error": float(np.sqrt(share * (1 - share) / max(len(flags), 1)))}

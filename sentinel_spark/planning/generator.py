@@ -1,0 +1,51 @@
+"""A scenario's cohorts at one effect, and what an estimate from them should find."""
+
+import numpy as np
+import pandas as pd
+
+from sentinel_spark.planning.columns import LateClaims, cohort_frame
+from sentinel_spark.planning.population import PopulationCohorts, Truth, entry_days
+from sentinel_spark.planning.scenario_file import START, Scenario
+from sentinel_spark.planning.summary_cohort import SummaryCohorts
+from sentinel_spark.study.analyses import Analysis, MarginalOptions
+
+
+class Generator:
+    def __init__(self, scenario: Scenario, effect: float) -> None:
+        self.scenario, self.effect = scenario, effect
+        self.cohorts: PopulationCohorts | SummaryCohorts
+        if scenario.population:
+            self.cohorts = PopulationCohorts(scenario, scenario.population, effect)
+            self.truth = self.cohorts.truth
+        else:
+            assert scenario.summaries
+            effects, how = dict.fromkeys(scenario.sites, effect), scenario.summaries
+            self.cohorts = SummaryCohorts(scenario.sites, effects, how.covariates, how.censoring)
+            self.truth = Truth({"hazard_ratio": effect, "rate_ratio": effect}, {})
+
+    def replicate(self, number: int) -> tuple[pd.DataFrame, int]:
+        """A cohort and the seed of its study, from the scenario's seed, the effect and `number` alone."""
+        return self.with_late_claims(number)[:2]
+
+    def with_late_claims(self, number: int) -> tuple[pd.DataFrame, int, LateClaims | None]:
+        """`replicate`, and when its events reach the claims."""
+        effect_bits = int(np.float64(self.effect).view(np.uint64))
+        rng = np.random.default_rng(
+            np.random.SeedSequence(self.scenario.seed, spawn_key=(effect_bits, number))
+        )
+        seed, size = int(rng.integers(2**63)), self.scenario.people
+        if isinstance(self.cohorts, PopulationCohorts):
+            cohort, late = self.cohorts.draw(rng)
+            return cohort, seed, late
+        cohort = cohort_frame(
+            self.cohorts.draw(rng, size), START, entry_days(self.scenario, rng.random(size))
+        )
+        return cohort, seed, None
+
+    def true_value(self, analysis: Analysis, measure: str) -> float | None:
+        """None for a marginal measure in a subgroup, where the whole population's value does not apply."""
+        if self.effect == 1:
+            return 0.0 if measure == "risk_difference" else 1.0
+        if measure in self.truth.conditional and not isinstance(analysis, MarginalOptions):
+            return self.truth.conditional[measure]
+        return None if analysis.subgroup else self.truth.marginal.get(measure)

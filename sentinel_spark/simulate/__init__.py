@@ -1,1 +1,0 @@
-"""Invented data, for demonstrations, tests and benchmarks."""

@@ -1,0 +1,1 @@
+"""Invented claims, for demonstrations and tests."""
