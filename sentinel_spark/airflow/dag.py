@@ -1,5 +1,6 @@
 """An Airflow 3 DAG for a study: every site in parallel, then the center, at each look."""
 
+from sentinel_spark.store.location import Location
 import logging
 import os
 from collections.abc import Callable, Mapping
@@ -10,17 +11,20 @@ from typing import Any
 import pendulum
 from airflow.providers.apache.spark.operators.spark_submit import SparkSubmitOperator
 from airflow.sdk import DAG, Param, get_current_context, task
-from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
 
 # Not airflow.sdk's class of this name, which Airflow 3.3 cannot read back after serialising it.
 from airflow.timetables.events import EventsTimetable
 
-from sentinel_spark.airflow.schedule import Plan, Row, site_task, slug
+from sentinel_spark.airflow.schedule import Schedule, Row, site_task, slug
 from sentinel_spark.errors import InputError
 from sentinel_spark.inputs.study_file import load_study
 
+try:
+    from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
+except ImportError:  # Airflow 3.1
+    from airflow.exceptions import AirflowFailException, AirflowSkipException
+
 log = logging.getLogger(__name__)
-Location = str | os.PathLike[str]
 
 
 def surveillance_dag(
@@ -51,15 +55,15 @@ def surveillance_dag(
         site: os.fspath((site_warehouses or {}).get(site, f"{center}-sites/{slug(site)}"))
         for site in study.site_names
     }
-    plan = Plan(study, file, center, own, Path(outputs).resolve(), delay_days)
+    schedule = Schedule(study, file, center, own, Path(outputs).resolve(), delay_days)
 
     @task(multiple_outputs=True)
     def plan_look() -> dict[str, Any]:
         context = get_current_context()
         run = context["dag_run"]
-        look = context["params"]["look"] or plan.look_on((run.logical_date or run.run_after).date())
-        results = plan.results()
-        if plan.ended_before(look, results):
+        look = context["params"]["look"] or schedule.look_on((run.logical_date or run.run_after).date())
+        results = schedule.results()
+        if schedule.ended_before(look, results):
             raise AirflowSkipException(f"Every analysis ended before look {look}.")
         if waiting := sorted(
             {k for k in study.cutoffs if k < look} - {row["look"] for row in results}
@@ -67,16 +71,16 @@ def surveillance_dag(
             raise AirflowFailException(
                 f"Look {waiting[0]} is not finished. Finish it, then clear this run."
             )
-        return {"look": look, **{site_task(site): [] for site in own}, **plan.arguments(look)}
+        return {"look": look, **{site_task(site): [] for site in own}, **schedule.arguments(look)}
 
     @task.branch
     def choose_sites(look: int) -> list[str]:
-        return [site_task(site) for site in plan.sites(look)]
+        return [site_task(site) for site in schedule.sites(look)]
 
     @task
     def confirm(look: int) -> list[Row]:
         """spark-submit can exit with 0 for a job that failed, so only the look's commit counts as success."""
-        rows = [row for row in plan.results() if row["look"] == look]
+        rows = [row for row in schedule.results() if row["look"] == look]
         if not rows:
             raise AirflowFailException(
                 f"The center's job ended, but look {look} is not in look_results."
@@ -100,10 +104,10 @@ def surveillance_dag(
     with DAG(
         f"sentinel_{slug(study.name)}",
         schedule=EventsTimetable(
-            [pendulum.instance(moment) for moment in plan.due().values()],
+            [pendulum.instance(moment) for moment in schedule.due().values()],
             description="At each look",
         ),
-        start_date=min(plan.due().values()),
+        start_date=min(schedule.due().values()),
         catchup=True,
         max_active_runs=1,
         default_args={"retries": retries, "retry_delay": retry_delay},

@@ -1,5 +1,7 @@
 """What a scheduled run should do. Needs no Airflow."""
 
+from sentinel_spark.store.location import local_folder
+from sentinel_spark.engine.delta_paths import ODD_CHARACTERS, deltalake_opens
 import hashlib
 import re
 from dataclasses import dataclass
@@ -20,7 +22,7 @@ def slug(name: str) -> str:
 
 
 @dataclass(frozen=True)
-class Plan:
+class Schedule:
     study: Study
     study_file: Path
     warehouse: str
@@ -71,12 +73,18 @@ class Plan:
 
     def results(self) -> list[Row]:
         """The study's rows of `look_results`, read without Spark."""
+        import pyarrow as pa
         from deltalake import DeltaTable
 
-        table = f"{self.warehouse.rstrip('/')}/look_results"
-        if ("://" not in table and not Path(table).exists()) or not DeltaTable.is_deltatable(table):
+        folder = local_folder(self.warehouse)
+        if folder and not deltalake_opens(folder):
+            raise InputError(f"Airflow cannot read a warehouse with {ODD_CHARACTERS} in its path.")
+        if folder and not (folder / "look_results").exists():
             return []
-        rows = DeltaTable(table).to_pyarrow_table(engine="datafusion").to_pylist()
+        table = f"{folder or self.warehouse.rstrip('/')}/look_results"
+        if not DeltaTable.is_deltatable(table):
+            return []
+        rows = pa.table(DeltaTable(table).scan()).to_pylist()
         return [row for row in rows if row["study"] == self.study.name]
 
     def ended_before(self, look: int, results: list[Row]) -> bool:

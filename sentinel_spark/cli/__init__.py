@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sentinel_spark import __version__
-from sentinel_spark.cli import planning as cli_planning
-from sentinel_spark.cli.session import spark_session
+from sentinel_spark.cli import planning
+from sentinel_spark.cli.session import EngineOption, session_for
 from sentinel_spark.cli.terminal import Format, run_command, show, show_findings, show_looks
 from sentinel_spark.errors import InputError
 
@@ -67,11 +67,12 @@ def demo(
     folder: Annotated[
         Path, typer.Option("--dir", help="Where to put the claims and results.")
     ] = Path("sentinel-demo"),
+    engine: EngineOption = None,
 ) -> None:
     """Simulate claims for a vaccine and a drug study, run every look, and print the results."""
     from sentinel_spark.cli.demo import run_demo
 
-    run_demo(spark_session(), folder)
+    run_demo(session_for(engine)(), folder)
 
 
 @app.command()
@@ -80,6 +81,7 @@ def check(
     site: Annotated[
         str | None, typer.Option(metavar="NAME", help="Check only this site, for making packets.")
     ] = None,
+    engine: EngineOption = None,
 ) -> None:
     """Validate the study and its data. Writes nothing."""
     study = _study(path)
@@ -87,7 +89,7 @@ def check(
     from sentinel_spark.pipeline.check import check_data
 
     require_within_ceiling(study, [], packets=site is not None)
-    found = check_data(study, partial(spark_session, study), None if site is None else [site])
+    found = check_data(study, session_for(engine, study), None if site is None else [site])
     show(found.quality)
     if found.problems:
         show_findings(found.findings)
@@ -112,6 +114,7 @@ def run(
         int | None, typer.Option(metavar="K", help="The look to run. Default: the next.")
     ] = None,
     every: Annotated[bool, typer.Option("--all", help="Run every look that is due.")] = False,
+    engine: EngineOption = None,
 ) -> None:
     """Run a look at every site and the center, in one Spark application."""
     if every and look is not None:
@@ -119,7 +122,7 @@ def run(
     study = _study(path, look)
     from sentinel_spark.pipeline.run import run_look, run_remaining
 
-    spark = spark_session(study)
+    spark = session_for(engine, study)
     results = (
         run_remaining(spark, study, warehouse) if every else run_look(spark, study, warehouse, look)
     )
@@ -137,6 +140,7 @@ def results(
         str, typer.Option("--table", metavar="NAME", help="The table to print.")
     ] = "look_results",
     style: FormatOption = Format.table,
+    engine: EngineOption = None,
 ) -> None:
     """Print the study's rows of a table."""
     from sentinel_spark.store.schemas import table
@@ -144,7 +148,7 @@ def results(
     study, name = _study(path), table(name).name
     from sentinel_spark.pipeline.results import read_table
 
-    rows = read_table(spark_session(), study, warehouse, name)
+    rows = read_table(session_for(engine), study, warehouse, name)
     if name == "look_results" and style is Format.table:
         show_looks(rows)
     else:
@@ -160,6 +164,7 @@ def report(
         int | None, typer.Option(metavar="K", help="As of this look. Default: the latest.")
     ] = None,
     mask: Annotated[bool, typer.Option("--mask", help="Hide counts from 1 to 10.")] = False,
+    engine: EngineOption = None,
 ) -> None:
     """Write the surveillance report as one HTML page."""
     from sentinel_spark.store.files import require_writable
@@ -168,7 +173,7 @@ def report(
     require_writable(out)
     from sentinel_spark.pipeline.report_step import write_report
 
-    write_report(spark_session(), study, warehouse, out, look, mask)
+    write_report(session_for(engine), study, warehouse, out, look, mask)
     print(out)
 
 
@@ -185,12 +190,13 @@ def site(
             "--replace", help="Make the packet afresh. Only if the center has not used it."
         ),
     ] = False,
+    engine: EngineOption = None,
 ) -> None:
     """Build one site's cohort, and write the packet for the center."""
     study = _study(path, look)
     from sentinel_spark.pipeline.network import run_site
 
-    contents = run_site(spark_session(study), study, warehouse, name, look, out, replace).contents()
+    contents = run_site(session_for(engine, study), study, warehouse, name, look, out, replace).contents()
     show(contents)
     print(
         f"\nWrote {out}. Small cells (a count from 1 to 10): {contents['small_cells'].sum():,} of its rows."
@@ -209,13 +215,14 @@ def center(
         list[str] | None,
         typer.Option(metavar="SITE", help="Leave out a site that sent no packet. Repeatable."),
     ] = None,
+    engine: EngineOption = None,
 ) -> None:
     """Combine the sites' packets and finish the look."""
     study = _study(path, look)
     from sentinel_spark.pipeline.network import read_packets, run_center
 
     summaries = read_packets(study, look, packets)
-    show_looks(run_center(spark_session(), study, warehouse, look, summaries, without or ()))
+    show_looks(run_center(session_for(engine), study, warehouse, look, summaries, without or ()))
 
 
 @app.command()
@@ -226,4 +233,4 @@ def jars() -> None:
     print(",".join(map(str, delta_jars())))
 
 
-cli_planning.register(app)
+planning.register(app)

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from sentinel_spark.cli.session import spark_session
+from sentinel_spark.cli.session import EngineOption, session_for
 from sentinel_spark.cli.terminal import Format, show
 from sentinel_spark.errors import InputError
 
@@ -47,6 +47,7 @@ def summarize(
             "--patterns", help="Add the count of each covariate pattern, for the bootstrap."
         ),
     ] = False,
+    engine: EngineOption = None,
 ) -> None:
     """Write the summaries from which a time-to-event cohort can be imitated."""
     from sentinel_spark.inputs.study_file import load_study
@@ -74,7 +75,7 @@ def summarize(
     people = (
         cohort_in_file(study, site)
         if warehouse is None
-        else cohort_in_warehouse(spark_session(), study, warehouse)
+        else cohort_in_warehouse(session_for(engine), study, warehouse)
     )
     write_summaries(out, summarize_sites(study, people, site, patterns))
     print(out)
@@ -174,6 +175,7 @@ def evaluate(
     style: Annotated[
         Format, typer.Option("--format", help="How to print the rows.")
     ] = Format.table,
+    engine: EngineOption = None,
 ) -> None:
     """Simulate a planned study: false signals, power, time to signal, bias and coverage."""
     from sentinel_spark.planning.sample_size import searches
@@ -196,9 +198,9 @@ def evaluate(
     from sentinel_spark.planning.characteristics import for_reading
 
     if power is None:
-        rows = tried = steps.evaluate(spark_session(), scenario, warehouse)
+        rows = tried = steps.evaluate(session_for(engine), scenario, warehouse)
     else:
-        rows, tried = steps.search_sample_size(spark_session(), scenario, warehouse, power)
+        rows, tried = steps.search_sample_size(session_for(engine), scenario, warehouse, power)
     show(for_reading(rows) if style is Format.table else rows, style)
     if curves:
         from sentinel_spark.planning.curves import power_curves

@@ -1,42 +1,55 @@
-"""The Spark session of a command."""
+"""The engine of a command."""
 
-import logging
+from collections.abc import Callable
+from enum import StrEnum
 from itertools import accumulate
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
     from sentinel_spark.study.model import Study
 
-log = logging.getLogger(__name__)
-
 _SMALL_BYTES = 10_000_000
 
 
-def spark_session(study: "Study | None" = None) -> "SparkSession":
-    """Give `study` if the command reads its data."""
-    from sentinel_spark.engine.shipping import ship_package
-    from sentinel_spark.session import start_spark
+class EngineName(StrEnum):
+    spark = "spark"
+    sail = "sail"
 
-    log.info("Starting Spark")
-    spark = start_spark(small_data=study is None or has_small_data(study))
-    ship_package(spark)
-    return spark
+
+EngineOption = Annotated[
+    EngineName | None,
+    typer.Option(help="Default: Apache Spark, or Sail if it is installed and there is no Java."),
+]
+
+
+def session_for(
+    engine: EngineName | None, study: "Study | None" = None
+) -> Callable[[], "SparkSession"]:
+    """What starts the engine if a step needs it. Give `study` if the command reads its data."""
+
+    def start() -> "SparkSession":
+        from sentinel_spark.engine.choice import start_engine
+
+        return start_engine(engine, small_data=study is None or has_small_data(study))
+
+    return start
 
 
 def has_small_data(study: "Study") -> bool:
-    """False too for data whose size is not known here: at a URI, in a catalog, behind a link, or at another site."""
-    paths = {Path(str(study.data.site(site).path)) for site in study.site_names} or {
-        Path(str(study.data.path))
-    }
+    """False too where the size is not known: at a URI, in a catalog, or behind a link."""
+    locations = [study.data.site(site).path for site in study.site_names] or [study.data.path]
+    paths = {Path(str(location)) for location in locations}
     entries = (entry for path in paths for entry in (path.rglob("*") if path.is_dir() else [path]))
     try:
-        sizes = (
-            _SMALL_BYTES if entry.is_symlink() and entry.is_dir() else entry.stat().st_size
-            for entry in entries
-        )
-        return all(total < _SMALL_BYTES for total in accumulate(sizes))
+        return all(total < _SMALL_BYTES for total in accumulate(map(_size, entries)))
     except OSError:
         return False
+
+
+def _size(entry: Path) -> int:
+    return _SMALL_BYTES if entry.is_symlink() and entry.is_dir() else entry.stat().st_size

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
-from sentinel_spark.errors import InputError, logs_wanted
+from sentinel_spark.errors import InputError, condition_of, logs_wanted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,7 +58,7 @@ def show(frame: "pd.DataFrame", style: Format = Format.table) -> None:
         ]
         print(json.dumps(rows, default=str, indent=1))
     else:
-        print(frame.map(_cell).to_string(index=False) if len(frame) else "(no rows)")
+        print(frame.map(_text).to_string(index=False) if len(frame) else "(no rows)")
 
 
 def show_looks(results: "pd.DataFrame") -> None:
@@ -74,14 +74,14 @@ def show_findings(findings: list[str]) -> None:
             f"\n{len(findings)} finding{' needs' if len(findings) == 1 else 's need'} a decision:"
         )
     for number, finding in enumerate(findings, 1):
-        print(f"{number:>2}. {_cell(finding)}")
+        print(f"{number:>2}. {_text(finding)}")
 
 
 def _json_value(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _cell(value: Any) -> str:
+def _text(value: Any) -> str:
     if value is None or value != value:
         return "-"
     if isinstance(value, float):
@@ -115,7 +115,7 @@ def _without_data(error: Exception) -> str:
     kind = type(error).__name__
     if isinstance(error, OSError):
         kind += f": {error.strerror}"
-    elif condition := getattr(error, "getCondition", lambda: None)():
+    elif condition := condition_of(error):
         kind += f": {condition}"
     return (
         f"{''.join(traceback.format_tb(error.__traceback__))}Failed with {kind}. It is safe to run this again. "

@@ -1,37 +1,65 @@
 """The cohort of a look, from any data model."""
 
+from collections.abc import Callable
+from contextlib import ExitStack
 from datetime import date
+from typing import Self
 
 import pandas as pd
 import pyarrow as pa
-from pyspark.sql import SparkSession
 
-from sentinel_spark.cohort.from_claims import cohort_from_claims
+from sentinel_spark.cohort.from_claims import ClaimsCohorts
 from sentinel_spark.cohort.from_file import cohort_at_cutoff, cohort_notes
 from sentinel_spark.cohort.slots import Slots
 from sentinel_spark.cohort.tables import Cohort
-from sentinel_spark.engine.scratch import through_scratch_file
+from sentinel_spark.engine.scratch import Scratch
 from sentinel_spark.errors import InputError
 from sentinel_spark.inputs.cohort_file import cohort_inputs, read_cohort
 from sentinel_spark.inputs.tables import Claims
-from sentinel_spark.session import is_own_executor
 from sentinel_spark.study.model import Study
 
-__all__ = ["Cohort", "build_cohort"]
+_TYPES = {"O": pa.string(), "i": pa.int32(), "f": pa.float64(), "M": pa.date32()}
+_ROWS_AT_ONCE = 50_000
 
-_BYTES_IN_DRIVER = 20_000_000
+
+class Cohorts:
+    """Builds a study's cohorts. Until it is closed, looks at the same sites share one read."""
+
+    def __init__(self, study: Study, new_scratch: Callable[[], Scratch]) -> None:
+        self._study = study
+        self._new_scratch = new_scratch
+        self._read: dict[tuple[date, tuple[str, ...]], ClaimsCohorts] = {}
+        self._cleanup = ExitStack()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def at(self, cutoffs: dict[str, date], scratch: Scratch, start: date | None = None) -> Cohort:
+        """The people at the sites in `cutoffs`, each site as it stood on its own cutoff date.
+
+        Their rows last as long as `scratch`. `start` is for a historical cohort.
+        """
+        sites = sorted(cutoffs)
+        if not sites:
+            raise InputError("no site takes part in this look")
+        study = self._study.model_copy(update={"start": start or self._study.start})
+        study.require_sites(sites)
+        if study.data.model == "cohort":
+            return _from_file(study, cutoffs, scratch)
+        key = (study.start, tuple(sites))
+        if key not in self._read:
+            slots = Slots(study)
+            claims = Claims(scratch.spark, study, {site: slots.needs(site) for site in sites})
+            lasting = self._cleanup.enter_context(self._new_scratch())
+            self._read[key] = ClaimsCohorts(claims, slots, lasting)
+        return self._read[key].at(cutoffs, scratch)
 
 
-def build_cohort(spark: SparkSession, study: Study, cutoffs: dict[str, date]) -> Cohort:
-    """The people in a look at the sites in `cutoffs`, each site as it stood on its own cutoff date."""
+def _from_file(study: Study, cutoffs: dict[str, date], scratch: Scratch) -> Cohort:
     sites = sorted(cutoffs)
-    if not sites:
-        raise InputError("no site takes part in this look")
-    study.require_sites(sites)
-    if study.data.model != "cohort":
-        slots = Slots(study)
-        claims = Claims(spark, study, {site: slots.needs(site) for site in sites})
-        return cohort_from_claims(spark, claims, slots, cutoffs)
     versions = cohort_inputs(study, sites)
     frame = read_cohort(study, sites)
     if cohort_inputs(study, sites) != versions:
@@ -39,23 +67,15 @@ def build_cohort(spark: SparkSession, study: Study, cutoffs: dict[str, date]) ->
     people, attrition = cohort_at_cutoff(study, frame, cutoffs)
     inputs = {site: {"cohort": versions["cohort" if study.data.path else site]} for site in sites}
     notes = cohort_notes(study, frame, people, cutoffs)
-    del frame
-    table = _to_arrow(people)
-    if table.nbytes < _BYTES_IN_DRIVER or not is_own_executor(str(spark.sparkContext.master)):
-        stored = spark.createDataFrame(table).persist()
-        return Cohort(stored, attrition, notes, inputs, stored)
-    stored, remove = through_scratch_file(spark, table)
-    del people, table
+    schema = pa.schema([(name, _TYPES[people[name].dtype.kind]) for name in people])
+    pieces = (people[row : row + _ROWS_AT_ONCE] for row in range(0, len(people), _ROWS_AT_ONCE))
+    rows = scratch.from_batches(schema, (_to_batch(piece, schema) for piece in pieces))
+    # The site's fit is about to need the memory that these hold.
+    del frame, people
     pa.default_memory_pool().release_unused()
-    return Cohort(stored, attrition, notes, inputs, stored, remove)
+    return Cohort(rows, attrition, notes, inputs)
 
 
-def _to_arrow(people: pd.DataFrame) -> pa.Table:
-    """So that neither the session's Arrow flag nor its time zone has a say."""
-    types = {"O": pa.string(), "i": pa.int32(), "f": pa.float64(), "M": pa.date32()}
-    return pa.table(
-        {
-            name: pa.array(people[name], from_pandas=True).cast(types[people[name].dtype.kind])
-            for name in people
-        }
-    )
+def _to_batch(people: pd.DataFrame, schema: pa.Schema) -> pa.RecordBatch:
+    columns = [pa.array(people[field.name], from_pandas=True).cast(field.type) for field in schema]
+    return pa.record_batch(columns, schema=schema)

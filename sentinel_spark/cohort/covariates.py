@@ -1,93 +1,100 @@
-"""The claims around a person's entry: their first outcome, and each covariate's raw value."""
+"""The long table of covariates from claims, and each covariate's column in the cohort."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from sentinel_spark.cohort.entry import ENTRY
 from sentinel_spark.cohort.facts import PERSON, attach
-from sentinel_spark.cohort.history import age
+from sentinel_spark.cohort.persons import age
 from sentinel_spark.cohort.slots import Slots
-from sentinel_spark.cohort.windows import any_claim, has_slot, in_window
+from sentinel_spark.cohort.windows import in_window
+from sentinel_spark.engine.arrow import from_arrow
 from sentinel_spark.study.covariates import SEXES, Covariate
-from sentinel_spark.study.scores import Score
 
 
-def with_claims(people: DataFrame, facts: DataFrame, slots: Slots) -> DataFrame:
-    """Adds `outcome`, the day of the first at risk; `early_outcome`, if one came sooner; and the covariates' inputs."""
-    slot, numbers = F.col("slot"), range(slots.outcome + 1, len(slots.all))
-    counted = [number for number in numbers if slots.all[number].codes is None]
-    claims = facts.where(slot >= slots.outcome).select(*PERSON, "slot", "day", "value")
-    if counted:
-        # Repeated rows of one encounter count once. Rows without an id each count.
-        known = F.col("value").isNotNull()
-        same = claims.groupBy(
-            *PERSON, "slot", "value", F.when(~known, F.col("day")).alias("undistinguished")
-        )
-        claims = same.agg(
-            F.min("day").alias("day"), F.when(known, 1).otherwise(F.count("*")).alias("times")
-        )
-    plan = slots.study.follow_up
-    at_risk = F.col("day") - F.col("entry") >= (plan.window[0] if plan.window else plan.first_day)
-    is_outcome = slot == slots.outcome
+class _Term(NamedTuple):
+    """What a claim in a slot does to a covariate, which is a sum of terms."""
+
+    slot: int
+    covariate: str
+    term: int
+    weight: float = 1.0
+    each_time: bool = False
+    """Whether the weight is added for every claim, and not just once."""
+    cancels: bool = False
+    """For a condition of a score that replaces a milder one."""
+
+
+def _terms(slots: Slots) -> Iterator[_Term]:
+    for name, number in slots.covariates.items():
+        yield _Term(number, name, number, each_time=slots.all[number].codes is None)
+    for name, numbers in slots.conditions.items():
+        score = slots.study.covariates[name].score
+        assert score is not None
+        for key, condition in score.conditions.items():
+            yield _Term(numbers[key], name, numbers[key], float(condition.weight))
+            for milder in condition.replaces:
+                yield _Term(numbers[key], name, numbers[milder], cancels=True)
+
+
+def covariates_of(entries: DataFrame, facts: DataFrame, slots: Slots) -> DataFrame | None:
+    """ENTRY, covariate and value, where no row means 0. None if no covariate comes from claims."""
+    terms = list(_terms(slots))
+    if not terms:
+        return None
+    claims = facts.where(F.col("slot") >= min(term.slot for term in terms))
+    claims = _encounters_once(claims) if any(term.each_time for term in terms) else claims
+    times = F.col("times") if "times" in claims.columns else F.lit(1)
+    table = from_arrow(facts.sparkSession, pa.Table.from_pylist([t._asdict() for t in terms]))
+    in_windows = attach(entries.select(*ENTRY), claims, in_window(slots), "inner")
+    amount = F.col("weight") * F.when(F.col("each_time"), F.col("times")).otherwise(1)
     return (
-        attach(people, claims, in_window(slots))
-        .groupBy(people.columns)
-        .agg(
-            F.min(F.when(is_outcome & at_risk, F.col("day"))).alias("outcome"),
-            F.max(is_outcome & ~at_risk).alias("early_outcome"),
-            *any_claim(numbers, "found"),
-            *(
-                F.sum(F.when(slot == n, F.col("times")).otherwise(0)).alias(f"encounters_{n}")
-                for n in counted
-            ),
-        )
+        in_windows.join(F.broadcast(table), "slot", "inner")
+        .groupBy(*ENTRY, "covariate", "term")
+        .agg(F.sum(times).alias("times"), *(F.max(c).alias(c) for c in _Term._fields[3:]))
+        .where(~F.col("cancels"))
+        .groupBy(*ENTRY, "covariate")
+        # Rounded, so that weights of 0.1 and 0.2 make the same score as one of 0.3.
+        .agg(F.round(F.sum(amount), 9).alias("value"))
     )
 
 
-def covariate_inputs(people: DataFrame) -> list[str]:
-    """The columns, besides `entry`, that `covariate_value` reads."""
-    return [
-        "birth",
-        "sex",
-        *(name for name in people.columns if name.startswith(("found_", "encounters_"))),
-    ]
+def _encounters_once(claims: DataFrame) -> DataFrame:
+    """Repeated rows of one encounter count once. Rows without an id each count."""
+    known = F.col("value").isNotNull()
+    undistinguished = F.when(~known, F.col("day")).alias("undistinguished")
+    same = claims.groupBy(*PERSON, "slot", "value", undistinguished)
+    counted = same.agg(F.min("day").alias("day"), F.count("*").alias("rows"))
+    times = F.when(known, 1).otherwise(F.col("rows"))
+    return counted.select(*PERSON, "slot", "day", times.alias("times"))
+
+
+def with_covariates(people: DataFrame, covariates: DataFrame | None) -> DataFrame:
+    """Adds the map that `covariate_value` reads."""
+    if covariates is None:
+        return people
+    pairs = F.collect_list(F.struct("covariate", "value"))
+    by_entry = covariates.groupBy(*ENTRY).agg(F.map_from_entries(pairs).alias("from_claims"))
+    return people.join(by_entry, list(ENTRY), "left")
 
 
 def covariate_value(name: str, covariate: Covariate, slots: Slots) -> Column:
-    kind, entry = covariate.kind(name), F.col("entry")
+    kind = covariate.kind(name)
+    entry = F.col("entry")
     if kind == "sex":
         return F.get(F.array(*map(F.lit, SEXES)), F.col("sex").cast("int") - 1)
     if kind == "age":
-        value = age(
-            F.col("birth"),
-            entry,
-            covariate.unit or (slots.rules.age.unit if slots.rules.age else "years"),
-        )
+        unit = covariate.unit or (slots.rules.age.unit if slots.rules.age else "years")
+        value = age(F.col("birth"), entry, unit)
     elif kind == "year":
         value = F.year(F.date_from_unix_date(entry))
-    elif kind == "codes":
-        value = has_slot(slots.covariates[name], "found")
-    elif kind == "encounters":
-        value = F.col(f"encounters_{slots.covariates[name]}")
     else:
-        assert covariate.score is not None
-        value = _score(covariate.score, slots.conditions[name])
+        value = F.coalesce(F.try_element_at("from_claims", F.lit(name)), F.lit(0.0))
     number = value.cast("double")
-    return F.regexp_replace(number.cast("string"), r"\.0$", "") if covariate.categorical else number
-
-
-def _score(score: Score, numbers: dict[str, int]) -> Column:
-    terms = {
-        name: has_slot(numbers[name], "found") * own.weight
-        for name, own in score.conditions.items()
-    }
-    for name, own in score.conditions.items():
-        for milder in own.replaces:
-            terms[milder] *= 1 - has_slot(numbers[name], "found")
-    # Rounded, so that weights of 0.1 and 0.2 make the same score as one of 0.3.
-    return F.round(_total(list(terms.values())), 9)
-
-
-def _total(terms: list[Column]) -> Column:
-    """In halves, because a chain of hundreds of additions overflows the analyser's stack."""
-    half = len(terms) // 2
-    return _total(terms[:half]) + _total(terms[half:]) if half else terms[0]
+    if covariate.categorical:
+        return F.regexp_replace(number.cast("string"), r"\.0$", "")
+    return number

@@ -4,10 +4,13 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from sentinel_spark.cohort.facts import NO_LIMIT, PERSON, attach, day_number
-from sentinel_spark.cohort.history import age, enrollment, persons
+from sentinel_spark.cohort.persons import age, enrollment, persons
 from sentinel_spark.cohort.slots import Slots
 from sentinel_spark.cohort.windows import any_claim, has_slot, in_window
 from sentinel_spark.study.cohort_rules import AgeLimits
+
+ENTRY = (*PERSON, "entry")
+"""The key of an entry, and of its rows in the long tables of outcomes and covariates."""
 
 
 def with_entry(facts: DataFrame, records: DataFrame, slots: Slots) -> tuple[DataFrame, list[str]]:
@@ -16,7 +19,8 @@ def with_entry(facts: DataFrame, records: DataFrame, slots: Slots) -> tuple[Data
     `passed` is the number of rules that the person's best candidate passes. If that is all of them, `entry`,
     `exposed` and `enrolled_until` describe their entry; otherwise `entry` is null.
     """
-    entry, everyone = F.col("entry"), persons(facts, slots)
+    entry = F.col("entry")
+    everyone = persons(facts, slots)
     people = attach(everyone, _candidates(records, slots))
     spans = enrollment(facts, slots.rules.enrollment.max_gap_days)
     people = attach(people, spans, entry.between(F.col("enrolled_from"), F.col("enrolled_until")))

@@ -9,7 +9,10 @@ from pyspark.sql import functions as F
 
 from sentinel_spark.errors import InputError
 from sentinel_spark.inputs.canonical import ANCESTORS, omop_code_type
-from sentinel_spark.inputs.tables import Claims, union
+from sentinel_spark.inputs.tables import Claims
+from sentinel_spark.inputs.picking import union
+from sentinel_spark.engine.arrow import from_arrow, to_arrow
+from collections.abc import Collection
 from sentinel_spark.study.code_types import DOMAINS, OMOP
 from sentinel_spark.study.codes import Codes
 from sentinel_spark.study.list_rows import some
@@ -25,6 +28,7 @@ from sentinel_spark.study.patterns import (
 Key = tuple[str, str, str]
 """Canonical table, code type, and a code or a prefix ending in *."""
 ENCOUNTER = "encounter"
+CODED_KINDS = (*DOMAINS, ENCOUNTER)
 _WHOLE_CODE = 1000  # Longer than any prefix, so that taking this many characters takes the code.
 
 
@@ -41,9 +45,9 @@ class LimitedKey(tuple[str, str, str]):
 class Vocabulary:
     """Turns a study's codes into keys, with the descendants that each OMOP site gives a concept."""
 
-    def __init__(self, spark: SparkSession, claims: Claims, lists: Iterable[Codes]) -> None:
+    def __init__(self, claims: Claims, lists: Iterable[Codes]) -> None:
         lists = list(lists)
-        _require_products(spark, claims, lists)
+        _require_products(claims, lists)
         self.omop_sites = sorted(
             {table.site for table in claims.tables.values() if table.model == OMOP}
         )
@@ -56,13 +60,10 @@ class Vocabulary:
             for code in own
         }
         if concepts and (ancestors := claims.frame(ANCESTORS)) is not None:
-            asked = spark.createDataFrame(
-                pa.table({"ancestor": sorted(concepts), "asked": [True] * len(concepts)})
-            )
+            table = pa.table({"ancestor": sorted(concepts), "asked": [True] * len(concepts)})
+            asked = from_arrow(ancestors.sparkSession, table)
             below = ancestors.join(F.broadcast(asked), "ancestor", "left")
-            for row in (
-                below.where(F.col("asked") | F.col("fault").isNotNull()).toArrow().to_pylist()
-            ):
+            for row in to_arrow(below.where(F.col("asked") | F.col("fault").isNotNull())).to_pylist():
                 if row["fault"]:
                     raise InputError(claims.tables[row["site"], ANCESTORS].describe(row["fault"]))
                 self.descendants.setdefault((row["site"], row["ancestor"]), []).append(
@@ -102,7 +103,7 @@ class Vocabulary:
         return below | set(map(unmarked, codes))
 
 
-def _require_products(spark: SparkSession, claims: Claims, lists: list[Codes]) -> None:
+def _require_products(claims: Claims, lists: list[Codes]) -> None:
     """Nine digits are taken as a product. Refuse if the claims hold the NDC that they make with two zeros in front."""
     doubtful: dict[str, set[str]] = {}
     for codes in lists:
@@ -117,7 +118,7 @@ def _require_products(spark: SparkSession, claims: Claims, lists: list[Codes]) -
     for domain, ndcs in doubtful.items():
         if (rows := claims.frame(domain)) is None:
             continue
-        asked = spark.createDataFrame(pa.table({"code": sorted(ndcs)}))
+        asked = from_arrow(rows.sparkSession, pa.table({"code": sorted(ndcs)}))
         hits = rows.where(F.col("code_type") == "ND").join(F.broadcast(asked), "code", "left_semi")
         if found := sorted(row.code for row in hits.select("code").distinct().collect()):
             raise InputError(
@@ -126,53 +127,50 @@ def _require_products(spark: SparkSession, claims: Claims, lists: list[Codes]) -
             )
 
 
-def coded_claims(claims: Claims, keys: list[Key] | None = None) -> DataFrame:
-    """Dispensings, diagnoses, procedures and encounters together. An encounter's code is its setting.
+def coded_claims(
+    claims: Claims,
+    kinds: Collection[str] = CODED_KINDS,
+    keys: list[Key] | None = None,
+    people: DataFrame | None = None,
+) -> DataFrame | None:
+    """The tables of these kinds together, if there are any. An encounter's code is its setting.
 
     Given `keys`, most rows that have no fault and match none are left out.
     """
-    frames = {
-        kind: frame for kind in (*DOMAINS, ENCOUNTER) if (frame := claims.frame(kind)) is not None
-    }
-    if ENCOUNTER in frames:
-        as_claim = {"code_type": F.lit(""), "code": F.col("setting"), "supply": F.lit(1.0)}
-        frames[ENCOUNTER] = frames[ENCOUNTER].withColumns(as_claim)
-    if keys is not None:
-        frames = {
-            kind: _sifted(frame, {key[2] for key in keys if key[0] == kind})
-            for kind, frame in frames.items()
-        }
-    return union(frame.withColumn("kind", F.lit(kind)) for kind, frame in frames.items())
+    frames = []
+    for kind in kinds:
+        if (rows := claims.frame(kind, people=people)) is None:
+            continue
+        if kind == ENCOUNTER:
+            as_claim = {"code_type": F.lit(""), "code": F.col("setting"), "supply": F.lit(1.0)}
+            rows = rows.withColumns(as_claim)
+        if keys is not None:
+            rows = _sifted(rows, {code for table, _, code in keys if table == kind})
+        frames.append(rows.withColumn("kind", F.lit(kind)))
+    return union(frames) if frames else None
 
 
 def _sifted(rows: DataFrame, codes: set[str]) -> DataFrame:
-    """Spark moves this join into the scan of each file, so a row that fails it costs little more than its code."""
+    """Spark moves this join into each file's scan, so a row that fails it costs only its code."""
     length = min((len(code) - 1 for code in codes if code.endswith("*")), default=_WHOLE_CODE)
-    stems = rows.sparkSession.createDataFrame(
-        pa.table({"stem": sorted({"", *(code[:length] for code in codes)})})
-    )
+    stems = pa.table({"stem": sorted({"", *(code[:length] for code in codes)})})
     stem = F.when(F.col("fault").isNull(), F.substring("code", 1, length)).otherwise("")
-    return rows.join(F.broadcast(stems), stem == F.col("stem"), "left_semi")
+    wanted = F.broadcast(from_arrow(rows.sparkSession, stems))
+    return rows.join(wanted, stem == F.col("stem"), "left_semi")
 
 
 def match(
-    spark: SparkSession,
-    rows: DataFrame,
-    keys: list[Key],
-    payload: dict[str, Any],
-    keep: Column | None = None,
+    rows: DataFrame, keys: list[Key], payload: dict[str, Any], keep: Column | None = None
 ) -> DataFrame:
-    """Each row once for every key that it matches, with that key's `payload` (name -> Arrow array).
+    """Each row once for every key that it matches, with the key's `payload` (name -> Arrow array).
 
-    Rows for which `keep` holds come out once, unmatched. A row is tried once for each length of prefix that its table
-    has among the keys, so the cost does not grow with the number of codes. A `LimitedKey` has its own `settings` in
-    place of those in the payload.
+    Rows for which `keep` holds come out once, unmatched. A row is tried once for each length of
+    prefix that its table has among the keys, so the cost does not grow with the number of codes. A
+    `LimitedKey` has its own `settings` in place of those in the payload.
     """
     if "settings" in payload:
-        of_sets = zip(keys, payload["settings"].to_pylist(), strict=True)
-        settings = [
-            key.settings if isinstance(key, LimitedKey) else of_set for key, of_set in of_sets
-        ]
+        usual = zip(keys, payload["settings"].to_pylist(), strict=True)
+        settings = [key.settings if isinstance(key, LimitedKey) else own for key, own in usual]
         payload = payload | {"settings": pa.array(settings, pa.string())}
     lengths = [len(key) - 1 if key.endswith("*") else _WHOLE_CODE for _, _, key in keys]
     table = pa.table(
@@ -185,16 +183,13 @@ def match(
             **payload,
         }
     )
-    keep = F.lit(False) if keep is None else keep
-    tries = F.when(keep, F.array(F.lit(0)))
+    tries = F.when(F.lit(False) if keep is None else keep, F.array(F.lit(0)))
     for kind in sorted({key[0] for key in keys}):
         own = sorted({length for key, length in zip(keys, lengths, strict=True) if key[0] == kind})
         tries = tries.when(F.col("kind") == kind, F.array(*map(F.lit, own)))
-    # The outer explode draws no inferred filter, which Spark would push down and so parse every cell twice.
-    tried = rows.withColumn("length", F.explode_outer(tries)).withColumn(
-        "stem", F.col("code").substr(F.lit(1), F.col("length"))
-    )
-    joined = tried.join(
-        F.broadcast(spark.createDataFrame(table)), ["kind", "code_type", "length", "stem"], "left"
-    )
+    # An outer explode draws no inferred filter, which Spark would push down, parsing values twice.
+    tried = rows.withColumn("length", F.explode_outer(tries))
+    tried = tried.withColumn("stem", F.col("code").substr(F.lit(1), F.col("length")))
+    lookup = F.broadcast(from_arrow(rows.sparkSession, table))
+    joined = tried.join(lookup, ["kind", "code_type", "length", "stem"], "left")
     return joined.where(F.col("matched") | (F.col("length") == 0)).drop("length", "stem", "matched")

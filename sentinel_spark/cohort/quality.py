@@ -9,13 +9,14 @@ from pyspark.sql import Column, DataFrame, Row, SparkSession, Window
 from pyspark.sql import functions as F
 
 from sentinel_spark.cohort.code_table import claim_types
-from sentinel_spark.cohort.facts import LONGEST_SUPPLY
+from sentinel_spark.cohort.claim_facts import LONGEST_SUPPLY
 from sentinel_spark.cohort.matching import Vocabulary, coded_claims, match
 from sentinel_spark.cohort.slots import Slots
 from sentinel_spark.inputs import notes
 from sentinel_spark.inputs.spellings import STANDARD_SETTINGS
-from sentinel_spark.inputs.tables import Claims, union
-from sentinel_spark.study.code_files import DOMAINS
+from sentinel_spark.inputs.tables import Claims
+from sentinel_spark.inputs.picking import union
+from sentinel_spark.study.code_types import DOMAINS
 from sentinel_spark.study.codes import CodeSet
 from sentinel_spark.study.patterns import OMOP, is_excluded
 
@@ -154,10 +155,10 @@ def _summary(parts: list[Row], checks: dict[int, str]) -> Iterator[tuple[str, ob
     yield from sorted(noted.items())
 
 
-def unmatched_codes(spark: SparkSession, claims: Claims, slots: Slots) -> list[Figure]:
+def unmatched_codes(claims: Claims, slots: Slots) -> list[Figure]:
     """The code sets that match no claim at a site, and the codes that match none at any site."""
     used = {slot.label: slot.codes for slot in slots.all if isinstance(slot.codes, CodeSet)}
-    vocabulary = Vocabulary(spark, claims, used.values())
+    vocabulary = Vocabulary(claims, used.values())
     typed = [
         (name, domain, kind, code)
         for name, own in used.items()
@@ -171,14 +172,12 @@ def unmatched_codes(spark: SparkSession, claims: Claims, slots: Slots) -> list[F
         for claim_type in claim_types(domain, code_type)
         for key in vocabulary.keys(domain, claim_type, [code])
     ]
-    distinct = coded_claims(claims).select("site", "kind", "code_type", "code").distinct()
-    hits = match(
-        spark,
-        distinct,
-        [key for key, _ in keys],
-        {"typed": pa.array([n for _, n in keys], pa.int32())},
-    )
-    matched = hits.select("site", "typed").distinct().toArrow().to_pylist()
+    rows = coded_claims(claims)
+    assert rows is not None, "A study has codes, and so needs a table of claims."
+    distinct = rows.select("site", "kind", "code_type", "code").distinct()
+    payload = {"typed": pa.array([number for _, number in keys], pa.int32())}
+    hits = match(distinct, [key for key, _ in keys], payload)
+    matched = hits.select("site", "typed").distinct().collect()
     figures: list[Figure] = []
     sets_at = {(hit["site"], typed[hit["typed"]][0]) for hit in matched}
     for site in sorted({site for site, _ in claims.tables}):

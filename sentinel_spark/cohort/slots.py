@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sentinel_spark.inputs.canonical import ANCESTORS
-from sentinel_spark.inputs.tables import Needs
+from sentinel_spark.inputs.opening import Needs
 from sentinel_spark.study import limits
 from sentinel_spark.study.codes import Codes
 from sentinel_spark.study.cohort_rules import CohortRules
@@ -39,7 +39,8 @@ class Slots:
         self.products = {name: self._add_set(name, (-self.rules.washout_days, 0)) for name in arms}
         self.exclude = [self._add_set(rule.codes, rule.window) for rule in self.rules.exclude]
         self.require = [self._add_set(rule.codes, rule.window) for rule in self.rules.require]
-        self.outcome = self._add_set(self.rules.outcome, study.follow_up.window or (1, limits.DAYS))
+        at_risk = study.follow_up.window or (1, limits.DAYS)
+        self.outcomes = {self.rules.outcome: self._add_set(self.rules.outcome, at_risk)}
         self.covariates: dict[str, int] = {}
         self.conditions: dict[str, dict[str, int]] = {}
         for name, covariate in study.covariates.items():
@@ -61,6 +62,11 @@ class Slots:
     def _add_set(self, name: str, window: tuple[int | None, int] | None) -> int:
         codes = self.study.codes[name]
         return self._add(Slot(name, codes, codes.settings, *self.rules.days(window)))
+
+    def product_tables(self) -> list[str]:
+        """The canonical tables in which a record of either arm can be."""
+        lists = (own for name in self.products for own in self.study.codes[name].lists())
+        return sorted({domain for domain, _, _ in lists})
 
     def needs(self, site: str) -> Needs:
         """The tables that this site's claims must have. Codes of another data model ask nothing of it."""

@@ -18,7 +18,7 @@ EARLY_EVENTS = (
 """The note that the diagnostics turn into a warning."""
 
 
-@dataclass
+@dataclass(frozen=True)
 class Cohort:
     people: "DataFrame"
     """site, person_id, entry_date, exposed, event, follow_up_days and the raw covariates."""
@@ -28,12 +28,6 @@ class Cohort:
     """site, note, count: rows set aside, and values missing or assumed."""
     inputs: dict[str, dict[str, str]]
     """Site -> table -> its version."""
-    cached: "DataFrame" = field(repr=False)
-    remove_scratch: Callable[[], object] = field(default=lambda: None, repr=False)
-
-    def release(self) -> None:
-        self.cached.unpersist()
-        self.remove_scratch()
 
 
 def missing_note(covariate: str) -> str:

@@ -1,5 +1,6 @@
-"""Find Delta Lake's jars, which the delta-spark wheel does not hold, or fetch them once into a per-user cache."""
+"""Find Delta Lake's jars for the installed Spark, or fetch them once into a per-user cache."""
 
+from sentinel_spark.engine.versions import client_release
 import base64
 import hashlib
 import http.client
@@ -17,7 +18,6 @@ from filelock import FileLock
 
 from sentinel_spark.errors import InputError
 
-DELTA_VERSION = "4.4.1"
 MAVEN_CENTRAL = "https://repo.maven.apache.org/maven2"
 _FOLDER_VARIABLE = "SENTINEL_SPARK_JARS"
 _REPOSITORY_VARIABLE = "SENTINEL_SPARK_MAVEN_URL"
@@ -28,65 +28,78 @@ class Jar:
     """One Maven artifact of the group io.delta, pinned by its SHA-256."""
 
     artifact: str
+    version: str
     sha256: str
 
     @property
     def name(self) -> str:
-        return f"{self.artifact}-{DELTA_VERSION}.jar"
+        return f"{self.artifact}-{self.version}.jar"
 
     @property
     def coordinate(self) -> str:
-        return f"io.delta:{self.artifact}:{DELTA_VERSION}"
+        return f"io.delta:{self.artifact}:{self.version}"
 
     @property
     def repository_path(self) -> str:
-        return f"io/delta/{self.artifact}/{DELTA_VERSION}/{self.name}"
+        return f"io/delta/{self.artifact}/{self.version}/{self.name}"
 
     def is_at(self, path: Path) -> bool:
         """Whether the file exists and is exactly this jar."""
         return path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == self.sha256
 
 
-# Delta's POM also brings in its Kernel, a Unity Catalog client and copies of Hadoop, Parquet and Jackson. Tables at
-# a path need none of them, and the copies would shadow Spark's own.
-JARS = (
-    Jar("delta-spark_4.2_2.13", "2b1d2cd411bf0bbced64b96fe621f8ffce7bb6e394c8064ab783fc6edce449be"),
-    Jar("delta-storage", "f585818d646cb3625b305270ec24f3e6f0b6ea63ed9bac1ae8f340f8faaeae8f"),
-)
+# Delta's POM also brings in its Kernel, a Unity Catalog client and copies of Hadoop, Parquet and
+# Jackson. Tables at a path need none of them, and the copies would shadow Spark's own.
+_DELTA_SPARK = {
+    "3.5": Jar("delta-spark_2.12", "3.3.3", "4912bf902a1c453aba3bd838ff212dedd357155212f9bb37a6b47d97f2827ebc"),
+    "4.0": Jar("delta-spark_4.0_2.13", "4.4.1", "d0766b4b0ace348dca7a5851418767e1eea170c7303c4771cda2934f49627ce8"),
+    "4.1": Jar("delta-spark_4.1_2.13", "4.4.1", "ef0e152d6f43a22a4fed7b65a1b7508cee1e20a70f7d301fb53c6a9225e1b979"),
+    "4.2": Jar("delta-spark_4.2_2.13", "4.4.1", "2b1d2cd411bf0bbced64b96fe621f8ffce7bb6e394c8064ab783fc6edce449be"),
+}
+_STORAGE_HASHES = {
+    "3.3.3": "45ad193053fd30cebe6d9ab1889873cde39b223a0f210e00ebee8b6642476901",
+    "4.4.1": "f585818d646cb3625b305270ec24f3e6f0b6ea63ed9bac1ae8f340f8faaeae8f",
+}
+
+
+def jars_for(release: str) -> list[Jar]:
+    """Each build of Delta serves one release of Spark."""
+    main = _DELTA_SPARK[release]
+    return [main, Jar("delta-storage", main.version, _STORAGE_HASHES[main.version])]
 
 
 def delta_jars() -> list[Path]:
-    """Delta's jars: those in the folder SENTINEL_SPARK_JARS, or else the cached ones, fetched on first use."""
-    folder = os.environ.get(_FOLDER_VARIABLE)
-    if folder:
-        return _from_folder(Path(folder).expanduser().absolute())
+    """The jars in the folder SENTINEL_SPARK_JARS, or else the cached ones, fetched on first use."""
+    jars = jars_for(client_release())
+    if folder := os.environ.get(_FOLDER_VARIABLE):
+        return _from_folder(Path(folder).expanduser().absolute(), jars)
     base = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     cache = base.absolute() / "sentinel-spark" / "jars"
-    missing = [jar for jar in JARS if not jar.is_at(cache / jar.name)]
-    if missing:
+    if missing := [jar for jar in jars if not jar.is_at(cache / jar.name)]:
         try:
             _fill(cache, missing)
         except OSError as error:
             raise _refusal(
                 f"cannot write to {cache} ({error.strerror}); XDG_CACHE_HOME moves the cache"
             ) from error
-    return [cache / jar.name for jar in JARS]
+    return [cache / jar.name for jar in jars]
 
 
-def _from_folder(folder: Path) -> list[Path]:
+def _from_folder(folder: Path, jars: list[Jar]) -> list[Path]:
     if not folder.is_dir():
         raise InputError(f"{_FOLDER_VARIABLE} names {folder}, which is not a folder.")
-    faults = [
-        f"{jar.name} is {'damaged (wrong SHA-256)' if (folder / jar.name).exists() else 'missing'}"
-        for jar in JARS
-        if not jar.is_at(folder / jar.name)
-    ]
+    faults = []
+    for jar in jars:
+        if not (folder / jar.name).exists():
+            faults.append(f"{jar.name} is missing")
+        elif not jar.is_at(folder / jar.name):
+            faults.append(f"{jar.name} is damaged (wrong SHA-256)")
     if faults:
         raise InputError(
-            f"In {folder}, which {_FOLDER_VARIABLE} names, {' and '.join(faults)}. "
-            "Run `sentinel-spark jars` on a machine that reaches Maven, and copy the files that it lists."
+            f"In {folder}, which {_FOLDER_VARIABLE} names, {' and '.join(faults)}. Run "
+            "`sentinel-spark jars` on a machine that reaches Maven, and copy the files it lists."
         )
-    return [folder / jar.name for jar in JARS]
+    return [folder / jar.name for jar in jars]
 
 
 def _fill(cache: Path, jars: list[Jar]) -> None:
@@ -187,8 +200,9 @@ def _download(jar: Jar, repository: str, target: Path) -> str:
 
 
 def _refusal(cause: str) -> InputError:
+    names = " and ".join(jar.name for jar in jars_for(client_release()))
     return InputError(
         f"Delta Lake's jars could not be fetched: {cause}.\n"
         f"Set {_REPOSITORY_VARIABLE} to a Maven repository that this machine reaches, "
-        f"or {_FOLDER_VARIABLE} to a folder that holds {' and '.join(jar.name for jar in JARS)}."
+        f"or {_FOLDER_VARIABLE} to a folder that holds {names}."
     )

@@ -1,5 +1,6 @@
 """Check, before Spark is launched, that there is a Java it runs on."""
 
+from sentinel_spark.engine.versions import client_release
 import os
 import re
 import shutil
@@ -7,15 +8,17 @@ import subprocess
 
 from sentinel_spark.errors import InputError
 
-SUPPORTED = (17, 21, 25)
+ 
+_JAVAS = {"3.5": (8, 11, 17), "4.0": (17, 21), "4.1": (17, 21), "4.2": (17, 21, 25)}
+"""Spark's release -> the long-term releases of Java that it runs on."""
 _ADVICE = (
-    "Install Java 17, 21 or 25 (Debian or Ubuntu: `sudo apt-get install openjdk-17-jre-headless`; "
+    "Install Java 17 (Debian or Ubuntu: `sudo apt-get install openjdk-17-jre-headless`; "
     "macOS: `brew install --cask temurin@17`), and put it on PATH or point JAVA_HOME at it."
 )
 
 
 def require_java() -> int:
-    """The major version of the Java that Spark will launch: that of JAVA_HOME, or else the first on PATH."""
+    """The major version of the Java that Spark will launch: JAVA_HOME's, or the first on PATH."""
     home = os.environ.get("JAVA_HOME")
     java = shutil.which("java", path=os.path.join(home, "bin") if home else None)
     if java is None:
@@ -35,6 +38,9 @@ def require_java() -> int:
         said = " ".join((done.stderr + done.stdout).split())
         raise InputError(f"Spark needs Java, and `{java} -version` failed ({said}). {_ADVICE}")
     version = int(found[1])
-    if not SUPPORTED[0] <= version <= SUPPORTED[-1]:
-        raise InputError(f"Spark does not run on Java {version}, which {java} is. {_ADVICE}")
+    release = client_release()
+    if not min(_JAVAS[release]) <= version <= max(_JAVAS[release]):
+        raise InputError(
+            f"Spark {release} does not run on Java {version}, which {java} is. {_ADVICE}"
+        )
     return version

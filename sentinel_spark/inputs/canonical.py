@@ -9,6 +9,7 @@ Every one has site, person_id, fault and note, and then:
     encounter    day, setting, visit_id
 """
 
+from sentinel_spark.engine.functions import try_cast
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -16,7 +17,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from sentinel_spark.inputs import births, dates, notes, spellings
-from sentinel_spark.inputs.columns import Cells, lookup
+from sentinel_spark.inputs.columns import ColumnReader, lookup
 from sentinel_spark.study.patterns import OMOP
 
 Columns = dict[str, Column]
@@ -39,13 +40,13 @@ class Mapping:
     """How one table of a data model gives a canonical table. Columns go by their standard names in lower case."""
 
     table: str
-    read: Callable[[Cells], Columns]
+    read: Callable[[ColumnReader], Columns]
     day: str = ""
     code: str = ""
     optional: tuple[str, ...] = ()
     setting: str = ""
     """The column that is needed only when a code set is limited to some settings."""
-    prepare: Callable[[DataFrame, Cells], DataFrame] | None = None
+    prepare: Callable[[DataFrame, ColumnReader], DataFrame] | None = None
     """Adds what `read` must know of the table as a whole."""
 
 
@@ -53,74 +54,74 @@ def _null(kind: str) -> Column:
     return F.lit(None).cast(kind)
 
 
-def _coverage(cells: Cells, name: str) -> Column:
-    typed = cells.text(name)
+def _coverage(reader: ColumnReader, name: str) -> Column:
+    typed = reader.text(name)
     known = lookup(typed, _COVERAGE)
-    cells.note(typed.isNotNull() & known.isNull(), notes.UNKNOWN_COVERAGE)
+    reader.note(typed.isNotNull() & known.isNull(), notes.UNKNOWN_COVERAGE)
     return F.coalesce(known, F.lit("U"))
 
 
-def _scdm_enrollment(cells: Cells) -> Columns:
+def _scdm_enrollment(reader: ColumnReader) -> Columns:
     return {
-        "day": cells.date("enr_start"),
-        "last_day": cells.date("enr_end", open_ended=True),
-        "medical": _coverage(cells, "medcov"),
-        "drug": _coverage(cells, "drugcov"),
+        "day": reader.date("enr_start"),
+        "last_day": reader.date("enr_end", open_ended=True),
+        "medical": _coverage(reader, "medcov"),
+        "drug": _coverage(reader, "drugcov"),
     }
 
 
-def _sex(cells: Cells, typed: Column, sexes: dict[str, str], note: str) -> Column:
+def _sex(reader: ColumnReader, typed: Column, sexes: dict[str, str], note: str) -> Column:
     known = lookup(typed, sexes)
     other = typed.isNotNull() & known.isNull()
-    cells.note(other, note)
+    reader.note(other, note)
     return F.when(other, "U").otherwise(known)
 
 
-def _scdm_demographic(cells: Cells) -> Columns:
+def _scdm_demographic(reader: ColumnReader) -> Columns:
     return {
-        "day": births.birth_date(cells),
-        "sex": _sex(cells, cells.text("sex"), _SCDM_SEXES, notes.OTHER_SEX),
+        "day": births.birth_date(reader),
+        "sex": _sex(reader, reader.text("sex"), _SCDM_SEXES, notes.OTHER_SEX),
     }
 
 
-def _death(name: str) -> Callable[[Cells], Columns]:
-    def read(cells: Cells) -> Columns:
+def _death(name: str) -> Callable[[ColumnReader], Columns]:
+    def read(reader: ColumnReader) -> Columns:
         # As a day count, a year is a date in 1965, which would take the person out of every look.
-        cells.flag(cells.number(name, lenient=True).between(*spellings.YEARS), "year", name)
-        day = cells.date(name)
+        reader.flag(reader.number(name, lenient=True).between(*spellings.YEARS), "year", name)
+        day = reader.date(name)
         epoch = day.isin(*map(dates.literal, _EPOCHS))
-        cells.note(epoch, notes.PLACEHOLDER)
-        cells.note(~epoch & cells.text("confidence").isin("P", "POOR"), notes.POOR_DEATH)
+        reader.note(epoch, notes.PLACEHOLDER)
+        reader.note(~epoch & reader.text("confidence").isin("P", "POOR"), notes.POOR_DEATH)
         return {"day": F.when(~epoch, day)}
 
     return read
 
 
-def _scdm_dispensing(cells: Cells) -> Columns:
-    version_8 = "rx" in cells.types
-    code_type = cells.code_type("rx_codetype") if version_8 else F.lit("ND")
+def _scdm_dispensing(reader: ColumnReader) -> Columns:
+    version_8 = "rx" in reader.types
+    code_type = reader.code_type("rx_codetype") if version_8 else F.lit("ND")
     columns = {
-        "day": cells.date("rxdate"),
+        "day": reader.date("rxdate"),
         "code_type": code_type,
-        "code": cells.code("rx" if version_8 else "ndc", code_type, drug=True),
+        "code": reader.code("rx" if version_8 else "ndc", code_type, drug=True),
         "setting": _null("string"),
         "visit_id": _null("string"),
     }
-    supply = cells.number("rxsup")
+    supply = reader.number("rxsup")
     # Some payers mark a reversal in the amount alone.
-    reversal = (supply > 0) & (cells.number("rxamt", lenient=True) < 0)
-    cells.note(reversal, notes.NEGATIVE_AMOUNT)
+    reversal = (supply > 0) & (reader.number("rxamt", lenient=True) < 0)
+    reader.note(reversal, notes.NEGATIVE_AMOUNT)
     return columns | {"supply": F.when(reversal, -supply).otherwise(supply)}
 
 
-def _scdm_coded(code: str) -> Callable[[Cells], Columns]:
-    def read(cells: Cells) -> Columns:
-        code_type = cells.code_type(f"{code}_codetype")
+def _scdm_coded(code: str) -> Callable[[ColumnReader], Columns]:
+    def read(reader: ColumnReader) -> Columns:
+        code_type = reader.code_type(f"{code}_codetype")
         return {
-            "day": cells.date("adate"),
+            "day": reader.date("adate"),
             "code_type": code_type,
-            "code": cells.code(code, code_type, drug=False),
-            "setting": cells.setting("enctype"),
+            "code": reader.code(code, code_type, drug=False),
+            "setting": reader.setting("enctype"),
             "visit_id": _null("string"),
             "supply": F.lit(1.0),
         }
@@ -128,41 +129,41 @@ def _scdm_coded(code: str) -> Callable[[Cells], Columns]:
     return read
 
 
-def _scdm_encounter(cells: Cells) -> Columns:
-    visit = cells.identifier("encounterid")
+def _scdm_encounter(reader: ColumnReader) -> Columns:
+    visit = reader.identifier("encounterid")
     # Taken as an id, a placeholder would make all of a person's encounters one.
     placeholder = visit.isin(*_NO_ENCOUNTER)
-    cells.note(placeholder, notes.NO_ENCOUNTER_ID)
+    reader.note(placeholder, notes.NO_ENCOUNTER_ID)
     return {
-        "day": cells.date("adate"),
-        "setting": cells.setting("enctype"),
+        "day": reader.date("adate"),
+        "setting": reader.setting("enctype"),
         "visit_id": F.when(~placeholder, visit),
     }
 
 
-def _omop_enrollment(cells: Cells) -> Columns:
+def _omop_enrollment(reader: ColumnReader) -> Columns:
     return {
-        "day": cells.date("observation_period_start_date"),
-        "last_day": cells.date("observation_period_end_date", open_ended=True),
+        "day": reader.date("observation_period_start_date"),
+        "last_day": reader.date("observation_period_end_date", open_ended=True),
         "medical": F.lit("Y"),
         "drug": F.lit("Y"),
     }
 
 
-def _omop_person(cells: Cells) -> Columns:
+def _omop_person(reader: ColumnReader) -> Columns:
     year, month, day = (
-        cells.number(f"{part}_of_birth").try_cast("int") for part in ("year", "month", "day")
+        try_cast(reader.number(f"{part}_of_birth"), "int") for part in ("year", "month", "day")
     )
     month, day = F.nullif(month, F.lit(0)), F.nullif(day, F.lit(0))
     placeholder = year.isin(*births.NO_YEAR) & ((year != 1900) | month.isNull())
     stored = F.when(~placeholder, dates.middle(year, month, day))
-    cells.flag(~placeholder & stored.isNull(), "date", "year_of_birth")
-    cells.note(placeholder, notes.PLACEHOLDER)
-    birth = cells.real_date(stored)
-    cells.note(birth.isNotNull() & (month.isNull() | day.isNull()), notes.PARTIAL_BIRTH)
+    reader.flag(~placeholder & stored.isNull(), "date", "year_of_birth")
+    reader.note(placeholder, notes.PLACEHOLDER)
+    birth = reader.real_date(stored)
+    reader.note(birth.isNotNull() & (month.isNull() | day.isNull()), notes.PARTIAL_BIRTH)
     return {
         "day": birth,
-        "sex": _sex(cells, cells.identifier("gender_concept_id"), _OMOP_SEXES, notes.OTHER_GENDER),
+        "sex": _sex(reader, reader.identifier("gender_concept_id"), _OMOP_SEXES, notes.OTHER_GENDER),
     }
 
 
@@ -171,42 +172,42 @@ def omop_code_type(site: str) -> str:
     return f"{OMOP}:{site}"
 
 
-def _omop_coded(day: str, concept: str) -> Callable[[Cells], Columns]:
-    def read(cells: Cells) -> Columns:
+def _omop_coded(day: str, concept: str) -> Callable[[ColumnReader], Columns]:
+    def read(reader: ColumnReader) -> Columns:
         return {
-            "day": cells.date(day),
+            "day": reader.date(day),
             "code_type": F.concat(F.lit(omop_code_type("")), "site"),
-            "code": cells.identifier(concept),
+            "code": reader.identifier(concept),
             "setting": _null("string"),
-            "visit_id": cells.identifier("visit_occurrence_id"),
+            "visit_id": reader.identifier("visit_occurrence_id"),
             "supply": F.lit(1.0),
         }
 
     return read
 
 
-def _omop_drug(cells: Cells) -> Columns:
-    columns = _omop_coded("drug_exposure_start_date", "drug_concept_id")(cells)
-    given = F.nullif(cells.number("days_supply"), F.lit(0.0))
-    span = F.datediff(cells.date("drug_exposure_end_date", open_ended=True), columns["day"]) + 1
-    cells.note(given.isNull() & (span > 0), notes.SUPPLY_FROM_END)
-    cells.note(given.isNull() & span.isNull(), notes.ONE_DAY)
+def _omop_drug(reader: ColumnReader) -> Columns:
+    columns = _omop_coded("drug_exposure_start_date", "drug_concept_id")(reader)
+    given = F.nullif(reader.number("days_supply"), F.lit(0.0))
+    span = F.datediff(reader.date("drug_exposure_end_date", open_ended=True), columns["day"]) + 1
+    reader.note(given.isNull() & (span > 0), notes.SUPPLY_FROM_END)
+    reader.note(given.isNull() & span.isNull(), notes.ONE_DAY)
     # An end before the start is no supply, and not a reversal. A vaccination often has neither supply nor end.
     from_dates = F.when(span < 0, 0).otherwise(F.coalesce(span, F.lit(1)))
     return columns | {"supply": F.coalesce(given, from_dates.cast("double"))}
 
 
-def _omop_visit(cells: Cells) -> Columns:
+def _omop_visit(reader: ColumnReader) -> Columns:
     """`visits.with_settings` turns the concept into a setting."""
     return {
-        "day": cells.date("visit_start_date"),
-        "setting": cells.identifier("visit_concept_id"),
-        "visit_id": cells.identifier("visit_occurrence_id"),
+        "day": reader.date("visit_start_date"),
+        "setting": reader.identifier("visit_concept_id"),
+        "visit_id": reader.identifier("visit_occurrence_id"),
     }
 
 
-def _omop_ancestors(cells: Cells) -> Columns:
-    return {name: cells.identifier(f"{name}_concept_id") for name in ("ancestor", "descendant")}
+def _omop_ancestors(reader: ColumnReader) -> Columns:
+    return {name: reader.identifier(f"{name}_concept_id") for name in ("ancestor", "descendant")}
 
 
 def _omop_claims(table: str, day: str, concept: str) -> Mapping:

@@ -2,7 +2,6 @@
 
 import hashlib
 
-from delta.tables import DeltaTable
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import TimestampType
@@ -28,7 +27,7 @@ def read_catalog(
         _refuse_shifted_times(spark, catalog, frame, wanted)
         return frame, "unversioned"
     try:
-        version = DeltaTable.forName(spark, table).history(1).collect()[0]["version"]
+        version = spark.sql(f"DESCRIBE HISTORY {table} LIMIT 1").collect()[0]["version"]
     except PySparkException:
         frame = spark.read.table(table)
         return frame, _version(frame)

@@ -1,9 +1,10 @@
-"""The cells of a claims table -> ids, dates, numbers and codes, as Spark expressions.
+"""The values of a claims table -> ids, dates, numbers and codes, as Spark expressions.
 
 No expression here can throw, or depends on the session's ANSI mode or time zone. A value that cannot be read
 becomes null, and its row gets a `fault`. One that is passed over or reinterpreted gives its row a `note`.
 """
 
+from sentinel_spark.engine.functions import try_cast
 from functools import reduce
 
 from pyspark.sql import Column
@@ -26,7 +27,7 @@ FAULTS = {
         "code types must have two characters, such as 09, 10, ND or C4, or be a usual name, such as ICD-10-CM; "
         "claims with the study's codes have another, so translate it with `values` under `columns`"
     ),
-    "several": "cells hold several codes; give each its own row, or its own column and list those under `columns`",
+    "several": "values hold several codes; give each its own row, or its own column and list those under `columns`",
     "birth": "numbers look like ages or two-digit years; give dates of birth, or years with four digits",
     "year": "a year alone is not a date; write the dates in full",
     "no_date": "dates are missing in rows that the study uses; fill them in or remove the rows",
@@ -45,7 +46,7 @@ def nth(name: str, place: int) -> str:
 
 
 def was_number(name: str) -> str:
-    """The extra column that says, of a column made into text, which of its cells were stored as numbers."""
+    """The extra column that says, of a column made into text, which of its values were stored as numbers."""
     return f"{name}__was_number"
 
 
@@ -81,7 +82,7 @@ def joined_notes(*parts: Column) -> Column:
 def as_text(column: Column, kind: T.DataType) -> Column:
     """With whole numbers as their digits, and timestamps as their dates."""
     if isinstance(kind, T.FractionalType):
-        whole = column.try_cast("decimal(38,0)")
+        whole = try_cast(column, "decimal(38,0)")
         return F.when(whole == column, whole.cast("string")).when(
             ~F.isnan(column), column.cast("string")
         )
@@ -94,7 +95,7 @@ def as_text(column: Column, kind: T.DataType) -> Column:
     )
 
 
-class Cells:
+class ColumnReader:
     """Reads the columns of tables that have these types, and gathers the faults and notes of what it has read."""
 
     def __init__(
@@ -108,11 +109,14 @@ class Cells:
         self._faults = [F.when(F.col(DAMAGED), fault_label(DAMAGED))] if DAMAGED in types else []
         self._notes = {notes.TRANSLATED: F.col(TRANSLATED)} if TRANSLATED in types else {}
 
+    def fault(self) -> Column:
+        """Each row's first fault in the columns read so far."""
+        return F.coalesce(*self._faults, F.lit(None).cast("string"))
+
     def remarks(self) -> list[Column]:
         """Each row's first `fault`, and its `note`. Ask for them after reading the columns."""
-        fault = F.coalesce(*self._faults, F.lit(None).cast("string"))
         note = joined_notes(*(F.when(rows, text) for text, rows in self._notes.items()))
-        return [fault.alias("fault"), note.alias("note")]
+        return [self.fault().alias("fault"), note.alias("note")]
 
     def flag(self, rows: Column, kind: str, name: str) -> None:
         self._faults.append(F.when(rows, fault_label(kind, name)))
@@ -177,7 +181,7 @@ class Cells:
         comma = F.when(
             text.contains(","), F.regexp_replace(text, r",([0-9]{1,2})$", ".$1")
         ).otherwise(text)
-        number = F.nanvl(comma.try_cast("double"), F.lit(None).cast("double"))
+        number = F.nanvl(try_cast(comma, "double"), F.lit(None).cast("double"))
         if not lenient:
             self.flag(number.isNull() & ~is_missing(text), "number", name)
         return number
@@ -221,7 +225,7 @@ class Cells:
         fault = fault_label("date", name)
         if self.is_number(name):
             number = self.number(name)
-            whole = F.when(number == number.try_cast("int"), number.try_cast("int"))
+            whole = F.when(number == try_cast(number, "int"), try_cast(number, "int"))
             read = dates.from_number(whole, last)
             day = F.when(whole.isin(*dates.PLACEHOLDER_NUMBERS), placeholder).otherwise(read)
             given = number.isNotNull()
@@ -235,7 +239,7 @@ class Cells:
             unusual = F.when(
                 text.isin(*spellings.PLACEHOLDER_TEXTS, *numbers), placeholder
             ).otherwise(read)
-            day = F.coalesce(F.when(raw.like("____-__-__"), raw.try_cast("date")), unusual)
+            day = F.coalesce(F.when(raw.like("____-__-__"), try_cast(raw, "date")), unusual)
             given = ~is_missing(text)
             if not self.date_order:
                 fault = F.when(

@@ -1,5 +1,6 @@
 """Dates in claims, as Spark expressions that cannot throw and do not depend on the session's time zone."""
 
+from sentinel_spark.engine.functions import try_cast
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
@@ -28,14 +29,12 @@ def middle(year: Column, month: Column, day: Column) -> Column:
     parts = (year, F.coalesce(month, F.lit(7)), day)
     return F.when(
         year.isNotNull(),
-        F.concat_ws("-", *(part.cast("string") for part in parts)).try_cast("date"),
+        try_cast(F.concat_ws("-", *(part.cast("string") for part in parts)), "date"),
     )
 
 
 def from_number(number: Column, last: int) -> Column:
-    compact = F.regexp_replace(number.cast("string"), spellings.COMPACT, "$1-$2-$3").try_cast(
-        "date"
-    )
+    compact = try_cast(F.regexp_replace(number.cast("string"), spellings.COMPACT, "$1-$2-$3"), "date")
     sas = F.date_add(literal("1960-01-01"), number)
     return F.when(number.between(spellings.SAS_DAYS[0], last), sas).when(
         number.between(10**7, 10**8 - 1), compact
@@ -64,8 +63,8 @@ def from_text(text: Column, order: str | None, last: int) -> Column:
         iso = iso.when(
             text.rlike(spellings.YEAR_LAST), F.regexp_replace(text, spellings.YEAR_LAST, layout)
         )
-    count = F.regexp_extract(text, spellings.DAY_COUNT, 1).try_cast("int")
+    count = try_cast(F.regexp_extract(text, spellings.DAY_COUNT, 1), "int")
     sas = F.when(
         count.between(spellings.SAS_DAYS[0], last), F.date_add(literal("1960-01-01"), count)
     )
-    return F.coalesce(iso.try_cast("date"), sas)
+    return F.coalesce(try_cast(iso, "date"), sas)

@@ -64,6 +64,7 @@ IN_UNKNOWN_VISIT = (
 # A whole site
 UNREAD_COLUMNS = "Columns that look like further codes and are not read"
 NO_OUTCOME = "No claim since the study start matches the outcome"
+NO_OUTCOME_IN_USERS = "No one with a study product has a claim of the outcome since the study start"
 NO_DEATHS = "No death table, so follow-up does not end at death"
 NO_ANCESTORS = "No concept_ancestor table, so concepts match without their descendants"
 UNLISTED_CONCEPTS = (

@@ -1,6 +1,6 @@
 """Pick the wanted columns out of a table, under our names, so that a user's names never reach a query."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
@@ -30,3 +30,12 @@ def pick(table: DataFrame, wanted: dict[str, str]) -> DataFrame:
     return numbered.select(
         [F.col(f"c{place}").alias(ours) for ours, place in places(names, wanted).items()]
     )
+
+
+def union(frames: Iterable[DataFrame]) -> DataFrame:
+    """Pairwise, because Spark analyses the whole plan again at each step of a chain."""
+    frames = list(frames)
+    if len(frames) == 1:
+        return frames[0]
+    half = len(frames) // 2
+    return union(frames[:half]).unionByName(union(frames[half:]))

@@ -1,5 +1,6 @@
 """A claims table kept as SAS data sets or transport files. The driver plans chunks of rows, and executors read them."""
 
+from sentinel_spark.engine.maps import map_tasks
 import json
 import re
 from collections.abc import Iterator
@@ -106,14 +107,6 @@ def _refusing(file: Entry) -> Iterator[None]:
         raise InputError(f"{file.name} cannot be opened; check the right to read it") from None
 
 
-def _tasks(spark: SparkSession, count: int) -> DataFrame:
-    return spark.range(count, numPartitions=max(count, 1))
-
-
-def _task_numbers(batches: Iterator[pa.RecordBatch]) -> Iterator[int]:
-    return (number for batch in batches for number in batch.column(0).to_pylist())
-
-
 def _survey(spark: SparkSession, layouts: dict[str, Layout]) -> dict[str, list[Run]]:
     """Each data set's pages, as runs that are small enough to be chunks."""
     spans = []
@@ -126,12 +119,8 @@ def _survey(spark: SparkSession, layouts: dict[str, Layout]) -> dict[str, list[R
     if sum(layout.pages * layout.page_bytes for layout in layouts.values()) <= DRIVER_BYTES:
         found = [_runs(span) for span in spans]
     else:
-        rows = (
-            _tasks(spark, len(spans))
-            .mapInArrow(partial(_survey_spans, spans), "span long, runs string")
-            .collect()
-        )
-        found = [[Run(**run) for run in json.loads(row.runs)] for row in sorted(rows)]
+        rows = map_tasks(spark, list(enumerate(spans)), _surveyed, "span long, runs string")
+        found = [[Run(**run) for run in json.loads(row.runs)] for row in sorted(rows.collect())]
     runs: dict[str, list[Run]] = {location: [] for location in layouts}
     for span, in_span in zip(spans, found, strict=True):
         runs[span.location] += in_span
@@ -146,12 +135,10 @@ def _runs(span: _Span) -> list[Run]:
             return []  # The file is then refused, for having fewer rows than its header says.
 
 
-def _survey_spans(
-    spans: list[_Span], batches: Iterator[pa.RecordBatch]
-) -> Iterator[pa.RecordBatch]:
-    for number in _task_numbers(batches):
-        runs = json.dumps([asdict(run) for run in _runs(spans[number])])
-        yield pa.record_batch({"span": [number], "runs": [runs]})
+def _surveyed(task: tuple[int, _Span]) -> Iterator[pa.RecordBatch]:
+    number, span = task
+    runs = json.dumps([asdict(run) for run in _runs(span)])
+    yield pa.record_batch({"span": [number], "runs": [runs]})
 
 
 def _columns(described: Any, wanted: dict[str, str]) -> tuple[_Column, ...]:
@@ -171,44 +158,36 @@ def _frame(
     chunks: list[_Chunk],
 ) -> DataFrame:
     if not columns:
-        return spark.range(0).select()  # It is then refused, for the columns that it lacks.
+        return spark.range(0)  # It is then refused, for the columns that it lacks.
     schema = T.StructType()
     for column in columns:
         schema.add(column.ours, T.StringType() if column.is_text else T.DoubleType())
     for ours in from_folders:
         schema.add(ours, T.StringType())
     schema.add(DAMAGED, T.BooleanType())
-    return _tasks(spark, len(chunks)).mapInArrow(
-        partial(_read_chunks, columns, schema.names, chunks), schema
-    )
+    return map_tasks(spark, chunks, partial(_read_chunk, columns, schema.names), schema)
 
 
-def _read_chunks(
-    columns: tuple[_Column, ...],
-    names: list[str],
-    chunks: list[_Chunk],
-    batches: Iterator[pa.RecordBatch],
+def _read_chunk(
+    columns: tuple[_Column, ...], names: list[str], chunk: _Chunk
 ) -> Iterator[pa.RecordBatch]:
     stored = sorted({column.theirs for column in columns})
-    for number in _task_numbers(batches):
-        chunk = chunks[number]
-        damaged = False
-        try:
-            with open_listed(chunk.location) as source:
-                rows = chunk.rows.read(source, usecols=stored, disable_datetime_conversion=True)[0]
-        except UNREADABLE:
-            # Reported as a row, so that the user gets a message and not an executor's traceback.
-            rows = {name: [None] for name in stored}
-            damaged = True
-        arrays = [_array(rows[column.theirs], column) for column in columns]
-        constants = [*(pa.scalar(value, pa.string()) for value in chunk.folder_values), damaged]
-        yield pa.record_batch(
-            [*arrays, *(pa.repeat(value, len(arrays[0])) for value in constants)], names
-        )
+    damaged = False
+    try:
+        with open_listed(chunk.location) as source:
+            rows = chunk.rows.read(source, usecols=stored, disable_datetime_conversion=True)[0]
+    except UNREADABLE:
+        # Reported as a row, so that the user gets a message and not an executor's traceback.
+        rows = {name: [None] for name in stored}
+        damaged = True
+    arrays = [_array(rows[column.theirs], column) for column in columns]
+    constants = [*(pa.scalar(value, pa.string()) for value in chunk.folder_values), damaged]
+    repeated = [pa.repeat(value, len(arrays[0])) for value in constants]
+    yield pa.record_batch([*arrays, *repeated], names)
 
 
 def _array(values: Any, column: _Column) -> pa.Array:
-    array = pa.array(values, pa.string() if column.is_text else pa.float64(), from_pandas=True)
-    return (
-        pc.floor(pc.divide(array, 86_400)) if column.is_datetime and not column.is_text else array
-    )
+    if column.is_text:
+        return pa.array(values, pa.string(), from_pandas=True)
+    numbers = pa.array(values, pa.float64(), from_pandas=True)
+    return pc.floor(pc.divide(numbers, 86_400)) if column.is_datetime else numbers

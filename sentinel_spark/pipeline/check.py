@@ -1,5 +1,6 @@
 """Look at a study's data before a run: what is in them, and what would make the run refuse."""
 
+from sentinel_spark.engine.sessions import LazySession, SessionSource
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
@@ -45,7 +46,7 @@ class _LastLook:
 
 
 def check_data(
-    study: Study, get_spark: Callable[[], "SparkSession"], sites: list[str] | None = None
+    study: Study, spark: SessionSource, sites: list[str] | None = None
 ) -> DataCheck:
     """Reads the data of these sites (default: all) and writes nothing. Cohort files need no Spark."""
     study.require_sites(sites or [])
@@ -54,12 +55,12 @@ def check_data(
     ]
     problems: list[str] = []
     continuous: list[str] = []
-    spark = None if study.data.model == "cohort" else get_spark()
+    session = None if study.data.model == "cohort" else LazySession(spark)()
     try:
-        if spark is None:
+        if session is None:
             look = _check_files(study, sites, figures)
         else:
-            look = _check_claims(study, spark, sites or study.site_names, figures)
+            look = _check_claims(study, session, sites or study.site_names, figures)
     except InputError as error:
         problems = str(error).splitlines()
     else:
@@ -117,7 +118,8 @@ def _check_claims(
     # Imported here, so that checking a cohort file does not wait for pyspark.
     from pyspark.sql import functions as F
 
-    from sentinel_spark.cohort.from_claims import cohort_from_claims
+    from sentinel_spark.cohort.from_claims import ClaimsCohorts
+    from sentinel_spark.engine.scratch import Scratch
     from sentinel_spark.cohort.quality import table_quality, unmatched_codes
     from sentinel_spark.cohort.slots import Slots
     from sentinel_spark.inputs.tables import Claims, readable_files
@@ -129,20 +131,15 @@ def _check_claims(
         figures += found
         if claims.problems:
             raise InputError("\n".join(claims.problems + faults))
-        figures += unmatched_codes(spark, claims, slots)
-    cohort = cohort_from_claims(spark, claims, slots, _last_cutoffs(study, sites))
-    numbers = [
-        name for name in _linear(study) if study.covariates[name].kind(name) not in ("sex", "codes")
-    ]
-    try:
-        other_values = (F.max(~F.col(name).isin(0, 1)) for name in numbers)
-        rows = (
-            cohort.people.groupBy("site", "exposed")
-            .agg(F.count("*"), F.sum("event"), *other_values)
-            .collect()
-        )
-    finally:
-        cohort.release()
+        figures += unmatched_codes(claims, slots)
+    kinds = {name: study.covariates[name].kind(name) for name in _linear(study)}
+    numbers = [name for name, kind in kinds.items() if kind not in ("sex", "codes")]
+    other_values = [F.max(~F.col(name).isin(0, 1)) for name in numbers]
+    with Scratch(spark) as scratch:
+        cohorts = ClaimsCohorts(claims, slots, scratch, every_row=True)
+        cohort = cohorts.at(_last_cutoffs(study, sites), scratch)
+        by_arm = cohort.people.groupBy("site", "exposed")
+        rows = by_arm.agg(F.count("*"), F.sum("event"), *other_values).collect()
     arms = pd.DataFrame([row[:4] for row in rows], columns=["site", "exposed", "people", "events"])
     continuous = [name for place, name in enumerate(numbers, 4) if any(row[place] for row in rows)]
     return _LastLook(arms, cohort.attrition, cohort.notes, continuous)

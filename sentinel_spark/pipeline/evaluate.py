@@ -12,7 +12,14 @@ import pandas as pd
 from pyspark.sql import SparkSession
 
 from sentinel_spark.errors import InputError
-from sentinel_spark.pipeline.run import Location, open_warehouse
+from sentinel_spark.store.location import Location
+from sentinel_spark.engine.sessions import LazySession, SessionSource
+from sentinel_spark.engine.arrow import spark_schema, to_arrow
+from sentinel_spark.engine.kinds import cores
+from sentinel_spark.engine.maps import map_tasks
+from sentinel_spark.store.schemas import table
+from sentinel_spark.store.replicates import TABLE
+import pyarrow as pa
 from sentinel_spark.planning.characteristics import characteristics
 from sentinel_spark.planning.generator import Generator
 from sentinel_spark.planning.replicates import run_replicate
@@ -30,11 +37,9 @@ _CHUNK_SECONDS = 60
 """About the most work that a kill loses, and long beside the second or two of a commit."""
 
 
-def evaluate(spark: SparkSession, scenario: Scenario, warehouse: Location) -> pd.DataFrame:
+def evaluate(spark: SessionSource, scenario: Scenario, warehouse: Location) -> pd.DataFrame:
     """The operating characteristics of each analysis at each effect. Only replicates not yet stored are run."""
-    store = open_warehouse(
-        spark, scenario.study.model_copy(update={"name": scenario.name}), warehouse
-    )
+    store = Warehouse(spark, warehouse, scenario.name)
     prints = {name: scenario.fingerprint(name) for name in sorted(scenario.study.analyses)}
     stored = partial(read_replicates, store, prints.values(), scenario.effects, scenario.replicates)
     rows = stored()
@@ -48,10 +53,11 @@ def evaluate(spark: SparkSession, scenario: Scenario, warehouse: Location) -> pd
 
 
 def search_sample_size(
-    spark: SparkSession, scenario: Scenario, warehouse: Location, power: float
+    spark: SessionSource, scenario: Scenario, warehouse: Location, power: float
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The characteristics at the size found for each analysis and effect, and at every size that was tried."""
     tried: list[pd.DataFrame] = []
+    spark = LazySession(spark)
 
     @cache
     def at(name: str, effect: float, size: int) -> pd.DataFrame:
@@ -95,23 +101,28 @@ def _missing(scenario: Scenario, stored: pd.DataFrame) -> Iterator[Task]:
 
 
 def _run(store: Warehouse, scenario: Scenario, tasks: list[Task], prints: dict[str, str]) -> None:
-    context, run = store.spark.sparkContext, uuid.uuid4().hex
+    spark = store.session()
     generators = {effect: Generator(scenario, effect) for effect in scenario.effects}
+    spec = table(TABLE)
 
-    def work(task: Task) -> list[dict[str, Any]]:
+    def work(task: Task) -> list[pa.RecordBatch]:
         effect, number, analyses = task
-        rows = run_replicate(generators[effect], number, analyses)
-        return [row | {"fingerprint": prints[row["analysis"]]} for row in rows]
+        rows = pd.DataFrame(run_replicate(generators[effect], number, analyses))
+        return spec.arrow(rows.assign(fingerprint=rows["analysis"].map(prints))).to_batches()
 
-    done, chunks, size = 0, 0, _FIRST_TASKS_PER_CORE * context.defaultParallelism
     log.info("Simulating %d cohorts of %d people", len(tasks), scenario.people)
+    run = uuid.uuid4().hex
+    partitions = 2 * cores(spark)
+    size = _FIRST_TASKS_PER_CORE * cores(spark)
+    done = commits = 0
     while chunk := tasks[done : done + size]:
-        began, cores = time.monotonic(), context.defaultParallelism
-        rows = context.parallelize(chunk, min(len(chunk), 2 * cores)).flatMap(work).collect()
-        size = max(2 * cores, int(len(chunk) * _CHUNK_SECONDS / (time.monotonic() - began)))
-        done, chunks = done + len(chunk), chunks + 1
-        save_replicates(store, rows, run, chunks)
+        began = time.monotonic()
+        rows = map_tasks(spark, chunk, work, spark_schema(spec.schema()), min(len(chunk), partitions))
+        commits += 1
+        save_replicates(store, to_arrow(rows).to_pandas(integer_object_nulls=True), run, commits)
+        done += len(chunk)
         log.info("Stored %d of %d", done, len(tasks))
+        size = max(partitions, int(len(chunk) * _CHUNK_SECONDS / (time.monotonic() - began)))
 
 
 def _report_refusals(rows: pd.DataFrame) -> None:

@@ -12,13 +12,11 @@ from sentinel_spark.errors import InputError
 from sentinel_spark.look.schedule import require_due
 from sentinel_spark.look.sharing import continuous_covariates, require_within_ceiling
 from sentinel_spark.pipeline.center_step import decide, finish, is_decided
-from sentinel_spark.pipeline.run import (
-    Location,
-    open_center,
-    open_warehouse,
-    results_of,
-    sites_in_file,
-)
+from sentinel_spark.pipeline.run import sites_in_file
+from sentinel_spark.cohort.build import Cohorts
+from sentinel_spark.engine.sessions import SessionSource
+from sentinel_spark.store.location import Location
+from sentinel_spark.store.warehouse import Warehouse
 from sentinel_spark.pipeline.site_step import SiteStep
 from sentinel_spark.store.center import CenterStore
 from sentinel_spark.store.files import require_writable, write_whole
@@ -31,7 +29,7 @@ log = logging.getLogger(__name__)
 
 
 def run_site(
-    spark: SparkSession,
+    spark: SessionSource,
     study: Study,
     warehouse: Location,
     site: str,
@@ -50,18 +48,17 @@ def run_site(
         raise InputError(
             f"Site {site} joins at look {study.data.first_look[site]} (`data.first_look`)."
         )
-    record = SiteStore(open_warehouse(spark, study, warehouse))
-    if replace and any(
-        run.look == look and site in run.inputs for run in CenterStore(record.warehouse).runs
-    ):
-        raise InputError(f"Look {look} is finished, so its packet cannot be replaced.")
-    entries = SiteStep(study, record, look, roster, packets=True).run(
-        [site], [site] if replace else []
-    )
-    packet = record.packets(entries)[site]
+    store = SiteStore(Warehouse(spark, warehouse, study.name))
+    if replace:
+        runs = CenterStore(store.warehouse).runs
+        if any(run.look == look and site in run.inputs for run in runs):
+            raise InputError(f"Look {look} is finished, so its packet cannot be replaced.")
+    with Cohorts(study, store.warehouse.scratch) as cohorts:
+        step = SiteStep(study, store, cohorts, look, roster, packets=True)
+        packet = store.contents(step.run([site], [site] if replace else []))[site]
     summary = unpack(packet, f"The stored packet of {site}")
     if amendments(summary.protocol, study.protocol(), look, at_site=True) and look == max(
-        record.of(site)
+        store.of(site)
     ):
         raise InputError(
             f"Site {site} made look {look} before the study file was amended. If the center has not finished "
@@ -94,7 +91,7 @@ def read_packets(study: Study, look: int, paths: Sequence[Path]) -> list[Summary
 
 
 def run_center(
-    spark: SparkSession,
+    spark: SessionSource,
     study: Study,
     warehouse: Location,
     look: int,
@@ -102,10 +99,10 @@ def run_center(
     without: Sequence[str] = (),
 ) -> pd.DataFrame:
     """Finish a look from `read_packets`. The sites in `without` are left out of it, on record."""
-    record = open_center(spark, study, warehouse)
-    decided = is_decided(study, record, look)
+    center = CenterStore(Warehouse(spark, warehouse, study.name))
+    decided = is_decided(study, center, look)
     protocol = (
-        next(run.protocol for run in record.runs if run.look == look)
+        next(run.protocol for run in center.runs if run.look == look)
         if decided
         else study.protocol()
     )
@@ -116,21 +113,21 @@ def run_center(
                 f"{listed(different)}\nSend the site the study file, and have it run `site` again with --replace."
             )
     if not decided:
-        _require_every_site(study, record, look, summaries, without)
-        decide(study, record, look, summaries, sorted(set(without)))
-        record = CenterStore(record.warehouse)
-    finish(record, look)
-    used = next(run.inputs for run in record.runs if run.look == look)
+        _require_every_site(study, center, look, summaries, without)
+        decide(study, center, look, summaries, sorted(set(without)))
+        center = CenterStore(center.warehouse)
+    finish(center, look)
+    used = next(run.inputs for run in center.runs if run.look == look)
     if others := [s.site for s in summaries if used.get(s.site, {}).get("packet") != s.digest]:
         raise InputError(
             f"Look {look} is finished, and did not use the packet now given for {', '.join(others)}. "
             "It stands as it was; newer data count from the next look."
         )
-    return results_of(record, look)
+    return center.results(look)
 
 
 def _require_every_site(
-    study: Study, record: CenterStore, look: int, summaries: list[Summary], without: Sequence[str]
+    study: Study, center: CenterStore, look: int, summaries: list[Summary], without: Sequence[str]
 ) -> None:
     sent = {summary.site for summary in summaries}
     known = set(study.site_names)
@@ -139,7 +136,7 @@ def _require_every_site(
             "Warning: the study has no `data.sites`, so a site that has never sent a packet may go unmissed."
         )
         known = {site for summary in summaries for site in summary.roster} | sent | set(without)
-        known |= {site for run in record.runs for site in (*run.inputs, *run.sites_left_out)}
+        known |= {site for run in center.runs for site in (*run.inputs, *run.sites_left_out)}
     expected = {site for site in known if study.takes_part(site, look)}
     if wrong := sorted(set(without) - (expected - sent)):
         raise InputError(

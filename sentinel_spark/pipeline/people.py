@@ -20,8 +20,16 @@ from sentinel_spark.store.packets import Summary
 from sentinel_spark.study.covariates import MISSING_LEVEL
 from sentinel_spark.study.model import Study
 
-KEYS, CELL = "_keys", "_cell"
+# No covariate's name starts with an underscore.
+KEYS = "_keys"
+CELL = "_cell"
+NOW = "_now"
 _PERSON = ["site", "person_id"]
+
+
+def old(name: str) -> Column:
+    """A column of the person's stored row, in the rows of `with_history`."""
+    return F.col(f"_old_{name}")
 
 
 def text_covariates(study: Study, people: DataFrame) -> dict[str, bool]:
@@ -35,89 +43,82 @@ def latest_rows(stored: DataFrame) -> DataFrame:
     return stored.withColumn("_recency", recency).where(F.col("_recency") == 1).drop("_recency")
 
 
-def with_history(
-    people: DataFrame, stored: DataFrame, look: int, previous: dict[str, Summary]
-) -> DataFrame:
+def with_history(people: DataFrame, stored: DataFrame, previous: dict[str, Summary]) -> DataFrame:
     """Everyone in this look or in `stored`. `previous` has each site's last summary.
 
-    `_now` marks the people of this look, and `_before` those of the site's last. `_old` is a person's stored row,
-    and `_days_then` the days from their entry to that last look's cutoff.
+    NOW marks the people of this look, and `_before` those of the site's last. `_days_then` is the
+    days from a person's entry to that last look's cutoff.
     """
-    row = F.struct(*(column for column in stored.columns if column not in _PERSON))
-    last_look = _of_site({site: summary.look for site, summary in previous.items()}, "int")
-    last_cutoff = _of_site({site: summary.cutoff for site, summary in previous.items()}, "date")
-    return people.join(
-        stored.select(*_PERSON, row.alias("_old")), _PERSON, "full_outer"
-    ).withColumns(
+    kept = [field for field in stored.schema if field.name not in _PERSON]
+    if previous:
+        renamed = [F.col(field.name).alias(f"_old_{field.name}") for field in kept]
+        both = people.join(stored.select(*_PERSON, *renamed), _PERSON, "full_outer")
+    else:
+        both = people.withColumns({f"_old_{f.name}": F.lit(None).cast(f.dataType) for f in kept})
+    last_look = _of_site({site: last.look for site, last in previous.items()}, "int")
+    last_cutoff = _of_site({site: last.cutoff for site, last in previous.items()}, "date")
+    return both.withColumns(
         {
-            "_now": F.col("entry_date").isNotNull(),
-            "_before": F.coalesce(F.col("_old.look") == last_look, F.lit(False)),
+            NOW: F.col("entry_date").isNotNull(),
+            "_before": F.coalesce(old("look") == last_look, F.lit(False)),
             "_days_then": F.datediff(last_cutoff, "entry_date"),
-            "entry_look": F.coalesce("_old.entry_look", F.lit(look)),
         }
     )
 
 
-def with_cells(study: Study, history: DataFrame) -> DataFrame:
+def with_cells(study: Study, history: DataFrame, look: int) -> DataFrame:
     """Add KEYS, a struct of `cell_keys`, and its hash CELL to the rows of `with_history`."""
-    days, entry = F.col("follow_up_days"), F.col("entry_date")
-    key = F.concat_ws(SEPARATOR, F.lit(str(study.seed)), "person_id")
+    history = history.withColumn("entry_look", F.coalesce(old("entry_look"), F.lit(look)))
+    days = F.col("follow_up_days")
+    seeded = F.concat_ws(SEPARATOR, F.lit(str(study.seed)), "person_id")
     values = {
-        ENTRY_DAY: F.datediff(entry, F.lit(study.start)),
+        ENTRY_DAY: F.datediff("entry_date", F.lit(study.start)),
         "time": days,
-        "counted": F.coalesce("_old.counted", F.lit(False)).cast("int"),
-        SEEN: F.when(F.col("_old").isNull(), NEVER_SEEN).otherwise(F.least("_days_then", days)),
-        TIEBREAK: F.conv(F.substring(F.md5(key), 1, 15), 16, 10).cast("long"),
+        "counted": F.coalesce(old("counted"), F.lit(False)).cast("int"),
+        SEEN: F.when(old("look").isNull(), NEVER_SEEN).otherwise(F.least("_days_then", days)),
+        TIEBREAK: F.conv(F.substring(F.md5(seeded), 1, 15), 16, 10).cast("long"),
     }
-    values |= {
-        name: _level(study, name, is_text)
-        for name, is_text in text_covariates(study, history).items()
-    }
+    for name, is_text in text_covariates(study, history).items():
+        values[name] = _level(study, name, is_text)
     for name, column in stratum_columns(study).items():
-        values[column] = F.coalesce(
-            F.try_element_at("_old.strata", F.lit(name)), F.lit(UNASSIGNED).cast("long")
-        )
+        stratum = F.try_element_at(old("strata"), F.lit(name))
+        values[column] = F.coalesce(stratum, F.lit(UNASSIGNED).cast("long"))
     for name, column in score_columns(study).items():
-        values[column] = F.coalesce(
-            F.try_element_at("_old._logits", F.lit(name)), F.lit(float("nan"))
-        )
+        logit = F.try_element_at(old("_logits"), F.lit(name))
+        values[column] = F.coalesce(logit + 0.0, F.lit(float("nan")))
     keys = F.struct(*(values.get(name, F.col(name)).alias(name) for name in cell_keys(study)))
-    # Of the struct, which has no nulls. Given its fields, Spark would infer a constraint for every subset of them.
+    # Of the struct, which has no nulls. Given its fields, Spark would infer a constraint for every
+    # subset of them.
     return history.withColumn(KEYS, keys).withColumn(CELL, F.xxhash64(KEYS))
 
 
 def row_hash(columns: list[Column]) -> Column:
-    """With a flag for each null, because Spark's hash passes over them and would confuse (null, 1) with (1, null)."""
+    """With a flag for each null, or Spark's hash would confuse (null, 1) with (1, null)."""
     return F.xxhash64(*(part for column in columns for part in (column, column.isNull())))
 
 
 def changes(study: Study) -> dict[str, Column]:
-    """Each kind of change, as a test on the rows of `with_history`: this look's data as of the last look's cutoff."""
-    now, before, days, then = (
-        F.col("_now"),
-        F.col("_before"),
-        F.col("follow_up_days"),
-        F.col("_days_then"),
-    )
-    window = study.follow_up.window
+    """Each kind of change, as a test of this look's data as of the last look's cutoff."""
+    now = F.col(NOW)
+    before = F.col("_before")
+    days = F.col("follow_up_days")
+    then = F.col("_days_then")
     was_due = now & F.coalesce(then >= study.follow_up.due_day, F.lit(False))
-    had_event = was_due & (F.col("event") == 1) & (days <= then if not window else F.lit(True))
-    stored_event, both = before & (F.col("_old.event") == 1), now & before
+    days_then = F.least(days, then) if study.time_to_event else days
+    had_event = was_due & (F.col("event") == 1) & (days == days_then)
+    stored_event = before & (old("event") == 1)
 
     def differs(*columns: str) -> Column:
-        fields = [
-            F.struct(F.lit(0), *(F.col(prefix + name) for name in columns))
-            for prefix in ("", "_old.")
-        ]
-        return both & ~fields[0].eqNullSafe(fields[1])
+        ours = F.struct(F.lit(0).alias("_"), *columns)
+        theirs = F.struct(F.lit(0).alias("_"), *(old(name).alias(name) for name in columns))
+        return now & before & ~ours.eqNullSafe(theirs)
 
     return {
         "people_added": was_due & ~before,
         "people_removed": before & ~now,
         "entry_changed": differs("entry_date", "exposed"),
         "covariates_changed": differs(*study.covariates),
-        "follow_up_changed": both
-        & ((days if window else F.least(days, then)) != F.col("_old.follow_up_days")),
+        "follow_up_changed": now & before & (days_then != old("follow_up_days")),
         "events_added": had_event & ~stored_event,
         "events_removed": stored_event & ~had_event,
     }
@@ -132,10 +133,15 @@ def _of_site(values: Mapping[str, date | int], kind: str) -> Column:
 
 
 def _level(study: Study, name: str, is_text: bool) -> Column:
-    covariate, value = study.covariates[name], F.col(name)
+    covariate = study.covariates[name]
+    value = F.col(name)
+    if is_text and not covariate.cuts:
+        return F.coalesce(value, F.lit(MISSING_LEVEL))
     if not covariate.cuts:
-        return F.coalesce(value, F.lit(MISSING_LEVEL if is_text else float("nan")))
-    level, labels = F.when(value.isNull(), MISSING_LEVEL), covariate.level_labels()
+        # Adding 0 turns -0 into 0, which Sail would group apart though they hash alike.
+        return F.coalesce(value + 0.0, F.lit(float("nan")))
+    labels = covariate.level_labels()
+    level = F.when(value.isNull(), MISSING_LEVEL)
     for cut, label in zip(covariate.cuts, labels, strict=False):
         level = level.when(value < cut, label)
     return level.when(value >= covariate.cuts[-1], labels[-1])

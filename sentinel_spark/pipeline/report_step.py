@@ -2,26 +2,23 @@
 
 import json
 from concurrent.futures import ThreadPoolExecutor
-from functools import reduce
-from operator import or_
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
-from pyspark.sql import SparkSession
-from pyspark.sql import functions as F
 
+from sentinel_spark.engine.sessions import SessionSource
 from sentinel_spark.errors import InputError
-from sentinel_spark.pipeline.run import Location
 from sentinel_spark.report.source import (
     HISTORY,
     LATEST,
     NULL_BIN,
     NULL_COLUMNS,
-    Record,
+    ReportTables,
     deciding_looks,
 )
-from sentinel_spark.session import require_delta
 from sentinel_spark.store.files import require_writable, write_whole
+from sentinel_spark.store.location import Location
 from sentinel_spark.store.schemas import PREFERENCE, UPTAKE, require_readable
 from sentinel_spark.store.warehouse import Warehouse
 from sentinel_spark.study.model import Study
@@ -31,27 +28,26 @@ _READERS = 4
 
 
 def write_report(
-    spark: SparkSession,
+    spark: SessionSource,
     study: Study,
     warehouse: Location,
     out: Path,
     look: int | None = None,
     mask: bool = False,
 ) -> None:
-    """Write the report as of `look`, by default the latest finished one. `mask` hides counts from 1 to 10."""
+    """As of `look`, by default the latest finished one. `mask` hides counts from 1 to 10."""
     # Imported here so that a command which draws nothing does not wait for matplotlib.
     from sentinel_spark.report.page import render
 
     require_writable(Path(out))
-    write_whole(Path(out), render(read_record(spark, study, warehouse, look), mask).encode())
+    write_whole(Path(out), render(read_tables(spark, study, warehouse, look), mask).encode())
 
 
-def read_record(
-    spark: SparkSession, study: Study, warehouse: Location, look: int | None = None
-) -> Record:
-    require_delta(spark)
+def read_tables(
+    spark: SessionSource, study: Study, warehouse: Location, look: int | None = None
+) -> ReportTables:
     store = Warehouse(spark, warehouse, study.name)
-    # Read first: a look's rows of `look_results` are committed last, so every other table has the looks seen here.
+    # Read first: these rows are a look's last commit, so every other table has the looks seen here.
     results = store.fetch("look_results")
     finished = sorted(set(results["look"].tolist()))
     if not finished:
@@ -60,33 +56,34 @@ def read_record(
         )
     look = finished[-1] if look is None else look
     if look not in finished:
-        raise InputError(
-            f"Look {look} is not finished. The finished looks are {', '.join(map(str, finished))}."
-        )
+        listed = ", ".join(map(str, finished))
+        raise InputError(f"Look {look} is not finished. The finished looks are {listed}.")
     runs = store.fetch("runs")
     require_readable(runs["format_version"].max(), "The warehouse")
-    amendments(json.loads(runs["protocol"].iloc[-1]), study.protocol(), int(runs["look"].iloc[-1]))
-    results, runs = results[results["look"] <= look], runs[runs["look"] <= look]
+    latest = runs.iloc[-1]
+    amendments(json.loads(latest["protocol"]), study.protocol(), int(latest["look"]))
 
-    now, so_far = F.col("look") == look, F.col("look") <= look
-    wanted = dict.fromkeys(HISTORY, so_far) | dict.fromkeys(LATEST, now)
-    wanted["descriptives"] = now | (so_far & ~F.col("variable").isin(UPTAKE, PREFERENCE))
+    so_far = [{"look": [earlier for earlier in finished if earlier <= look]}]
+    wanted = dict.fromkeys(HISTORY, so_far) | dict.fromkeys(LATEST, [{"look": [look]}])
     del wanted["runs"]
     with ThreadPoolExecutor(_READERS) as pool:
-        histogram = pool.submit(_null_histogram, store, deciding_looks(results))
         tables = dict(zip(wanted, pool.map(store.fetch, wanted, wanted.values()), strict=True))
-    tables |= {"runs": runs, "look_results": results, "null_histogram": histogram.result()}
-    return Record(study, look, tables)
+    described = tables["descriptives"]
+    outdated = (described["look"] < look) & described["variable"].isin([UPTAKE, PREFERENCE])
+    tables["descriptives"] = described[~outdated].reset_index(drop=True)
+    tables["runs"] = runs[runs["look"] <= look]
+    tables["look_results"] = results[results["look"] <= look]
+    tables["null_histogram"] = _null_histogram(store, deciding_looks(tables["look_results"]))
+    return ReportTables(study, look, tables)
 
 
 def _null_histogram(store: Warehouse, looks: dict[str, int]) -> pd.DataFrame:
-    """Counted in Spark, since an analysis may have millions of draws at each look."""
-    chosen = reduce(
-        or_, ((F.col("analysis") == name) & (F.col("look") == look) for name, look in looks.items())
-    )
-    draws = store.read("null_draws").where(chosen & (F.abs("statistic") < float("inf")))
-    counts = draws.groupBy(
-        "analysis", "look", F.floor(F.col("statistic") / NULL_BIN + 0.5).alias("bin")
-    )
-    rows = counts.agg(F.count("*").alias("draws")).select(NULL_COLUMNS).toArrow().to_pandas()
-    return rows.sort_values(NULL_COLUMNS, ignore_index=True)
+    """An analysis at a time, since each may have millions of draws."""
+    rows = []
+    for analysis, look in sorted(looks.items()):
+        where = [{"analysis": [analysis], "look": [int(look)]}]
+        draws = store.fetch("null_draws", where, ["statistic"])["statistic"].to_numpy(float)
+        bins = np.floor(draws[np.isfinite(draws)] / NULL_BIN + 0.5).astype(np.int64)
+        counted = zip(*np.unique(bins, return_counts=True), strict=True)
+        rows += [(analysis, look, *pair) for pair in counted]
+    return pd.DataFrame(rows, columns=NULL_COLUMNS)

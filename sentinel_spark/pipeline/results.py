@@ -1,43 +1,53 @@
-"""A study's stored rows, as a reader should see them."""
+"""A study's stored rows, as a reader should see them. A local warehouse needs no engine."""
+
+import json
 
 import pandas as pd
-from pyspark.sql import SparkSession
-from pyspark.sql import functions as F
 
+from sentinel_spark.engine.sessions import SessionSource
 from sentinel_spark.errors import InputError
-from sentinel_spark.pipeline.run import Location, open_center
+from sentinel_spark.store.center import CenterStore
+from sentinel_spark.store.location import Location
+from sentinel_spark.store.people import fetch_people
 from sentinel_spark.store.schemas import table
 from sentinel_spark.store.site import SiteStore
+from sentinel_spark.store.warehouse import Warehouse
 from sentinel_spark.study.model import Study
 
 
-def read_table(spark: SparkSession, study: Study, warehouse: Location, name: str) -> pd.DataFrame:
+def read_table(spark: SessionSource, study: Study, warehouse: Location, name: str) -> pd.DataFrame:
     """The rows of finished looks only; for a site's own tables, of the looks that have a packet."""
     if "look" not in table(name).key:
         raise InputError(
             f"The table {name} does not belong to a study's looks. `evaluate` reports on it."
         )
-    record = open_center(spark, study, warehouse)
-    if name in ("cohort", "site_summaries") and (sites := SiteStore(record.warehouse)).entries:
-        return _cohort(study, sites) if name == "cohort" else record.warehouse.fetch(name)
-    if not record.finished:
+    tables = Warehouse(spark, warehouse, study.name)
+    finished = CenterStore(tables).finished
+    if name in ("cohort", "site_summaries") and (sites := SiteStore(tables)).current:
+        return _cohort(study, sites) if name == "cohort" else tables.fetch(name)
+    if not finished:
         raise InputError(
             f"The warehouse {warehouse} holds no finished look of the study {study.name}."
         )
-    return record.warehouse.fetch(name, F.col("look").isin(sorted(record.finished)))
+    if name == "cohort":
+        return fetch_people(tables, [], {}).to_pandas()  # A center's warehouse has no people.
+    return tables.fetch(name, [{"look": finished}])
 
 
 def _cohort(study: Study, sites: SiteStore) -> pd.DataFrame:
-    latest = {entry.site: entry for entry in sites.entries}
+    latest = {packet.site: packet for packet in sites.current}
     summaries = sites.summaries(list(latest.values())).values()
     kinds = {name: kind for summary in summaries for name, kind in summary.covariates.items()}
-    cuts = {name for name, covariate in study.covariates.items() if covariate.cuts}
     is_text = {
-        name: kinds[name] == "category" and name not in cuts
-        for name in study.covariates
+        name: kinds[name] == "category" and not covariate.cuts
+        for name, covariate in study.covariates.items()
         if name in kinds
     }
-    rows = sites.people(sites.entries, is_text).withColumns(
-        {name: F.to_json(name) for name in ("strata", "_logits")}
-    )
-    return rows.toArrow().to_pandas().sort_values(table("cohort").key, ignore_index=True)
+    rows = fetch_people(sites.warehouse, sites.current, is_text).to_pandas()
+    for name in ("strata", "_logits"):
+        rows[name] = rows[name].map(_as_json, na_action="ignore")
+    return rows.sort_values(table("cohort").key, ignore_index=True)
+
+
+def _as_json(pairs: list[tuple[str, float]]) -> str:
+    return json.dumps(dict(pairs), separators=(",", ":"), ensure_ascii=False)

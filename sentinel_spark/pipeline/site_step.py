@@ -4,14 +4,16 @@ import hashlib
 import json
 import logging
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass
 
 import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from sentinel_spark.cohort.build import build_cohort
+from sentinel_spark.cohort.build import Cohorts
+from sentinel_spark.cohort.tables import Cohort
+from sentinel_spark.engine.arrow import to_arrow
+from sentinel_spark.engine.scratch import Scratch
 from sentinel_spark.errors import InputError
 from sentinel_spark.look.columns import cell_keys, historical_periods
 from sentinel_spark.look.schedule import require_in_order
@@ -20,12 +22,14 @@ from sentinel_spark.look.sharing import (
     require_within_ceiling,
     sharing_levels,
 )
-from sentinel_spark.look.site import PEOPLE, cohort_tables, with_earlier_sets
+from sentinel_spark.look.site import PEOPLE, SiteWork, cohort_tables, with_earlier_sets
 from sentinel_spark.methods.base import Period
 from sentinel_spark.pipeline.people import (
     CELL,
+    NOW,
     changes,
     latest_rows,
+    old,
     row_hash,
     text_covariates,
     with_cells,
@@ -33,7 +37,7 @@ from sentinel_spark.pipeline.people import (
 )
 from sentinel_spark.pipeline.site_udf import collect_work, site_outputs, with_strata
 from sentinel_spark.store.packets import WHOLE_STUDY, Summary, pack
-from sentinel_spark.store.schemas import table
+from sentinel_spark.store.people import people_frame, save_people
 from sentinel_spark.store.site import SiteStore, Stored
 from sentinel_spark.study.model import Study
 from sentinel_spark.study.protocol import amendments, protocol_hash
@@ -46,190 +50,195 @@ MAX_CELL_VALUES = 200_000_000
 
 @dataclass(frozen=True)
 class SiteStep:
-    """`packets` says that the summaries will leave the site. `accept` may refuse them before anything is written."""
+    """`packets` says that the summaries will leave the site.
+
+    `accept` may refuse them before anything is written.
+    """
 
     study: Study
-    record: SiteStore
+    store: SiteStore
+    cohorts: Cohorts
     look: int
     roster: list[str]
     packets: bool
     accept: Callable[[list[Summary]], object] = lambda summaries: None
 
     def run(self, sites: Sequence[str], replace: Sequence[str] = ()) -> list[Stored]:
-        """Store a summary for each site that lacks one, or is to have its own replaced, and return them all."""
-        record, look = self.record, self.look
-        superseded = [entry for site in replace if (entry := record.of(site).get(look))]
-        # A write is ignored if another run stored this look for any site first, so go round until all are there.
-        while pending := [
-            site for site in sites if record.of(site).get(look) in (None, *superseded)
-        ]:
-            self._store(pending, [record.of(site)[look] for site in sites if site not in pending])
-        entries = [record.of(site)[look] for site in sites]
-        record.tidy(entries)
-        return entries
+        """Store a summary for each site that lacks one, or is in `replace`, and return them all."""
 
-    def _store(self, sites: list[str], others: list[Stored]) -> None:
-        study, record, look = self.study, self.record, self.look
-        previous = self._previous(sites)
-        cutoffs = {site: study.site_cutoff(site, look) for site in sites}
-        log.info(
-            "%s, look %d: building the cohort at %s", record.warehouse.study, look, ", ".join(sites)
-        )
-        with ExitStack() as cleanup:
-            cohort = build_cohort(record.warehouse.spark, study, cutoffs)
-            cleanup.callback(cohort.release)
-            history = with_history(
-                cohort.people, self._stored_people(cohort.people, previous), look, previous
-            )
-            history = with_cells(study, history).persist()
-            cleanup.callback(history.unpersist)
-            tally = self._tally(history, previous)
+        def stored(site: str) -> Stored | None:
+            return self.store.of(site).get(self.look)
 
-            log.info(
-                "%s, look %d: summarising %s people",
-                record.warehouse.study,
-                look,
-                f"{tally['people'].sum():,}",
-            )
-            people = history.where("_now")
-            historical = {
-                period: self._historical(sites, period, cleanup)
-                for period in historical_periods(study)
-            }
-            outputs = site_outputs(study, look, people, historical).persist()
-            cleanup.callback(outputs.unpersist)
-            works = collect_work(outputs)
-            changed = tally[tally["site"].isin(previous)].melt(
-                "site", list(changes(study)), "change", "count"
-            )
-            about = {"attrition": cohort.attrition, "notes": cohort.notes}
-            about["data_changes"] = changed.rename(columns={"count": "people"})
+        unwanted = [None, *map(stored, replace)]
+        # A write is ignored if another run stored this look for any site first, so go round.
+        while pending := [site for site in sites if stored(site) in unwanted]:
+            others = [self.store.of(site)[self.look] for site in sites if site not in pending]
+            previous = self._previous(pending)
+            with self.store.warehouse.scratch() as scratch:
+                self._make(pending, previous, others, scratch)
+        packets = [self.store.of(site)[self.look] for site in sites]
+        self.store.tidy(packets)
+        return packets
 
-            summaries, removed = [], tally.set_index("site")["people_removed"]
-            for site in sites:
-                work, last = works.get(site), previous.get(site)
-                kinds = work.covariates if work else {}
-                require_within_ceiling(study, continuous_covariates(kinds), self.packets)
-                _require_same_types(site, kinds, last)
-                summary = Summary(
-                    study.name,
-                    site,
-                    look,
-                    cutoffs[site],
-                    with_earlier_sets(
-                        cohort_tables(site, about) | (work.tables if work else {}), last
-                    ),
-                    kinds,
-                    protocol=study.protocol(),
-                    sharing=dict(sharing_levels(study, continuous_covariates(kinds))),
-                    earlier=last.earlier | {last.look: last.digest} if last else {},
-                    inputs=cohort.inputs.get(site, {}),
-                    roster=self.roster,
-                    ever_removed=bool(last and (last.ever_removed or removed.get(site))),
-                )
-                summaries.append(summary)
-            self.accept([*summaries, *record.summaries(others).values()])
-            self._save(summaries, with_strata(study, people, outputs), tally)
+    def _make(
+        self, sites: list[str], previous: dict[str, Summary], others: list[Stored], scratch: Scratch
+    ) -> None:
+        study = self.study
+        self._say(f"building the cohort at {', '.join(sites)}")
+        cohort = self.cohorts.at({s: study.site_cutoff(s, self.look) for s in sites}, scratch)
+        history = self._with_history(cohort.people, previous, scratch)
+        tally = self._tally(history, previous)
+
+        self._say(f"summarising {tally['people'].sum():,} people")
+        people = history.where(NOW)
+        historical = {
+            period: self._historical(sites, period, scratch) for period in historical_periods(study)
+        }
+        outputs = scratch.kept(site_outputs(study, self.look, people, historical, len(sites)))
+        works = collect_work(outputs)
+        summaries = [
+            self._summary(site, works.get(site), previous.get(site), cohort, tally)
+            for site in sites
+        ]
+        self.accept([*summaries, *self.store.summaries(others).values()])
+
+        self._say("storing the cohort and summaries")
+        self._save(summaries, with_strata(study, people, outputs), tally, scratch)
+
+    def _say(self, what: str) -> None:
+        log.info("%s, look %d: %s", self.study.name, self.look, what)
 
     def _previous(self, sites: list[str]) -> dict[str, Summary]:
-        """Each site's last summary before this look, once it is known that this look can follow it."""
-        entries = []
+        """Each site's last summary before this look, once it is known that this look can follow."""
+        latest = []
         for site in sites:
-            stored = self.record.of(site)
-            if max(stored, default=0) > self.look:
+            if (last := max(self.store.of(site), default=0)) > self.look:
                 raise InputError(
-                    f"Look {self.look} cannot be made: site {site} has gone on to look {max(stored)}."
+                    f"Look {self.look} cannot be made: site {site} has gone on to look {last}."
                 )
-            if earlier := [look for look in stored if look < self.look]:
-                entries.append(stored[earlier[-1]])
+            earlier = self.store.before(site, self.look)
+            latest += earlier[-1:]
             if self.packets:
-                not_due = [
-                    look
-                    for look in self.study.cutoffs
-                    if look < self.study.data.first_look.get(site, 1)
-                ]
-                require_in_order(self.study, self.look, [*earlier, *not_due], f" at site {site}")
-        previous = self.record.summaries(entries)
+                done = [packet.look for packet in earlier]
+                done += [k for k in self.study.cutoffs if not self.study.takes_part(site, k)]
+                require_in_order(self.study, self.look, done, f" at site {site}")
+        previous = self.store.summaries(latest)
         for summary in previous.values():
             amendments(summary.protocol, self.study.protocol(), summary.look, at_site=True)
         return previous
 
-    def _stored_people(self, people: DataFrame, previous: dict[str, Summary]) -> DataFrame:
-        """The last look's rows. Only where a refresh has ever removed someone, who may return, are older ones read."""
+    def _with_history(
+        self, people: DataFrame, previous: dict[str, Summary], scratch: Scratch
+    ) -> DataFrame:
+        # Older looks matter only once a refresh has removed someone, who may return.
+        any_removed = any(summary.ever_removed for summary in previous.values())
+        packets = []
+        for site in previous:
+            earlier = self.store.before(site, self.look)
+            packets += earlier if any_removed else earlier[-1:]
         is_text = text_covariates(self.study, people)
-        if any(summary.ever_removed for summary in previous.values()):
-            entries = [
-                e for site in previous for e in self.record.of(site).values() if e.look < self.look
-            ]
-            return latest_rows(self.record.people(entries, is_text))
-        return self.record.people(
-            [self.record.of(site)[last.look] for site, last in previous.items()], is_text
-        )
+        stored = people_frame(self.store.warehouse, packets, is_text, scratch)
+        history = with_history(people, latest_rows(stored) if any_removed else stored, previous)
+        # Without a previous look there is no join to save.
+        return with_cells(self.study, scratch.kept(history) if previous else history, self.look)
 
-    def _historical(self, sites: list[str], period: Period, cleanup: ExitStack) -> DataFrame:
-        study, cutoffs = (
-            self.study.model_copy(update={"start": period[0]}),
-            dict.fromkeys(sites, period[1]),
-        )
-        cohort = build_cohort(self.record.warehouse.spark, study, cutoffs)
-        cleanup.callback(cohort.release)
-        history = with_history(cohort.people, self._stored_people(cohort.people, {}), self.look, {})
-        return with_cells(study, history)
+    def _historical(self, sites: list[str], period: Period, scratch: Scratch) -> DataFrame:
+        start, end = period
+        people = self.cohorts.at(dict.fromkeys(sites, end), scratch, start).people
+        nobody = people_frame(self.store.warehouse, [], text_covariates(self.study, people), scratch)
+        study = self.study.model_copy(update={"start": start})
+        return with_cells(study, with_history(people, nobody, {}), self.look)
 
     def _tally(self, history: DataFrame, previous: dict[str, Summary]) -> pd.DataFrame:
         """For each site: its people and cells, its changes, and a fingerprint of its rows."""
-        now, row = (
-            F.col("_now"),
-            row_hash([F.col(name) for name in history.columns if name[0] != "_"]),
-        )
+        now = F.col(NOW)
+        row = row_hash([F.col(name) for name in history.columns if not name.startswith("_")])
         tally = history.groupBy("site").agg(
             F.count_if(now).alias("people"),
-            F.approx_count_distinct(F.when(now, F.col(CELL))).alias("cells"),
+            F.approx_count_distinct(F.when(now, F.col(CELL))).cast("long").alias("cells"),
             F.bit_xor(row).alias("fingerprint"),
             *(F.count_if(test).alias(name) for name, test in changes(self.study).items()),
         )
-        rows = tally.toArrow().to_pandas().sort_values("site", ignore_index=True)
+        rows = to_arrow(tally).to_pandas().sort_values("site", ignore_index=True)
         most = min(MAX_CELLS, MAX_CELL_VALUES // len(cell_keys(self.study)))
         for site, people, cells in rows[["site", "people", "cells"]].itertuples(index=False):
             if min(cells, people) > most:
                 raise InputError(
-                    f"Site {site} has about {cells:,} distinct cells, and the limit for this many covariates is "
-                    f"{most:,}. Give continuous covariates `cuts`, use fewer, or split the site."
+                    f"Site {site} has about {cells:,} distinct cells, and the limit for this many "
+                    f"covariates is {most:,}. Give continuous covariates `cuts`, use fewer, or "
+                    "split the site."
                 )
             if not people and (WHOLE_STUDY, PEOPLE) in previous[site].tables:
                 raise InputError(
-                    f"Site {site} had people at look {previous[site].look} and has none now. Check its data."
+                    f"Site {site} had people at look {previous[site].look} and has none now. "
+                    "Check its data."
                 )
         return rows
 
-    def _save(self, summaries: list[Summary], people: DataFrame, tally: pd.DataFrame) -> None:
-        record, look, study_hash = self.record, self.look, protocol_hash(self.study.protocol())
-        attempts = {
-            s.site: old.attempt + 1 if (old := record.of(s.site).get(look)) else 1
-            for s in summaries
+    def _summary(
+        self,
+        site: str,
+        work: SiteWork | None,
+        last: Summary | None,
+        cohort: Cohort,
+        tally: pd.DataFrame,
+    ) -> Summary:
+        study = self.study
+        kinds = work.covariates if work else {}
+        continuous = continuous_covariates(kinds)
+        require_within_ceiling(study, continuous, self.packets)
+        _require_same_types(site, kinds, last)
+        compared = tally[(tally["site"] == site) & (last is not None)]
+        about = {
+            "attrition": cohort.attrition,
+            "notes": cohort.notes,
+            "data_changes": compared.melt("site", list(changes(study)), "change", "count").rename(
+                columns={"count": "people"}
+            ),
         }
-        identity = [
-            study_hash,
-            attempts,
-            [s.earlier for s in summaries],
-            tally["fingerprint"].tolist(),
-        ]
+        tables = cohort_tables(site, about) | (work.tables if work else {})
+        return Summary(
+            study.name,
+            site,
+            self.look,
+            study.site_cutoff(site, self.look),
+            with_earlier_sets(tables, last),
+            kinds,
+            protocol=study.protocol(),
+            sharing=dict(sharing_levels(study, continuous)),
+            earlier=last.earlier | {last.look: last.digest} if last else {},
+            inputs=cohort.inputs.get(site, {}),
+            roster=self.roster,
+            ever_removed=bool(last and (last.ever_removed or compared["people_removed"].any())),
+        )
+
+    def _save(
+        self, summaries: list[Summary], people: DataFrame, tally: pd.DataFrame, scratch: Scratch
+    ) -> None:
+        study_hash = protocol_hash(self.study.protocol())
+        attempts = {}
+        for summary in summaries:
+            replaced = self.store.of(summary.site).get(self.look)
+            attempts[summary.site] = replaced.attempt + 1 if replaced else 1
+        pasts = [summary.earlier for summary in summaries]
+        identity = [study_hash, attempts, pasts, tally["fingerprint"].tolist()]
         build = hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:16]
-        counted = F.coalesce("_old.counted", F.lit(False)) | (F.col("event") == 1)
-        log.info("%s, look %d: storing the cohort and summaries", record.warehouse.study, look)
+
+        counted = F.coalesce(old("counted"), F.lit(False)) | (F.col("event") == 1)
         people = people.withColumn("counted", counted)
-        stored = [
-            name for name in people.columns if name[0] != "_" or name in table("cohort").types
+        is_text = text_covariates(self.study, people)
+        save_people(self.store.warehouse, people, is_text, self.look, build, scratch)
+        packets = [
+            Stored(site, self.look, attempt, study_hash, build)
+            for site, attempt in attempts.items()
         ]
-        record.save_people(people.select(stored), look, build)
-        entries = [
-            Stored(site, look, attempt, study_hash, build) for site, attempt in attempts.items()
-        ]
-        record.save_packets(entries, {summary.site: pack(summary) for summary in summaries})
+        self.store.save_packets(packets, {summary.site: pack(summary) for summary in summaries})
 
 
 def _require_same_types(site: str, kinds: dict[str, str], last: Summary | None) -> None:
-    for name, before in last.covariates.items() if last and kinds else ():
+    if not (last and kinds):
+        return
+    for name, before in last.covariates.items():
         if (before == "category") != (kinds[name] == "category"):
             was, now = ("text", "a number") if before == "category" else ("a number", "text")
             raise InputError(

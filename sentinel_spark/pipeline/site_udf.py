@@ -1,21 +1,22 @@
-"""People -> cells -> one call of `summarize_site` for each site, on the executors."""
+"""People -> cells -> one call of `summarize_site` for each site, in a pandas UDF."""
 
-import pickle
+import json
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from pandas.api.types import union_categoricals
 from pyspark.sql import Column as SparkColumn
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from sentinel_spark.adjustment.stored_strata import UNASSIGNED
-from sentinel_spark.cohort.lineage import without_plan
+from sentinel_spark.engine.arrow import deserialized, serialized
+from sentinel_spark.engine.maps import map_groups
 from sentinel_spark.errors import InputError
+from sentinel_spark.inputs.picking import union
 from sentinel_spark.look.columns import score_columns, stratum_columns
 from sentinel_spark.look.site import SiteWork, cell_order, summarize_site
 from sentinel_spark.methods.base import Period
@@ -25,57 +26,56 @@ from sentinel_spark.stats.frames import Column, frame_of, take
 from sentinel_spark.study.model import Study
 
 _COHORT = "_cohort"
+"""0 for the look's own people, and from 1 for each historical period's."""
+_MESSAGE = "_message"
+"""JSON that says what its row holds: a table of the summary, the covariates' kinds or a refusal."""
+_TABLE = "_table"
 
 
 def site_outputs(
-    study: Study, look: int, people: DataFrame, historical: dict[Period, DataFrame]
+    study: Study, look: int, people: DataFrame, historical: dict[Period, DataFrame], sites: int
 ) -> DataFrame:
-    """For each site one row with its pickled work, and one for each cell with any strata and scores."""
+    """For each site a row for each message, and one for each cell with its strata and scores."""
     periods = list(historical)
-    cohorts = (
-        cohort.select("site", CELL, KEYS, "follow_up_days", F.lit(index).alias(_COHORT))
-        for index, cohort in enumerate([people, *historical.values()])
+    cohorts = union(
+        cohort.select("site", CELL, KEYS, "follow_up_days", F.lit(place).alias(_COHORT))
+        for place, cohort in enumerate([people, *historical.values()])
     )
-    cells = reduce(DataFrame.unionByName, cohorts).groupBy("site", _COHORT, CELL, KEYS)
-    counted = cells.agg(F.count("*").alias("n"), F.sum("follow_up_days").alias(DAYS))
-    types = dict.fromkeys(stratum_columns(study).values(), "long")
-    types |= dict.fromkeys(score_columns(study).values(), "double")
+    counted = cohorts.groupBy("site", _COHORT, CELL, KEYS).agg(
+        F.count("*").alias("n"), F.sum("follow_up_days").alias(DAYS)
+    )
+    cells = counted.select("site", _COHORT, CELL, f"{KEYS}.*", "n", DAYS)
+    types = {"site": "string", CELL: "long", _MESSAGE: "string", _TABLE: "binary"}
+    types |= {_output(column): "long" for column in stratum_columns(study).values()}
+    types |= {_output(column): "double" for column in score_columns(study).values()}
 
-    def summarize(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        given = _gathered(batches)
-        site, cohort = given.pop("site")[0], given.pop(_COHORT)
+    def summarize(pieces: Iterator[pd.DataFrame]) -> pd.DataFrame:
+        given = _gathered(pieces)
+        site = given.pop("site")[0]
+        cohort = given.pop(_COHORT)
         earlier = {
-            period: take(frame_of(given), cohort == index)
-            for index, period in enumerate(periods, 1)
+            period: take(frame_of(given), cohort == place)
+            for place, period in enumerate(periods, 1)
         }
         order = cell_order(study, given)
-        if not len(order := order[cohort[order] == 0]):
-            return
+        order = order[cohort[order] == 0]
         for name in given:  # One at a time, so that the cells are never in memory twice.
             given[name] = given[name][order]
         cell = given.pop(CELL)
         if not pd.Index(cell).is_unique:
             raise RuntimeError("Two cells share a 64-bit hash.")
-        answer: SiteWork | InputError
+        if not len(cell):
+            return _rows(site, list(types), [], {})
         try:
             work = summarize_site(study, site, look, frame_of(given), earlier)
-            answer, stored = replace(work, stored={}), work.stored
         except InputError as error:
-            answer, stored = error, given
-        count = len(cell) if types else 1
-        pickled = pa.concat_arrays(
-            [pa.array([pickle.dumps(answer)]), pa.nulls(count - 1, pa.binary())]
-        )
-        output = {"site": pa.repeat(site, count), CELL: cell[:count], "_work": pickled}
-        yield pa.record_batch(output | {_output(column): stored[column] for column in types})
+            return _rows(site, list(types), [({"refusal": str(error)}, None)], {})
+        stored = {_output(column): values for column, values in work.stored.items()}
+        return _rows(site, list(types), _messages(work), stored and {CELL: cell, **stored})
 
-    stored_columns = (f"{_output(column)} {kind}" for column, kind in types.items())
-    schema = ", ".join(["site string", f"{CELL} long", "_work binary", *stored_columns])
-    return (
-        counted.select("site", _COHORT, CELL, f"{KEYS}.*", "n", DAYS)
-        .groupBy("site")
-        .applyInArrow(summarize, schema)
-    )
+    schema = ", ".join(f"{name} {kind}" for name, kind in types.items())
+    # Twice as many partitions as sites, so that few sites wait for one another.
+    return map_groups(cells, "site", summarize, schema, partitions=2 * sites)
 
 
 def _output(column: str) -> str:
@@ -83,42 +83,79 @@ def _output(column: str) -> str:
     return "_" + column.replace(" ", "_")
 
 
-def _gathered(batches: Iterator[pa.RecordBatch]) -> dict[str, Column]:
-    """Whole columns, grown a batch at a time. Text becomes categories, in the order of their names."""
+def _gathered(pieces: Iterator[pd.DataFrame]) -> dict[str, Column]:
+    """Whole columns, grown a piece at a time. Text becomes categories, in order of their names."""
     numbers: dict[str, bytearray] = defaultdict(bytearray)
-    texts: dict[str, list[pa.Array]] = defaultdict(list)
+    texts: dict[str, list[pd.Categorical]] = defaultdict(list)
     types = {}
-    for batch in batches:
-        for name, values in zip(batch.schema.names, batch.columns, strict=True):
-            if pa.types.is_integer(values.type) or pa.types.is_floating(values.type):
-                types[name] = np.float64 if pa.types.is_floating(values.type) else np.int64
-                numbers[name] += values.to_numpy(zero_copy_only=False).astype(types[name]).tobytes()
+    for piece in pieces:
+        for name, values in piece.items():
+            if values.dtype.kind in "if":
+                types[name] = np.float64 if values.dtype.kind == "f" else np.int64
+                numbers[name] += values.to_numpy(types[name]).tobytes()
             else:
-                texts[name].append(values.dictionary_encode())
-    columns: dict[str, Column] = {
-        name: np.frombuffer(content, types[name]) for name, content in numbers.items()
+                texts[name].append(pd.Categorical(values))
+    columns = {name: np.frombuffer(content, types[name]) for name, content in numbers.items()}
+    return columns | {
+        name: union_categoricals(chunks, sort_categories=True) for name, chunks in texts.items()
     }
-    for name, chunks in texts.items():
-        levels = pa.chunked_array(chunks).to_pandas().array
-        columns[name] = levels.reorder_categories(sorted(levels.categories))
-    return columns
+
+
+_Message = tuple[dict[str, object], bytes | None]
+
+
+def _messages(work: SiteWork) -> list[_Message]:
+    messages: list[_Message] = [({"covariates": work.covariates}, None)]
+    for (analysis, part), table in work.tables.items():
+        content = serialized(pa.Table.from_pandas(table, preserve_index=False))
+        messages.append(({"analysis": analysis, "part": part}, content))
+    return messages
+
+
+def _rows(
+    site: str, names: list[str], messages: list[_Message], by_cell: dict[str, np.ndarray]
+) -> pd.DataFrame:
+    """The messages and then the cells. A message has 0 for each number, as pandas has no null."""
+    no_cells = np.zeros(0, dtype=np.int64)
+    blank = [None] * len(by_cell.get(CELL, no_cells))
+    columns = {
+        "site": [site] * (len(messages) + len(blank)),
+        _MESSAGE: [json.dumps(message) for message, _ in messages] + blank,
+        _TABLE: [content for _, content in messages] + blank,
+    }
+    texts = {name: pd.Series(values, dtype=object) for name, values in columns.items()}
+    numbers = {
+        name: np.r_[np.zeros(len(messages), dtype=np.int64), by_cell.get(name, no_cells)]
+        for name in names
+        if name not in texts
+    }
+    return pd.DataFrame(texts | numbers)[names]
 
 
 def collect_work(outputs: DataFrame) -> dict[str, SiteWork]:
-    rows = outputs.where(F.col("_work").isNotNull()).select("site", "_work").collect()
-    works = {site: pickle.loads(work) for site, work in sorted(rows, key=lambda row: row[0])}
-    for work in works.values():
-        if isinstance(work, InputError):
-            raise work
+    """Each site's tables and kinds of covariate. Raises the first site's refusal, if any."""
+    rows = outputs.where(F.col(_MESSAGE).isNotNull()).select("site", _MESSAGE, _TABLE).collect()
+    works: dict[str, SiteWork] = {}
+    for site, text, content in sorted(rows, key=lambda row: row[:2]):
+        message = json.loads(text)
+        work = works.setdefault(site, SiteWork({}, {}, {}))
+        if "refusal" in message:
+            raise InputError(message["refusal"])
+        if content is None:
+            work.covariates.update(message["covariates"])
+        else:
+            work.tables[message["analysis"], message["part"]] = deserialized(content).to_pandas()
     return works
 
 
 def with_strata(study: Study, people: DataFrame, outputs: DataFrame) -> DataFrame:
     """Give each person their cell's strata and scores, as the maps `strata` and `_logits`."""
     strata = _by_analysis(stratum_columns(study), lambda _, stratum: stratum != UNASSIGNED)
-    logits = _by_analysis(score_columns(study), lambda _, logit: ~F.isnan(logit))
+    # A NaN from pandas arrives as null from Spark, and as itself from Sail.
+    logits = _by_analysis(score_columns(study), lambda _, logit: logit.isNotNull() & ~F.isnan(logit))
     if stratum_columns(study):
-        people = people.join(without_plan(outputs.drop("_work")), ["site", CELL], "left")
+        by_cell = outputs.where(F.col(_MESSAGE).isNull()).drop(_MESSAGE, _TABLE)
+        people = people.join(by_cell, ["site", CELL], "inner")
     return people.withColumns({"strata": strata, "_logits": logits})
 
 
@@ -127,10 +164,5 @@ def _by_analysis(
 ) -> SparkColumn:
     if not columns:
         return F.lit(None)
-    lost = F.raise_error(F.lit("The site's data changed while the look was running. Run it again."))
-    pairs = [
-        part
-        for name, column in columns.items()
-        for part in (F.lit(name), F.coalesce(_output(column), lost))
-    ]
-    return F.map_filter(F.create_map(*pairs), is_given)
+    pairs = [(F.lit(name), F.col(_output(column))) for name, column in columns.items()]
+    return F.map_filter(F.create_map(*(part for pair in pairs for part in pair)), is_given)

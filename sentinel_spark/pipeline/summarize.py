@@ -1,5 +1,7 @@
 """A study's cohort -> its sites' summaries, and summaries -> a cohort file."""
 
+from sentinel_spark.engine.sessions import SessionSource
+from sentinel_spark.pipeline.results import read_table
 import logging
 from datetime import date
 from typing import TYPE_CHECKING, Any
@@ -16,8 +18,6 @@ from sentinel_spark.planning.summary_file import SummaryFile
 from sentinel_spark.study.base import hint
 from sentinel_spark.study.model import Study
 
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
 
 log = logging.getLogger(__name__)
 
@@ -30,10 +30,8 @@ def cohort_in_file(study: Study, site: str | None) -> pd.DataFrame:
     )[0]
 
 
-def cohort_in_warehouse(spark: "SparkSession", study: Study, warehouse: str) -> pd.DataFrame:
+def cohort_in_warehouse(spark: SessionSource, study: Study, warehouse: str) -> pd.DataFrame:
     """Each site's people at its latest stored look."""
-    from sentinel_spark.pipeline.results import read_table
-
     people = read_table(spark, study, warehouse, "cohort")
     return people[people["look"] == people.groupby("site")["look"].transform("max")]
 

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
-from pyspark.sql import functions as F
 
 from sentinel_spark import __version__
 from sentinel_spark.store.journal import read_journal, write_journal
@@ -54,6 +53,9 @@ class CenterStore:
             for row in rows.to_dict("records")
         ]
 
+    def results(self, look: int) -> pd.DataFrame:
+        return self.warehouse.fetch("look_results", [{"look": [look]}])
+
     def decide(self, run: Run, tables: dict[str, pd.DataFrame]) -> None:
         """Commit the look, unless another run already has."""
         stamp = {"study": self.warehouse.study, "look": run.look}
@@ -74,10 +76,10 @@ class CenterStore:
     def finish(self, look: int) -> None:
         """Write out the decided look."""
         warehouse = self.warehouse
-        (journal,) = warehouse.fetch("runs", F.col("look") == look, ["journal"])["journal"]
+        (journal,) = warehouse.fetch("runs", [{"look": [look]}], ["journal"])["journal"]
         tables = read_journal(journal)
         results = tables.pop("look_results")
-        needed = [name for name, rows in tables.items() if len(rows) or not warehouse.exists(name)]
+        needed = [name for name, rows in tables.items() if len(rows) or warehouse.schema(name) is None]
         with ThreadPoolExecutor(_WRITERS) as pool:
             list(pool.map(lambda name: warehouse.append_rows(name, tables[name], look), needed))
         warehouse.append_rows("look_results", results, look)

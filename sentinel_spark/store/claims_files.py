@@ -1,5 +1,8 @@
 """Write claims tables as the folders of Parquet files that a study reads."""
 
+import pyarrow.parquet as pq
+from sentinel_spark.engine.arrow import arrow_schema
+from sentinel_spark.engine.paths import file_uri
 import tempfile
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -60,13 +63,15 @@ def write_claims(tables: Mapping[str, DataFrame], folder: str | Path) -> None:
 
 
 def _stage(table: DataFrame, folder: Path) -> dict[str, Path]:
-    table.write.partitionBy("site").parquet(f"file:{folder.as_posix()}")
+    table.write.partitionBy("site").parquet(file_uri(table.sparkSession, folder))
     return {unquote(part.name.removeprefix("site=")): part for part in folder.glob("site=*")}
 
 
 def _stage_empty(table: DataFrame, folder: Path) -> Path:
     """A site with no rows still gets the table's columns."""
-    table.drop("site").limit(0).write.parquet(f"file:{folder.as_posix()}")
+    folder.mkdir(parents=True)
+    empty = arrow_schema(table.drop("site").schema).empty_table()
+    pq.write_table(empty, folder / "empty.parquet")
     return folder
 
 

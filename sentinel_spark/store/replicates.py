@@ -1,10 +1,8 @@
 """The replicates that a scenario has stored."""
 
 from collections.abc import Collection
-from typing import Any
 
 import pandas as pd
-from pyspark.sql import functions as F
 
 from sentinel_spark.store.schemas import table
 from sentinel_spark.store.warehouse import Warehouse
@@ -16,15 +14,12 @@ def read_replicates(
     warehouse: Warehouse, fingerprints: Collection[str], effects: list[float], most: int
 ) -> pd.DataFrame:
     """Replicates 1 to `most`, each once: two runs at the same time may both have stored one."""
-    wanted = (
-        F.col("fingerprint").isin(list(fingerprints))
-        & F.col("effect").isin(effects)
-        & (F.col("replicate") <= most)
-    )
-    return warehouse.fetch(TABLE, wanted).drop_duplicates(table(TABLE).key, ignore_index=True)
+    rows = warehouse.fetch(TABLE, [{"fingerprint": fingerprints}])
+    wanted = rows["effect"].isin(effects) & (rows["replicate"] <= most)
+    return rows[wanted].drop_duplicates(table(TABLE).key, ignore_index=True)
 
 
-def save_replicates(warehouse: Warehouse, rows: list[dict[str, Any]], run: str, chunk: int) -> None:
-    """One commit. `run` is new for each evaluation, so that rows which were deleted can be stored again."""
-    frame = pd.DataFrame(rows).assign(study=warehouse.study)
-    warehouse.append_rows(TABLE, table(TABLE).arrow(frame), [TABLE, run], chunk)
+def save_replicates(warehouse: Warehouse, rows: pd.DataFrame, run: str, chunk: int) -> None:
+    """One commit. `run` is new for each evaluation, so that deleted rows can be stored again."""
+    marked = table(TABLE).arrow(rows.assign(study=warehouse.study))
+    warehouse.append_rows(TABLE, marked, [TABLE, run], chunk)

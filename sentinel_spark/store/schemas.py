@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING
 
-import yaml
+from importlib.resources.abc import Traversable
+from sentinel_spark.inputs.yaml_file import parse_yaml
 
 from sentinel_spark.errors import InputError
 from sentinel_spark.resources import shipped
@@ -29,51 +30,56 @@ class Table:
     types: dict[str, str]
     meanings: dict[str, str]
 
-    def arrow(self, frame: "pd.DataFrame") -> "pa.Table":
-        """`frame` with exactly this table's columns and types. A column that it lacks is null, and so is NaN."""
+    def schema(self, columns: list[str] | None = None) -> "pa.Schema":
         import pyarrow as pa
 
-        if unknown := set(frame) - set(self.types):
-            raise KeyError(f"{self.name} has no column {sorted(unknown)}")
         types = {
             "string": pa.string(),
             "int": pa.int32(),
             "long": pa.int64(),
             "double": pa.float64(),
+            "boolean": pa.bool_(),
+            "date": pa.date32(),
+            "binary": pa.binary(),
+            "map<string,long>": pa.map_(pa.string(), pa.int64()),
+            "map<string,double>": pa.map_(pa.string(), pa.float64()),
         }
-        types |= {"boolean": pa.bool_(), "date": pa.date32(), "binary": pa.binary()}
-        return pa.table(
-            {
-                name: pa.array(frame[name], from_pandas=True).cast(types[kind])
-                if name in frame and len(frame)
-                else pa.nulls(len(frame), types[kind])
-                for name, kind in self.types.items()
-            }
-        )
+        return pa.schema([(name, types[self.types[name]]) for name in columns or self.types])
+
+    def arrow(self, frame: "pd.DataFrame") -> "pa.Table":
+        """`frame` with exactly this table's columns and types. NaN and absent columns are null."""
+        import pyarrow as pa
+
+        if unknown := set(frame) - set(self.types):
+            raise KeyError(f"{self.name} has no column {sorted(unknown)}")
+        columns = {}
+        for field in self.schema():
+            if field.name in frame and len(frame):
+                values = pa.array(frame[field.name], from_pandas=True)
+                columns[field.name] = values.cast(field.type)
+            else:
+                columns[field.name] = pa.nulls(len(frame), field.type)
+        return pa.table(columns)
 
 
 @cache
 def tables() -> dict[str, Table]:
-    found = {}
-    for file in sorted(shipped("schemas").iterdir(), key=lambda file: file.name):
-        if file.name.endswith(".yaml"):
-            name, spec = (
-                file.name.removesuffix(".yaml"),
-                yaml.safe_load(file.read_text(encoding="utf-8")),
-            )
-            types, meanings = (
-                {key: value[what] for key, value in spec["columns"].items()}
-                for what in ("type", "meaning")
-            )
-            found[name] = Table(
-                name,
-                spec["description"],
-                spec["key"],
-                spec.get("partitioned_by", []),
-                types,
-                meanings,
-            )
-    return found
+    files = sorted(shipped("schemas").iterdir(), key=lambda file: file.name)
+    found = (_read(file) for file in files if file.name.endswith(".yaml"))
+    return {one.name: one for one in found}
+
+
+def _read(file: Traversable) -> Table:
+    spec, _ = parse_yaml(file.read_text(encoding="utf-8"))
+    columns = spec["columns"].items()
+    return Table(
+        name=file.name.removesuffix(".yaml"),
+        description=spec["description"],
+        key=spec["key"],
+        partitioned_by=spec.get("partitioned_by", []),
+        types={name: column["type"] for name, column in columns},
+        meanings={name: column["meaning"] for name, column in columns},
+    )
 
 
 def table(name: str) -> Table:

@@ -1,157 +1,120 @@
-"""A folder of Delta tables, to which every write is made at most once."""
+"""A folder of Delta tables, to which every write is made at most once. Loads without pyspark."""
 
 import hashlib
 import json
-import os
-import random
-import re
-import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
-from pathlib import Path
-from urllib.parse import unquote, urlsplit
+from typing import TYPE_CHECKING
 
 import pandas as pd
 import pyarrow as pa
-from delta import DeltaTable
 from filelock import FileLock
-from pyspark.sql import Column, DataFrame, SparkSession
-from pyspark.sql import functions as F
 
+from sentinel_spark.engine.delta_paths import deltalake_opens
+from sentinel_spark.engine.sessions import LazySession, SessionSource
 from sentinel_spark.errors import InputError
+from sentinel_spark.store.local_tables import LocalTables
+from sentinel_spark.store.location import Location, local_folder
 from sentinel_spark.store.schemas import table
+from sentinel_spark.store.tables import Match, Tables, Transaction, Where
 
-_CONFLICT = re.compile(r"DELTA_(CONCURRENT_\w+|METADATA_CHANGED|PROTOCOL_CHANGED)")
-_TRIES = 12
-_INTERPRETED = {
-    "spark.sql.codegen.factoryMode": "NO_CODEGEN",
-    "spark.sql.codegen.wholeStage": "false",
-    "spark.sql.adaptive.enabled": "false",
-    "spark.sql.constraintPropagation.enabled": "false",
-}
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
+    from sentinel_spark.engine.scratch import Scratch
+
+EVERY_ROW: Where = ({},)
 
 
 class Warehouse:
-    """One study's view of a warehouse. `location` is a local path or a URI."""
+    """One study's view of a warehouse. `session` is called only when an engine is needed."""
 
-    def __init__(self, spark: SparkSession, location: str | os.PathLike[str], study: str) -> None:
-        self.spark, self.study, text = spark, study, os.fspath(location)
-        self.folder: Path | None = None
-        if not text.strip():
-            raise InputError("The warehouse needs a path or a URI.")
-        if text.startswith("file:") or not re.match(r"[A-Za-z][A-Za-z0-9+.-]+:/", text):
-            self.folder = (
-                Path(unquote(urlsplit(text).path) if text.startswith("file:") else text)
-                .expanduser()
-                .resolve()
-            )
-            if not next(
-                path for path in (self.folder, *self.folder.parents) if path.exists()
-            ).is_dir():
-                raise InputError(
-                    f"The warehouse {text} must be a folder, but a file is in the way."
-                )
-            # With its scheme, so that a cluster whose default file system is HDFS does not look there.
-            text = f"file:{self.folder.as_posix()}"
-        self.root = text.rstrip("/")
+    def __init__(self, session: SessionSource, location: Location, study: str) -> None:
+        self.session = LazySession(session)
+        self.study = study
+        self.folder = local_folder(location)
+        self._root = f"file:{self.folder.as_posix()}" if self.folder else str(location).rstrip("/")
 
     @cached_property
-    def _for_small_tables(self) -> SparkSession:
-        """A twin of the session that interprets plans instead of compiling them.
+    def _tables(self) -> Tables:
+        if self.folder and deltalake_opens(self.folder):
+            return LocalTables(self.folder)
+        from sentinel_spark.store.spark_tables import SparkTables
 
-        On a small table nearly all the work is Delta replaying its log, and generating code for that costs more
-        than running it.
-        """
-        twin = self.spark.newSession()
-        own = twin.conf.getAll
-        changed = {
-            key: value for key, value in self.spark.conf.getAll.items() if own.get(key) != value
-        }
-        for key, value in (changed | _INTERPRETED).items():
-            if key not in own or twin.conf.isModifiable(key):
-                twin.conf.set(key, value)
-        return twin
+        return SparkTables(self.session(), self._root)
 
-    def path(self, name: str) -> str:
-        return f"{self.root}/{table(name).name}"
+    def scratch(self) -> "Scratch":
+        from sentinel_spark.engine.scratch import Scratch
 
-    def exists(self, name: str) -> bool:
-        if self.folder:
-            return any((self.folder / name / "_delta_log").glob("*.json"))
-        return DeltaTable.isDeltaTable(self.spark, self.path(name))
+        shared = self.folder / "_scratch" if self.folder else f"{self._root}/_scratch"
+        return Scratch(self.session(), shared)
 
-    def whole(self, name: str) -> DataFrame:
-        """Every study's rows; none if the table has not been written yet. A column newer than the table is null."""
-        if self.exists(name):
-            spark = self.spark if table(name).partitioned_by else self._for_small_tables
-            rows = spark.read.format("delta").load(self.path(name))
-        else:
-            rows = self.spark.range(1).select().limit(0)
-        lacking = table(name).types.keys() - set(rows.columns)
-        nulls = {
-            column: F.lit(None).cast(kind)
-            for column, kind in table(name).types.items()
-            if column in lacking
-        }
-        return rows.withColumns(nulls) if nulls else rows
-
-    def read(self, name: str) -> DataFrame:
-        return self.whole(name).where(F.col("study") == self.study)
+    def schema(self, name: str) -> pa.Schema | None:
+        """The stored columns, or None if the table has not been written yet."""
+        return self._tables.schema(table(name).name)
 
     def fetch(
-        self, name: str, where: Column | None = None, columns: list[str] | None = None
+        self,
+        name: str,
+        where: Where = EVERY_ROW,
+        columns: list[str] | None = None,
+        distinct: bool = False,
     ) -> pd.DataFrame:
         """The study's rows in the order of the table's key, by default without binary columns."""
         spec = table(name)
         columns = columns or [column for column, kind in spec.types.items() if kind != "binary"]
-        if not self.exists(name):
-            return spec.arrow(pd.DataFrame()).select(columns).to_pandas()
-        rows = self.read(name) if where is None else self.read(name).where(where)
-        frame = rows.select(columns).toArrow().to_pandas(integer_object_nulls=True)
+        rows = self.fetch_arrow(name, where, spec.schema(columns), distinct)
+        frame = rows.to_pandas(integer_object_nulls=True)
         return frame.sort_values([key for key in spec.key if key in columns], ignore_index=True)
 
+    def fetch_arrow(
+        self, name: str, where: Where, wanted: pa.Schema, distinct: bool = False
+    ) -> pa.Table:
+        """In any order. A column that is newer than the table is null."""
+        stored = self.schema(name)
+        if stored is None:
+            return wanted.empty_table()
+        present = [column for column in wanted.names if column in stored.names]
+        rows = self._tables.fetch(name, self._ours(where), present, distinct)
+        columns = [
+            rows[field.name] if field.name in present else pa.nulls(len(rows), field.type)
+            for field in wanted
+        ]
+        return pa.table(columns, wanted.names).cast(wanted)
+
+    def frame(self, name: str, where: Where, columns: list[str], scratch: "Scratch") -> "DataFrame":
+        """Stored columns of a table that exists."""
+        return self._tables.frame(name, self._ours(where), columns, scratch)
+
     def append_rows(self, name: str, rows: pa.Table, key: object, version: int = 1) -> None:
-        frame = self._for_small_tables.createDataFrame(rows).coalesce(1)
-        # createDataFrame makes its session the active one, and the caller must not be left with the twin.
-        self.spark.createDataFrame(rows.slice(0, 0))
-        self.append(name, lambda: frame, key, version)
+        """Append, unless the study has made a write with this `key` and this or a later version."""
+        transaction = self._transaction(key, version)
+        self._commit(name, lambda: self._tables.append_rows(name, rows, transaction))
 
-    def append(
-        self, name: str, rows: Callable[[], DataFrame], key: object, version: int = 1
+    def append_frame(
+        self, name: str, rows: Callable[[], "DataFrame"], key: object, scratch: "Scratch"
     ) -> None:
-        """Append unless this study has already made a write with this `key` and this `version` or a higher one.
+        """`rows` is called under the lock, since another study may add columns until then."""
+        transaction = self._transaction(key, 1)
+        self._commit(name, lambda: self._tables.append_frame(name, rows(), transaction, scratch))
 
-        `rows` is called again after a conflict, since the table may have gained columns meanwhile.
-        """
-        transaction = hashlib.sha256(json.dumps([self.study, key]).encode()).hexdigest()
+    def delete(self, name: str, where: Where) -> None:
+        self._commit(name, lambda: self._tables.delete(name, self._ours(where)))
 
-        def write() -> None:
-            writer = (
-                rows().write.format("delta").mode("append").partitionBy(*table(name).partitioned_by)
-            )
-            writer.options(txnAppId=transaction, txnVersion=version, mergeSchema=True).save(
-                self.path(name)
-            )
+    def _ours(self, where: Where) -> list[Match]:
+        return [{"study": [self.study], **match} for match in where]
 
-        self._commit(name, write)
-
-    def delete(self, name: str, where: Column) -> None:
-        ours = (F.col("study") == self.study) & where
-        self._commit(name, lambda: DeltaTable.forPath(self.spark, self.path(name)).delete(ours))
+    def _transaction(self, key: object, version: int) -> Transaction:
+        name = hashlib.sha256(json.dumps([self.study, key]).encode()).hexdigest()
+        return Transaction(name, version)
 
     def _commit(self, name: str, write: Callable[[], None]) -> None:
-        for attempt in range(1, _TRIES + 1):
-            try:
-                with self._lock(name):
-                    return write()
-            except Exception as error:
-                if attempt == _TRIES or not _CONFLICT.search(str(error)):
-                    raise
-                time.sleep(random.uniform(0, attempt / 2))
+        with self._lock(name):
+            write()
 
     def _lock(self, name: str) -> AbstractContextManager[object]:
-        """On a local disk Delta commits by a rename that another process can overwrite, so writers take turns.
+        """On a local disk, checking a transaction and committing are two steps, so writers queue.
 
         The operating system frees the lock of a process that dies.
         """

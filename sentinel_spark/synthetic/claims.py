@@ -1,5 +1,6 @@
 """Invented claims in the Sentinel Common Data Model, version 8, of any size and with a known true effect."""
 
+from sentinel_spark.engine.kinds import cores
 import math
 from dataclasses import replace
 from typing import Any, Literal
@@ -94,7 +95,7 @@ def _check_sizes(
 
 
 def _partitions(spark: SparkSession, members: int) -> int:
-    return max(spark.sparkContext.defaultParallelism, math.ceil(members / _MEMBERS_PER_PARTITION))
+    return max(cores(spark), math.ceil(members / _MEMBERS_PER_PARTITION))
 
 
 def _enrollment(people: DataFrame) -> DataFrame:

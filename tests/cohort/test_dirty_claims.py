@@ -56,7 +56,7 @@ def test_a_run_refuses_every_fault_at_once_and_quotes_no_value(spark, tmp_path):
         ("demographic, column `Birth_Date`: day and month cannot be told apart", "1 row"),
         ("diagnosis, column `Dx_Codetype`: code types must have two characters", "1 row"),
         ("diagnosis, column `ADate`: dates are missing", "1 row"),
-        ("diagnosis, column `DX`: cells hold several codes", "1 row"),
+        ("diagnosis, column `DX`: values hold several codes", "1 row"),
         ("enrollment, column `Enr_Start`: dates are unreadable", "2 rows"),
         ("dispensing: the file is damaged, or rows do not have the header's fields", "1 row"),
         ("dispensing, column `Rx`: values have lost digits", "1 row"),

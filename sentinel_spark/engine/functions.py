@@ -1,0 +1,15 @@
+"""Column functions that some supported release lacks."""
+
+from pyspark.sql import Column
+
+from sentinel_spark.engine.versions import client_release
+
+
+def try_cast(column: Column, kind: str) -> Column:
+    """Null where the value cannot be cast.
+
+    pyspark 3.5 has no `try_cast` on a column. Outside ANSI mode its plain cast gives null too,
+    except that it cuts "1.5" to the integer 1 and holds a large float at the largest integer.
+    Callers cast only digits to integers, or compare the result with what they began with.
+    """
+    return column.cast(kind) if client_release() == "3.5" else column.try_cast(kind)
