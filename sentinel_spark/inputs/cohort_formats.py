@@ -1,4 +1,4 @@
-"""A cohort file's bytes -> a pandas frame of its cells, whatever the format."""
+"""A cohort file's bytes -> a pandas frame of its values, whatever the format."""
 
 import bz2
 import gzip
@@ -56,13 +56,11 @@ def content_hash(location: str) -> str:
 def read_frame(
     location: str, wanted: Collection[str], encoding: str | None
 ) -> tuple[pd.DataFrame, bool]:
-    """The file's rows, without blank ones, and whether its commas are decimal marks (it uses semicolons)."""
+    """The file's rows that are not blank, and whether its commas are decimal marks."""
     parts = [(partitions, b"".join(pieces)) for partitions, pieces in streams(location)]
     partitions, data = parts[0]
     try:
-        data = next(
-            (unpack(data) for mark, unpack in _UNPACK.items() if data.startswith(mark)), data
-        )
+        data = _unpacked(data)
         if data.startswith(b"PAR1") or len(parts) > 1:
             parts[0] = (partitions, data)
             del data
@@ -78,9 +76,16 @@ def read_frame(
     if is_workbook(data):
         header, rows = read_workbook(data, wanted, _WORKBOOK_BYTES)
         width = len(header.names)
-        cells = [(row + [None] * width)[:width] for row in rows if not all(map(_blank, row))]
-        return pd.DataFrame(cells, columns=header.names, dtype=object), False
+        filled = [(row + [None] * width)[:width] for row in rows if not all(map(_blank, row))]
+        return pd.DataFrame(filled, columns=header.names, dtype=object), False
     return _delimited(decode(data, encoding or _sure_encoding(data)), wanted)
+
+
+def _unpacked(data: bytes) -> bytes:
+    for mark, unpack in _UNPACK.items():
+        if data.startswith(mark):
+            return unpack(data)
+    return data
 
 
 def _parquet(parts: list[tuple[tuple[str, ...], bytes]], wanted: Collection[str]) -> pd.DataFrame:
@@ -114,40 +119,39 @@ def _parquet_part(partitions: tuple[str, ...], data: bytes, wanted: Collection[s
     stored = {header_key(name) for name in table.column_names}
     for name, value in filter(None, map(naming.partition_of, partitions)):
         if header_key(name) not in stored:
-            table = table.append_column(
-                name, pa.repeat(pa.scalar(value, pa.string()), table.num_rows)
-            )
+            repeated = pa.repeat(pa.scalar(value, pa.string()), table.num_rows)
+            table = table.append_column(name, repeated)
     return table
 
 
 def _sure_encoding(data: bytes) -> str:
-    """Windows-1252 can decode nearly anything, so it is assumed only of what looks like Western European text."""
+    """Windows-1252 decodes nearly anything, so is assumed only of what looks Western European."""
     encoding = encoding_of(data)
     if encoding == "cp1252" and re.search(rb"[\xc2\xc3][\x80-\x9f\xa1-\xbf]|[\xa1-\xff]{4}", data):
         raise InputError(
-            "it is neither UTF-8 throughout nor Western European text; set `encoding` or save it as UTF-8"
+            "it is neither UTF-8 throughout nor Western European text; "
+            "set `encoding` or save it as UTF-8"
         )
     return encoding
 
 
-def _blank(cell: Any) -> bool:
-    return cell is None or (isinstance(cell, str) and not cell.strip(BLANKS))
+def _blank(value: Any) -> bool:
+    return value is None or (isinstance(value, str) and not value.strip(BLANKS))
 
 
 def _sas(data: bytes, encoding: str | None) -> pd.DataFrame:
     import pyreadstat
 
-    if (
-        data.startswith(_XPORT) and len(data) % 80
-    ):  # ReadStat would return the rows that are left without a word.
+    transport = data.startswith(_XPORT)
+    # ReadStat would return the rows that are left without a word.
+    if transport and len(data) % 80:
         raise InputError("the transport file is cut short; copy or export it again")
-    if (
-        data.startswith(_XPORT) and data.count(_XPORT_MEMBER) > 1
-    ):  # ReadStat would take the second for rows.
+    # ReadStat would take the second data set for rows.
+    if transport and data.count(_XPORT_MEMBER) > 1:
         raise InputError("the transport file holds more than one data set; export the cohort alone")
-    if not data.startswith(_XPORT):
+    if not transport:
         _require_every_row(data)
-    read = pyreadstat.read_xport if data.startswith(_XPORT) else pyreadstat.read_sas7bdat
+    read = pyreadstat.read_xport if transport else pyreadstat.read_sas7bdat
     try:
         return read(io.BytesIO(data), encoding=encoding)[0]
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError, OverflowError):
@@ -161,9 +165,8 @@ def _require_every_row(data: bytes) -> None:
     source = io.BytesIO(data)
     try:
         layout = sas_pages.read_layout(source, len(data))
-        sas_pages.require_every_row(
-            layout, list(sas_pages.survey(source, layout, range(layout.pages), _SAS_ROWS))
-        )
+        runs = list(sas_pages.survey(source, layout, range(layout.pages), _SAS_ROWS))
+        sas_pages.require_every_row(layout, runs)
     except sas_pages.DamagedFile as error:
         raise InputError(f"it {error}") from None
     if layout.stored_rows > _SAS_ROWS:
@@ -184,7 +187,8 @@ def _delimited(text: str, wanted: Collection[str]) -> tuple[pd.DataFrame, bool]:
 
     body = below(text, header)
     try:
-        # The last row of blanks keeps an empty table readable, and shows up an unclosed quote by vanishing into it.
+        # The last row of blanks keeps an empty table readable, and shows up an unclosed quote by
+        # vanishing into it.
         table = pyarrow.csv.read_csv(
             pa.BufferReader(f"{body}\n{header.separator.join(' ' * len(places))}\n".encode()),
             pyarrow.csv.ReadOptions(column_names=places, use_threads=False, block_size=1 << 24),
@@ -202,8 +206,9 @@ def _delimited(text: str, wanted: Collection[str]) -> tuple[pd.DataFrame, bool]:
         ) from None
     if ragged:
         raise InputError(
-            f"{len(ragged):,} lines, first line {ragged[0]}, do not have the header's {len(places)} fields; "
-            "remove notes and totals, and put quotes around values that hold the separator"
+            f"{len(ragged):,} lines, first line {ragged[0]}, "
+            f"do not have the header's {len(places)} fields; remove notes and totals, "
+            "and put quotes around values that hold the separator"
         )
     filled = pa.array([False] * table.num_rows)
     for column in table.columns:

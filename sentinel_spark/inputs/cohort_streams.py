@@ -17,7 +17,7 @@ NOT_A_DATABASE = (
 
 
 def _files(system: pyarrow.fs.FileSystem, path: str) -> dict[str, tuple[str, ...]]:
-    """The file, or each Parquet file below the folder -> the `column=value` folders that it is in."""
+    """The file, or each Parquet file below the folder -> the `column=value` folders above it."""
     kind = system.get_file_info(path).type
     if kind == pyarrow.fs.FileType.NotFound:
         raise InputError("there is no such file")
@@ -33,9 +33,8 @@ def _parquet_files(
     system: pyarrow.fs.FileSystem, folder: str, partitions: tuple[str, ...]
 ) -> dict[str, tuple[str, ...]]:
     files = {}
-    for entry in sorted(
-        system.get_file_info(pyarrow.fs.FileSelector(folder)), key=lambda entry: entry.path
-    ):
+    entries = system.get_file_info(pyarrow.fs.FileSelector(folder))
+    for entry in sorted(entries, key=lambda entry: entry.path):
         name = entry.base_name
         if not naming.holds_rows(name, not entry.is_file):
             continue

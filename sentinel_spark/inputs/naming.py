@@ -1,4 +1,4 @@
-"""What the names of files and folders say: whose table they are, and what the rows below them hold. No Spark."""
+"""What the names of files and folders say: whose table they are, and what they hold. No Spark."""
 
 import logging
 import re
@@ -30,7 +30,10 @@ _SIDE_FILES = (
     ".md",
     ".pdf",
 )
-_MARKERS = r"_SUCCESS|_(common_)?metadata|_(started|committed)_\w+|\.DS_Store|\._.*|\..*\.crc|.*_\$folder\$"
+_MARKERS = (
+    r"_SUCCESS|_(common_)?metadata|_(started|committed)_\w+"
+    r"|\.DS_Store|\._.*|\..*\.crc|.*_\$folder\$"
+)
 _NOTEBOOK_COPIES = ".ipynb_checkpoints"
 
 # Tables of the data models whose names start with another's, as PCORnet's DEATH_CAUSE does.
@@ -43,25 +46,10 @@ _STANDARD_TABLES = {
 _MONTH_NAMES = (
     "january february march april may june july august september sept october november december"
 )
+_PERIODS = "year yr y fy cy h quarter qtr q month m week wk w to"
 _PART_WORDS = {
     *("part", "pt", "p", "chunk", "batch", "of"),
-    *(
-        "year",
-        "yr",
-        "y",
-        "fy",
-        "cy",
-        "h",
-        "quarter",
-        "qtr",
-        "q",
-        "month",
-        "m",
-        "week",
-        "wk",
-        "w",
-        "to",
-    ),
+    *_PERIODS.split(),
     *_MONTH_NAMES.split(),
     *(month.lower() for month in MONTHS),
 }
@@ -72,8 +60,9 @@ NULL_FOLDER = "__HIVE_DEFAULT_PARTITION__"
 def files_of(table: str, names: Sequence[str], other_tables: Collection[str] = ()) -> list[str]:
     """Which of the names in a site's folder hold this table: one file or folder, or its parts.
 
-    Every name that starts with the table's is returned, refused, logged as a side file, or another table's. `table`
-    may also be one file's full name, or a pattern with `*`. It is only ever compared, never joined to a path.
+    Every name that starts with the table's is returned, refused, logged as a side file, or another
+    table's. `table` may also be one file's full name, or a pattern with `*`. It is only ever
+    compared, never joined to a path.
     """
     if "*" in table and not any(name.lower().startswith(table.lower()) for name in names):
         matches = [name for name in names if _is_named_for(table, name) and not is_side_file(name)]
@@ -88,11 +77,9 @@ def files_of(table: str, names: Sequence[str], other_tables: Collection[str] = (
         rest = _stem(name[len(table) :])
         if not rest:
             whole.append(name)
-        elif any(_is_named_for(other, name) for other in other_tables if len(other) > len(table)):
+        elif _belongs_to_longer(name, table, other_tables):
             continue
-        elif any(
-            _is_named_for(other, name) for other in _STANDARD_TABLES if len(other) > len(table)
-        ):
+        elif _belongs_to_longer(name, table, _STANDARD_TABLES):
             log.info(
                 "Not read as %s, since it is another table of the data model: %s.", table, name
             )
@@ -105,12 +92,18 @@ def files_of(table: str, names: Sequence[str], other_tables: Collection[str] = (
         log.info("Not read, since `columns` names %s: %s.", table, _some(strays))
     elif strays:
         raise InputError(
-            f"{_some(strays)} may or may not be part of it; move or rename what is not, or under `columns` name one "
-            f"file in full, or all of the table's files by a pattern such as `{table}*`"
+            f"{_some(strays)} may or may not be part of it; move or rename what is not, "
+            "or under `columns` name one file in full, "
+            f"or all of the table's files by a pattern such as `{table}*`"
         )
     _refuse_copies([*whole, *parts], [table] * (len(whole) + bool(parts)))
     _refuse_overlaps(parts)
     return whole or list(parts)
+
+
+def _belongs_to_longer(name: str, table: str, others: Collection[str]) -> bool:
+    """Whether it is named for another table, whose name is longer than this table's."""
+    return any(_is_named_for(other, name) for other in others if len(other) > len(table))
 
 
 def _stem(name: str) -> str:
@@ -132,7 +125,7 @@ def _is_named_for(table: str, name: str) -> bool:
 
 
 def _part_words(rest: str) -> tuple[str, ...]:
-    """("2020", "q", "1") for `_2020Q1`, and nothing unless it is all numbers and the words of periods or parts."""
+    """("2020", "q", "1") for `_2020Q1`. Empty unless it is all numbers, periods and parts."""
     if not re.fullmatch(r"[-_. 0-9a-z]+", rest):
         return ()
     spaced = _COMPACT_DATE.sub(r"\1 \2 \3", rest)
@@ -145,7 +138,8 @@ def _part_words(rest: str) -> tuple[str, ...]:
 def _refuse_copies(names: Sequence[str], stems: Sequence[str]) -> None:
     if len(set(stems)) < len(stems):
         raise InputError(
-            f"it may be there more than once ({_some(names)}); keep one copy, or name one under `columns`"
+            f"it may be there more than once ({_some(names)}); keep one copy, "
+            "or name one under `columns`"
         )
 
 
@@ -158,7 +152,8 @@ def _refuse_overlaps(parts: dict[str, tuple[str, ...]]) -> None:
         for wider in (named.get(piece, name) for piece in starts + ends):
             if wider != name:
                 raise InputError(
-                    f"its rows may be there more than once ({wider}, {name}); keep one, or if they do not overlap, "
+                    f"its rows may be there more than once ({wider}, {name}); keep one, "
+                    "or if they do not overlap, "
                     "name the table's files under `columns` by a pattern with `*`"
                 )
 
@@ -176,8 +171,9 @@ def is_side_file(name: str) -> bool:
 def holds_rows(name: str, is_folder: bool) -> bool:
     """Whether to read something that is inside a table's folder.
 
-    Spark skips every name that starts with `.` or `_`. But such a folder is the mark of an unfinished write, or of a
-    table format whose old files must not be read, and such a file may hold claims.
+    Spark skips every name that starts with `.` or `_`. But such a folder is the mark of an
+    unfinished write, or of a table format whose old files must not be read, and such a file may
+    hold claims.
     """
     hidden = name.startswith((".", "_"))
     if is_folder:
@@ -201,7 +197,10 @@ def holds_rows(name: str, is_folder: bool) -> bool:
 
 
 def partition_of(folder: str) -> tuple[str, str | None] | None:
-    """The column and value of a folder named `column=value`. The value stays text, so that a code keeps its zeros."""
+    """The column and value of a folder named `column=value`.
+
+    The value stays text, so that a code keeps its zeros.
+    """
     column, equals, value = folder.partition("=")
     if not (column and equals):
         return None

@@ -1,4 +1,4 @@
-"""A SAS data set or transport file as chunks of rows, each of which is read without reading the others. No Spark."""
+"""A SAS data set or transport file as chunks of rows, each of which is read alone. No Spark."""
 
 import io
 import re
@@ -31,7 +31,7 @@ class Pages:
 
 
 @dataclass(frozen=True)
-class Records:
+class TransportRows:
     """A chunk of a transport file, whose rows all have one length."""
 
     header_bytes: int
@@ -63,19 +63,18 @@ def data_set_chunks(
 
 def transport_chunks(
     source: BinaryIO, size: int, most_rows: int, most_bytes: int
-) -> tuple[Any, list[Records]]:
+) -> tuple[Any, list[TransportRows]]:
     """The same for a transport file of `size` bytes."""
     if size % _CARD or not (mark := _ROWS_FOLLOW.search(source.read(1 << 22))):
         raise DamagedFile("is cut short, or is not a SAS XPORT file (PROC CPORT's is not read)")
     header_bytes = mark.start() + _CARD
-    columns = Records(header_bytes, header_bytes, 0).read(source, metadataonly=True)[1]
+    columns = TransportRows(header_bytes, header_bytes, 0).read(source, metadataonly=True)[1]
     row_bytes = max(sum(columns.variable_storage_width.values()), 1)
     end = size - (size - header_bytes) % row_bytes
     source.seek(end)
     if source.read().strip(b" \0"):  # Only padding may follow the last row.
         raise DamagedFile("is cut short, or holds more than one data set")
     step = row_bytes * max(min(most_rows, most_bytes // row_bytes), 1)
-    return columns, [
-        Records(header_bytes, start, min(step, end - start))
-        for start in range(header_bytes, end, step)
-    ]
+    starts = range(header_bytes, end, step)
+    chunks = [TransportRows(header_bytes, start, min(step, end - start)) for start in starts]
+    return columns, chunks

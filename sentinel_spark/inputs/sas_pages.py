@@ -1,10 +1,12 @@
 """Cut a .sas7bdat file into small ones that ReadStat can read alone. No Spark.
 
-ReadStat reaches a row only by reading every page before it, and counts rows in 32 bits. But a file is a header and
-pages of one size, and no row spans two pages. So any run of pages, put behind the pages that describe the columns,
-is a data set too, once its counts are corrected. This module counts rows; ReadStat still decodes every value.
+ReadStat reaches a row only by reading every page before it, and counts rows in 32 bits. But a file
+is a header and pages of one size, and no row spans two pages. So any run of pages, put behind the
+pages that describe the columns, is a data set too, once its counts are corrected. This module
+counts rows; ReadStat still decodes every value.
 
-SAS does not publish the format. The offsets here are those that ReadStat uses (src/sas/readstat_sas7bdat_read.c).
+SAS does not publish the format. The offsets here are those that ReadStat uses
+(src/sas/readstat_sas7bdat_read.c).
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,14 +19,16 @@ from sentinel_spark.errors import InputError
 
 MAGIC = bytes(12) + b"\xc2\xea\x81\x60"
 
-# Bits of a page's type. A mixed page has subheaders and then plain rows; a compressed row is a subheader.
+# Bits of a page's type.
+# A mixed page has subheaders and then plain rows; a compressed row is a subheader.
 _KIND = 0x0F00
 _DATA_PAGE = 0x0100
 _MIXED_PAGE = 0x0200
 _HAS_DELETED_ROWS = 0x0080
 _INDEX_PAGE = 0x9000
 
-# How a subheader is stored. A row that outgrew its page is moved, and leaves a reference to its new place.
+# How a subheader is stored.
+# A row that outgrew its page is moved, and leaves a reference to its new place.
 _PLAIN = 0
 _PLAIN_MOVED = 2
 _REFERENCE = 3
@@ -86,7 +90,7 @@ class Run:
     rows: int = 0
     deleted_rows: int = 0
     text_pages: list[int] = field(default_factory=list)
-    """Those past the front that hold names and formats, which SAS appends when a column is altered."""
+    """Those past the front with names and formats, which SAS appends when a column is altered."""
 
 
 class _Page:
@@ -128,14 +132,14 @@ class _Page:
         if not len(self.pointers):
             return {}
         # Every signature has a high second byte. That rules out most rows without a loop over them.
-        second_bytes = np.frombuffer(self.data, np.uint8).take(
-            self.pointers["at"].astype(np.int64) + 1, mode="clip"
-        )
+        starts = self.pointers["at"].astype(np.int64)
+        second_bytes = np.frombuffer(self.data, np.uint8).take(starts + 1, mode="clip")
         likely = (second_bytes >= 0xF6) | (self.pointers["may_be_row"] == 0)
         found = {}
         for place in np.flatnonzero(self._stored_as(_PLAIN) & likely).tolist():
             signature = self._signature(int(self.pointers["at"][place]))
-            # A row that compression would not shrink is stored plain, and is told by its lack of a signature.
+            # A row that compression would not shrink is stored plain, and is told by its lack of a
+            # signature.
             if signature in _SIGNATURES or not self.pointers["may_be_row"][place]:
                 found[place] = signature
         return found
@@ -149,7 +153,8 @@ class _Page:
             if first == 0xFFFFFFFF:
                 return second
             return first if first in (_ROW_SIZE, _COLUMN_SIZE) else 0
-        # The other half of the word must match too, or the low bytes of a number could pass for a signature.
+        # The other half of the word must match too, or the low bytes of a number could pass for a
+        # signature.
         padding = 0 if first in (_ROW_SIZE, _COLUMN_SIZE) else 0xFFFFFFFF
         return first if second == padding else 0
 
@@ -249,7 +254,7 @@ def survey(source: BinaryIO, layout: Layout, pages: range, most_rows: int) -> It
 
 
 def require_every_row(layout: Layout, runs: Sequence[Run]) -> None:
-    """The header and the pages are two independent counts, so a row that either one misses is noticed."""
+    """The header and the pages are independent counts, so a row that either misses is noticed."""
     stated = layout.stored_rows - layout.deleted_rows
     found = sum(run.rows for run in runs)
     if found != stated:

@@ -8,68 +8,76 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from sentinel_spark.errors import InputError
-from sentinel_spark.inputs.text import decode
-from sentinel_spark.inputs.yaml_file import parse_yaml
+from sentinel_spark.inputs.code_lists.reading import read_codes
+from sentinel_spark.inputs.yaml_file import SHOWN_FAULTS, read_mapping, refuse, require_mapping
 from sentinel_spark.study import limits
 from sentinel_spark.study.checks import Sections, cross_check
-from sentinel_spark.study.code_files import read_bytes
 from sentinel_spark.study.messages import describe, locate
 from sentinel_spark.study.model import Study
 
+_KEYS = "the keys name, start, data, follow_up, looks and analyses"
 _MAPPINGS = ("codes", "covariates", "analyses")
 _SINGLES = ("start", "data", "cohort", "follow_up", "looks")
-_SHOWN_FAULTS = 100
 
 
 def load_study(path: str | os.PathLike[str]) -> Study:
-    """The study in a YAML file, with its code lists read and its paths resolved. No patient data is opened."""
+    """Read and check a study file and its code lists. No patient data is opened.
+
+    Parameters
+    ----------
+    path
+        The study's YAML file. The paths in it are relative to its folder.
+
+    Returns
+    -------
+    Study
+        With its codes in normal form and its paths resolved, for `run_look` or `analyze`.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read or has faults. The message lists them all, each by its key.
+
+    Examples
+    --------
+    >>> study = load_study("study.yaml")
+    >>> study.site_names
+    ['north', 'south']
+    >>> study.cutoffs[1]
+    datetime.date(2008, 6, 29)
+    """
     file = Path(path)
-    try:
-        raw, faults = parse_yaml(decode(read_bytes(file, limits.STUDY_BYTES)))
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from None
+    raw, faults = read_mapping(file, _KEYS)
     return _build(raw, file.parent, str(file), faults)
 
 
 def study_from_dict(raw: dict[str, Any], folder: Path = Path(".")) -> Study:
     """The study that a file with these values would give, with paths relative to `folder`."""
+    require_mapping(raw, "The study", _KEYS)
     return _build(raw, Path(folder), "The study", [])
 
 
-def _build(raw: Any, folder: Path, source: str, faults: list[str]) -> Study:
-    if not isinstance(raw, dict):
-        raise InputError(
-            f"{source} must be a mapping with the keys name, start, data, follow_up, looks and analyses"
-        )
-    context = {"folder": folder.absolute()}
+def _build(raw: dict[str, Any], folder: Path, source: str, faults: list[str]) -> Study:
+    # A study's sections open no file themselves, so they are handed the reader of code lists.
+    context = {"folder": folder.absolute(), "read_codes": read_codes}
     try:
         study = Study.model_validate(raw, context=context)
     except ValidationError as failure:
         faults += describe(Study, failure)
-        faults += cross_check(_valid_sections(_without_unknown_keys(raw, failure), context))
-    else:
-        faults += cross_check(
-            Sections(raw, **{key: getattr(study, key) for key in _MAPPINGS + _SINGLES})
-        )
-        if not faults:
-            return study
-    faults = list(dict.fromkeys(faults))
-    lines = faults[:_SHOWN_FAULTS] + [f"and {len(faults) - _SHOWN_FAULTS:,} more"] * (
-        len(faults) > _SHOWN_FAULTS
-    )
-    count = "a fault" if len(faults) == 1 else f"{len(faults):,} faults"
-    raise InputError("\n  ".join([f"{source} has {count}:", *lines]))
+        sections = _valid_sections(_without_unknown_keys(raw, failure), context)
+        refuse(source, faults + cross_check(sections))
+    sections = Sections(raw, **{key: getattr(study, key) for key in _MAPPINGS + _SINGLES})
+    faults += cross_check(sections)
+    if faults:
+        refuse(source, faults)
+    return study
 
 
 def _without_unknown_keys(raw: dict[str, Any], failure: ValidationError) -> dict[str, Any]:
     """So that a misspelt key does not hide the other faults of its section."""
-    unknown = [
-        error["loc"]
-        for error in failure.errors(include_url=False)
-        if error["type"] == "extra_forbidden"
-    ]
-    for location in unknown[:_SHOWN_FAULTS]:
+    errors = failure.errors(include_url=False)
+    unknown = [error["loc"] for error in errors if error["type"] == "extra_forbidden"]
+    for location in unknown[:SHOWN_FAULTS]:
         raw = _without(raw, locate(Study, location)[0])
     return raw
 
@@ -99,10 +107,10 @@ def _valid_sections(raw: dict[str, Any], context: dict[str, Any]) -> Sections:
 
     sections = {key: valid(key, raw.get(key)) for key in _SINGLES}
     for key in _MAPPINGS:
-        entries = (
-            raw[key] if isinstance(raw.get(key), dict) and len(raw[key]) <= limits.CODE_SETS else {}
-        )
         sections[key] = {}
+        entries = raw.get(key)
+        if not isinstance(entries, dict) or len(entries) > limits.CODE_SETS:
+            continue
         for name, entry in entries.items():
             sections[key] |= valid(key, {name: entry}) or {}
     return Sections(raw, **sections)

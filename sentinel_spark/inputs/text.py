@@ -12,6 +12,7 @@ import zipfile
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 from sentinel_spark.errors import InputError
@@ -28,8 +29,27 @@ _MARKS = {
 }
 
 
+def read_bytes(path: Path, limit: int) -> bytes:
+    """The whole of a local file of at most `limit` bytes."""
+    try:
+        if path.is_dir():
+            raise InputError("it is a folder, not a file")
+        if not path.is_file():
+            raise InputError("there is no such file")
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"it cannot be read ({error.strerror})") from None
+    if len(data) > limit:
+        raise InputError(f"it is larger than the limit of {limit // 10**6} MB")
+    return data
+
+
 def encoding_of(data: bytes, *, whole: bool = True) -> str:
-    """The encoding of a file, from all of it or its first part. What is not Unicode is taken as Windows-1252."""
+    """The encoding of a file, from all of it or its first part.
+
+    What is not Unicode is taken as Windows-1252.
+    """
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding
@@ -74,19 +94,19 @@ def _no_header(wanted: Collection[str]) -> InputError:
 
 def find_header(text: str, wanted: Collection[str]) -> Header:
     """The first line, and the separator, that yield the most of the wanted column names."""
-    best, most = None, 0
-    for number, line in enumerate(
-        islice(io.StringIO(text[:1_000_000], newline=None), limits.TITLE_ROWS)
-    ):
+    best = None
+    most = 0
+    lines = io.StringIO(text[:1_000_000], newline=None)
+    for number, line in enumerate(islice(lines, limits.TITLE_ROWS)):
         for separator in sorted(SEPARATORS, key=line.count, reverse=True):
+            reader = csv.reader([line.rstrip("\n")], delimiter=separator, skipinitialspace=True)
             try:
-                names = next(
-                    csv.reader([line.rstrip("\n")], delimiter=separator, skipinitialspace=True), []
-                )
+                names = next(reader, [])
             except csv.Error:
                 continue
             if (found := _matches(names, wanted)) > most:
-                best, most = Header(number, separator, names), found
+                best = Header(number, separator, names)
+                most = found
     if best is None:
         raise _no_header(wanted)
     return best
@@ -106,17 +126,34 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith(b"PK\x03\x04")
 
 
-def _cell(cell: Any) -> Any:
-    """A cell's value. A format such as 00000000000 shows zeros that the stored number lacks."""
-    value = cell.value
-    if type(value) is int and re.fullmatch(r"00+", cell.number_format or ""):
-        return str(value).zfill(len(cell.number_format))
+def _shown_value(field: Any) -> Any:
+    """A format such as 00000000000 shows zeros that the stored number lacks."""
+    value = field.value
+    if type(value) is int and re.fullmatch(r"00+", field.number_format or ""):
+        return str(value).zfill(len(field.number_format))
     return value
 
 
 def _rows(sheet: Any) -> Iterator[list[Any]]:
     sheet.reset_dimensions()  # The stored size of a sheet is often wrong, and would cut rows off.
-    return ([_cell(cell) for cell in row] for row in sheet.iter_rows())
+    return ([_shown_value(field) for field in row] for row in sheet.iter_rows())
+
+
+def _find_sheet(sheets: list[Any], wanted: Collection[str]) -> tuple[Any, Header]:
+    """The one sheet, and its first row, with the most of the wanted column names."""
+    found = []
+    for sheet in sheets:
+        for number, row in enumerate(islice(_rows(sheet), limits.TITLE_ROWS)):
+            names = ["" if name is None else str(name) for name in row]
+            found.append((_matches(row, wanted), sheet, Header(number, "", names)))
+    most = max((matches for matches, _, _ in found), default=0)
+    if not most:
+        raise _no_header(wanted)
+    best = [(sheet, header) for matches, sheet, header in found if matches == most]
+    titles = sorted({sheet.title for sheet, _ in best})
+    if len(titles) > 1:
+        raise InputError(f"the sheets {', '.join(titles)} all have these columns; keep one sheet")
+    return best[0]
 
 
 def read_workbook(
@@ -132,30 +169,17 @@ def read_workbook(
     import openpyxl  # It loads NumPy, which a study without workbooks should not wait for.
 
     try:
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > max_bytes:
+        parts = zipfile.ZipFile(io.BytesIO(data)).infolist()
+        if sum(part.file_size for part in parts) > max_bytes:
             raise InputError(
                 f"the workbook unpacks to more than {max_bytes // 10**6:,} MB; save it as CSV"
             )
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             chosen = choose_sheets([sheet.title for sheet in book.worksheets])
-            found = [
-                (_matches(row, wanted), number, sheet, row)
-                for sheet in book.worksheets
-                if sheet.title in chosen
-                for number, row in enumerate(islice(_rows(sheet), limits.TITLE_ROWS))
-            ]
-            most = max((entry[0] for entry in found), default=0)
-            if not most:
-                raise _no_header(wanted)
-            best = [entry for entry in found if entry[0] == most]
-            if len(titles := sorted({entry[2].title for entry in best})) > 1:
-                raise InputError(
-                    f"the sheets {', '.join(titles)} all have these columns; keep one sheet"
-                )
-            _, number, sheet, names = best[0]
-            header = Header(number, "", ["" if name is None else str(name) for name in names])
-            return header, list(islice(_rows(sheet), number + 1, None))
+            sheets = [sheet for sheet in book.worksheets if sheet.title in chosen]
+            sheet, header = _find_sheet(sheets, wanted)
+            return header, list(islice(_rows(sheet), header.line + 1, None))
     except InputError:
         raise
     except Exception:  # A damaged workbook fails anywhere in the zip, XML or openpyxl code.

@@ -21,6 +21,7 @@ _YES_NO = _TRUTH | {"YES": 1.0, "NO": 0.0, "Y": 1.0, "N": 0.0, "T": 1.0, "F": 0.
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]*)?")
 _SPACED = re.compile("[-+]?[1-9][0-9]{0,2}([ '\u00a0\u202f][0-9]{3})+([.,][0-9]*)?")
+_POINT_AND_THREE = re.compile(r"[1-9]\d*\.\d{3}")
 
 
 class ColumnFault(Exception):
@@ -36,7 +37,7 @@ class ColumnFault(Exception):
 
 @dataclass
 class Distinct:
-    """A column as its distinct values in text form, None where missing, and each row's place among them."""
+    """A column's distinct values as text, None where missing, and each row's place among them."""
 
     places: np.ndarray
     texts: list[str | None]
@@ -73,14 +74,16 @@ def _text(value: Any) -> str:
 
 
 def translated(column: pd.Series, table: dict[str, str | None]) -> tuple[pd.Series, np.ndarray]:
-    """The column as text under `table`, and the rows that it has a value for. The key "" is any missing value."""
+    """The column as text under `table`, and the rows that it has a value for.
+
+    The key "" is any missing value.
+    """
     values = Distinct.of(column, missing=())
     keys = [(text or "").upper() for text in values.texts]
     keys = ["" if key in spellings.MISSING and key not in table else key for key in keys]
     texts = [table.get(key, text) for key, text in zip(keys, values.texts, strict=True)]
-    return pd.Series(values.spread(texts, object)), values.spread(
-        [key in table for key in keys], bool
-    )
+    column = pd.Series(values.spread(texts, object))
+    return column, values.spread([key in table for key in keys], bool)
 
 
 def _is_number(column: pd.Series) -> bool:
@@ -88,21 +91,23 @@ def _is_number(column: pd.Series) -> bool:
 
 
 def _floats(column: pd.Series) -> np.ndarray:
-    return (
-        column.to_numpy()
-        if column.dtype == np.float64
-        else column.to_numpy(np.float64, na_value=np.nan)
-    )
+    if column.dtype == np.float64:
+        return column.to_numpy()
+    return column.to_numpy(np.float64, na_value=np.nan)
+
+
+def _without_spacing(text: str | None) -> str | None:
+    """1 200 and 1'200 as 1200, and a typeset minus as a hyphen."""
+    if text and _SPACED.fullmatch(text):
+        return re.sub(r"[^-+0-9.,]", "", text)
+    return text and text.replace("\u2212", "-")
 
 
 def _parse_numbers(
     values: Distinct, words: dict[str, float], decimal_comma: bool, whole: bool
 ) -> list[float | None]:
     """A number for each distinct text: NaN where it is missing, and None where it is no number."""
-    texts = [
-        re.sub(r"[^-+0-9.,]", "", t) if t and _SPACED.fullmatch(t) else t for t in values.texts
-    ]
-    texts = [text and text.replace("\u2212", "-") for text in texts]
+    texts = [_without_spacing(text) for text in values.texts]
     numeric = [
         text for text in texts if text and (_NUMBER.fullmatch(text) or _GROUPED.fullmatch(text))
     ]
@@ -112,20 +117,12 @@ def _parse_numbers(
     thousands = grouped and (bool(points) or (whole and not decimal_comma))
     plain = "save the numbers with a decimal point and no thousands separator"
     if commas and not thousands and (points or (grouped and (whole or not decimal_comma))):
-        values.refuse(
-            ["," in (text or "") for text in texts],
-            f"a comma may mark decimals or thousands; {plain}",
-        )
-    if (
-        whole
-        and points
-        and len(points) < len(numeric)
-        and all(re.fullmatch(r"[1-9]\d*\.\d{3}", t) for t in points)
-    ):
-        values.refuse(
-            ["." in (text or "") for text in texts],
-            f"a point may mark decimals or thousands; {plain}",
-        )
+        has_comma = ["," in (text or "") for text in texts]
+        values.refuse(has_comma, f"a comma may mark decimals or thousands; {plain}")
+    some_have_points = 0 < len(points) < len(numeric)
+    if whole and some_have_points and all(map(_POINT_AND_THREE.fullmatch, points)):
+        has_point = ["." in (text or "") for text in texts]
+        values.refuse(has_point, f"a point may mark decimals or thousands; {plain}")
     parsed = {}
     for text in numeric:
         with suppress(ValueError):
@@ -145,18 +142,20 @@ def _numbers(column: pd.Series, words: dict[str, float], decimal_comma: bool) ->
 def flags(
     column: pd.Series, labels: tuple[str | None, str | None], keys: str, decimal_comma: bool
 ) -> np.ndarray:
-    """1 or 0, none missing. They may be written as Yes/No or TRUE/FALSE, or as the `labels` of 1 and of 0.
+    """1 or 0, none missing. They may be Yes/No or TRUE/FALSE, or the `labels` of 1 and of 0.
 
-    `keys` names the labels in the study file. Without a label for 0, a column's one other value is 0.
+    `keys` names the labels in the study file. Without a label for 0, a column's one other value is
+    0.
     """
     values = Distinct.of(column, missing=("",))
     spelled = [text and _flag_key(text) for text in values.texts]
     meaning = {_flag_key(label): flag for label, flag in zip(labels, (1, 0), strict=True) if label}
-    # A label that says what its value means anyway, as `Yes` for 1 does, leaves the usual spellings in force.
+    # A label that says what its value means anyway, as `Yes` for 1 does, leaves the usual spellings
+    # in force.
     named = meaning.keys() & spelled
-    if any(key != str(meaning[key]) for key in named) or (
-        named and not {"0", "1", None}.issuperset(spelled)
-    ):
+    contrary = any(key != str(meaning[key]) for key in named)
+    beyond_usual = named and not {"0", "1", None}.issuperset(spelled)
+    if contrary or beyond_usual:
         if len(meaning) < sum(map(bool, labels)):
             raise ColumnFault(f"{keys} are the same, so they cannot tell the values apart")
         others = {
@@ -198,18 +197,18 @@ def days(column: pd.Series, largest: int, decimal_comma: bool) -> np.ndarray:
 
 
 def numbers_or_none(column: pd.Series, decimal_comma: bool, required: bool) -> np.ndarray | None:
-    """A covariate's numbers, or None if it is text. A mixture is refused, since either reading could be wrong."""
+    """A covariate's numbers, or None if it is text.
+
+    A mixture is refused, since either reading could be wrong.
+    """
     if _is_number(column):
         numbers = _floats(column)
     else:
         values = Distinct.of(column)
         parsed = _parse_numbers(values, _TRUTH, decimal_comma, whole=False)
         words = [number is None for number in parsed]
-        if (
-            any(words)
-            and not required
-            and all(number is None or np.isnan(number) for number in parsed)
-        ):
+        no_numbers = all(number is None or np.isnan(number) for number in parsed)
+        if any(words) and no_numbers and not required:
             return None
         advice = "it has `cuts`" if required else "others are"
         if not required and len(parsed) <= limits.LEVELS:
@@ -224,7 +223,7 @@ def numbers_or_none(column: pd.Series, decimal_comma: bool, required: bool) -> n
 
 
 def level_key(text: str) -> str:
-    """Equal for spellings that differ only in letter case, in spaces, or in how an accent is encoded."""
+    """Equal for spellings that differ only in letter case, spaces, or the encoding of an accent."""
     return " ".join(unicodedata.normalize("NFC", text).casefold().split())
 
 
@@ -238,25 +237,18 @@ def categories(values: Distinct, known: list[str]) -> tuple[np.ndarray, np.ndarr
     for text, count in zip(values.texts, rows, strict=True):
         if text is not None:
             totals[text] = totals.get(text, 0) + int(count)
-    spelling = {
-        level_key(text): text
-        for text in sorted(totals, key=lambda text: (-totals[text], text), reverse=True)
-    }
-    spelling |= {level_key(text): text for text in known}
+    commonest_last = sorted(totals, key=lambda text: (-totals[text], text), reverse=True)
+    spelling = {level_key(text): text for text in (*commonest_last, *known)}
     kept = [text and spelling[level_key(text)] for text in values.texts]
-    return values.spread(kept, object), values.spread(
-        [a != b for a, b in zip(kept, values.texts, strict=True)], bool
-    )
+    respelled = [new != old for new, old in zip(kept, values.texts, strict=True)]
+    return values.spread(kept, object), values.spread(respelled, bool)
 
 
 def dates(column: pd.Series, order: str | None) -> np.ndarray:
     """Calendar dates, none missing. A timestamp gives the date on its own clock."""
     if column.dtype.kind == "M":
-        days = (
-            (column.dt.tz_localize(None) if column.dt.tz else column)
-            .to_numpy()
-            .astype("datetime64[D]")
-        )
+        local = column.dt.tz_localize(None) if column.dt.tz else column
+        days = local.to_numpy().astype("datetime64[D]")
     else:
         values = Distinct.of(column)
         texts = [text and text.upper() for text in values.texts]
@@ -267,9 +259,8 @@ def dates(column: pd.Series, order: str | None) -> np.ndarray:
         days = values.spread(parsed, "datetime64[D]")
     if (missing := np.isnat(days)).any():
         raise ColumnFault("dates are missing", missing)
-    if (
-        absurd := (days < np.datetime64("1800-01-01")) | (days > np.datetime64("2200-01-01"))
-    ).any():
+    absurd = (days < np.datetime64("1800-01-01")) | (days > np.datetime64("2200-01-01"))
+    if absurd.any():
         raise ColumnFault("dates lie outside the years 1800 to 2200", absurd)
     return days.astype("datetime64[ns]")
 
@@ -277,7 +268,8 @@ def dates(column: pd.Series, order: str | None) -> np.ndarray:
 def _date_order(values: Distinct) -> str:
     matches = (re.match(spellings.YEAR_LAST, (text or "").upper()) for text in values.texts)
     pairs = [(int(match[1]), int(match[2])) for match in matches if match]
-    day_first, month_first = any(b <= 12 < a for a, b in pairs), any(a <= 12 < b for a, b in pairs)
+    day_first = any(b <= 12 < a for a, b in pairs)
+    month_first = any(a <= 12 < b for a, b in pairs)
     if day_first and month_first:
         raise ColumnFault(spellings.MIXED_ORDER)
     if not (day_first or month_first) and any(a != b for a, b in pairs):
@@ -298,9 +290,6 @@ def _date(text: str, order: str) -> date | None:
             return date(year, second, first) if order == "dmy" else date(year, first, second)
         if match := re.match(spellings.DAY_COUNT, text):
             low, high = spellings.SAS_DAYS
-            return (
-                spellings.SAS_EPOCH + timedelta(int(match[1]))
-                if low <= int(match[1]) <= high
-                else None
-            )
+            if low <= int(match[1]) <= high:
+                return spellings.SAS_EPOCH + timedelta(int(match[1]))
     return None

@@ -1,18 +1,49 @@
-"""YAML to plain values, with every scalar left as the text that was typed.
+"""How study, scenario and summary files are read, and how their faults are listed.
 
-YAML's own typing would turn the code 995.10 into 995.1, 00123 into octal and the site NO into false. Each key's
-model knows what it wants, and converts the text itself.
+Every scalar is left as the text that was typed. YAML's own typing would turn the code 995.10 into
+995.1, 00123 into octal and the site NO into false. Each key's model knows what it wants, and
+converts the text itself.
 """
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, NoReturn
 
 import yaml
 
 from sentinel_spark.errors import InputError
+from sentinel_spark.inputs.text import decode, read_bytes
 from sentinel_spark.study import limits
+from sentinel_spark.study.base import shortened
 
+SHOWN_FAULTS = 100
 _NULLS = {"", "~", "null", "Null", "NULL"}
+
+
+def read_mapping(file: Path, keys: str) -> tuple[dict[str, Any], list[str]]:
+    """The file's values, and the faults that did not stop it being read.
+
+    `keys` says, for a message, what the mapping should hold.
+    """
+    try:
+        raw, faults = parse_yaml(decode(read_bytes(file, limits.STUDY_BYTES)))
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+    require_mapping(raw, file, keys)
+    return raw, faults
+
+
+def require_mapping(raw: Any, source: object, keys: str) -> None:
+    if not isinstance(raw, dict):
+        raise InputError(f"{source} must be a mapping with {keys}")
+
+
+def refuse(source: object, faults: Sequence[str]) -> NoReturn:
+    """Raise one error that lists each of the faults once."""
+    distinct = list(dict.fromkeys(faults))
+    count = "a fault" if len(distinct) == 1 else f"{len(distinct):,} faults"
+    lines = [f"{source} has {count}:", *shortened(distinct, SHOWN_FAULTS)]
+    raise InputError("\n  ".join(lines))
 
 
 def parse_yaml(text: str) -> tuple[Any, list[str]]:
@@ -22,14 +53,17 @@ def parse_yaml(text: str) -> tuple[Any, list[str]]:
         return builder.document(), builder.faults
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
-        advice = "Check the indentation (spaces, not tabs), and put quotes around text that holds : # * [ or {"
+        advice = (
+            "Check the indentation (spaces, not tabs), and put quotes around text that holds : "
+            "# * [ or {"
+        )
         raise InputError(f"{line}not valid YAML ({error.problem}). {advice}") from None
     except (yaml.YAMLError, UnicodeError):
         raise InputError("not a YAML file: it holds characters that are not text") from None
 
 
 class _Builder:
-    """Builds values from parser events, so that limits apply before anything large or deep exists."""
+    """Builds values from parser events, so that limits apply before anything large exists."""
 
     def __init__(self, events: Iterator[Any]) -> None:
         self.events = events
@@ -57,7 +91,8 @@ class _Builder:
             return self._alias(str(event.anchor), line)
         if event.tag not in (None, "!", "tag:yaml.org,2002:str"):
             raise InputError(
-                f"line {line}: YAML tags are not supported; put quotes around text that starts with !"
+                f"line {line}: YAML tags are not supported; "
+                "put quotes around text that starts with !"
             )
         before = self.values
         self._count(1, line)
@@ -91,9 +126,8 @@ class _Builder:
                         raise InputError(f"line {line}: `<<` merges mappings only")
                     merged = part | merged
             elif key in own:
-                self.faults.append(
-                    f"line {line}: the key `{key[: limits.NAME_LENGTH]}` is given twice"
-                )
+                shown = key[: limits.NAME_LENGTH]
+                self.faults.append(f"line {line}: the key `{shown}` is given twice")
             else:
                 own[key] = value
         return merged | own

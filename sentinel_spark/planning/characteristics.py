@@ -1,4 +1,4 @@
-"""Replicates -> signal rate, time to signal, bias and coverage, each with its Monte Carlo standard error."""
+"""Replicates -> signal rate, time to signal, bias and coverage, with their Monte Carlo errors."""
 
 from typing import Any
 
@@ -9,16 +9,12 @@ from sentinel_spark.study.model import Study
 
 
 def characteristics(study: Study, replicates: pd.DataFrame) -> pd.DataFrame:
-    """A row for each analysis and effect, from rows of `evaluation_replicates` at one sample size."""
-    groups = replicates.groupby(["analysis", "effect"], sort=True)
-    return pd.DataFrame(
-        {
-            "analysis": name,
-            "effect": effect,
-            **_row(rows, study.analyses[name].boundary is not None),
-        }
-        for (name, effect), rows in groups
-    )
+    """A row for each analysis and effect, from `evaluation_replicates` at one sample size."""
+    found = []
+    for (name, effect), rows in replicates.groupby(["analysis", "effect"], sort=True):
+        has_boundary = study.analyses[name].boundary is not None
+        found.append({"analysis": name, "effect": effect, **_row(rows, has_boundary)})
+    return pd.DataFrame(found)
 
 
 def for_reading(rows: pd.DataFrame) -> pd.DataFrame:
@@ -36,14 +32,14 @@ def for_reading(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _row(rows: pd.DataFrame, has_boundary: bool) -> dict[str, Any]:
-    signal, days, estimate, truth, low, high = (
-        rows[column].to_numpy(float)
-        for column in ("signal", "days", "estimate", "truth", "ci_low", "ci_high")
-    )
+    signal = rows["signal"].to_numpy(float)
+    days = rows["days"].to_numpy(float)
     measure = rows["measure"].iloc[0]
-    estimated = np.isfinite(estimate) & ((estimate > 0) | (measure == "risk_difference"))
-    judged = estimated & np.isfinite(truth)
-    estimate, truth, low, high = estimate[judged], truth[judged], low[judged], high[judged]
+    is_difference = measure == "risk_difference"
+    values = rows[["estimate", "truth", "ci_low", "ci_high"]].astype(float)
+    estimated = np.isfinite(values["estimate"]) & ((values["estimate"] > 0) | is_difference)
+    judged = estimated & np.isfinite(values["truth"])
+    estimate, truth, low, high = values[judged].to_numpy().T
     # A limit that is absent is infinite. An estimate without any interval covers nothing.
     covered = ~(low > truth) & ~(high < truth) & ~(np.isnan(low) & np.isnan(high))
     return {
@@ -53,10 +49,8 @@ def _row(rows: pd.DataFrame, has_boundary: bool) -> dict[str, Any]:
         **_mean("days_to_signal", days[signal == 1]),
         **_mean("days_to_end", days),
         "measure": measure,
-        "truth": float(rows["truth"].to_numpy(float)[0]),
-        **_mean(
-            "bias", estimate - truth if measure == "risk_difference" else np.log(estimate / truth)
-        ),
+        "truth": float(values["truth"].iloc[0]),
+        **_mean("bias", estimate - truth if is_difference else np.log(estimate / truth)),
         **_share("coverage", covered),
         "no_estimate": int((~estimated).sum()),
         "never_tested": int((~rows["tested"].astype(bool)).sum()),

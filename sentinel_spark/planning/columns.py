@@ -30,9 +30,8 @@ class Columns:
         return self.predictor({term: float(np.log(ratio)) for term, ratio in ratios.items()})
 
     def with_exposure(self, exposed: np.ndarray | int) -> "Columns":
-        return Columns(
-            self.size, self.levels, self.values | {"exposed": np.broadcast_to(exposed, self.size)}
-        )
+        values = self.values | {"exposed": np.broadcast_to(exposed, self.size)}
+        return Columns(self.size, self.levels, values)
 
     def readable(self, name: str) -> np.ndarray:
         levels = self.levels.get(name)
@@ -41,7 +40,7 @@ class Columns:
 
 @dataclass(frozen=True)
 class LateClaims:
-    """For each row of a cohort: the day from entry on which its event is `claimed`, and its follow-up until then."""
+    """For each row: the day from entry on which its event is `claimed`, and follow-up till then."""
 
     claimed: np.ndarray
     days_otherwise: np.ndarray

@@ -4,6 +4,7 @@ import io
 from itertools import cycle
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from scipy.stats import binomtest
@@ -23,23 +24,17 @@ def power_curves(
 
 def power_figure(title: str, rows: pd.DataFrame, wanted_power: float | None = None) -> Figure:
     figure = Figure((7.5, 4.2), layout="constrained")
-    axes = figure.add_subplot(
-        title=title, ylim=(0, 1.02), ylabel="Signal rate, with 95% Monte Carlo limits"
-    )
-    rows, along = rows.dropna(subset="signal_rate"), "max_sample_size" if wanted_power else "effect"
+    ylabel = "Signal rate, with 95% Monte Carlo limits"
+    axes = figure.add_subplot(title=title, ylim=(0, 1.02), ylabel=ylabel)
+    rows = rows.dropna(subset="signal_rate")
+    along = "max_sample_size" if wanted_power else "effect"
     labels = rows["analysis"] + (rows["effect"].map(", effect {:g}".format) if wanted_power else "")
     styles = zip(cycle([BLUE, VERMILION, GREEN, BLACK]), cycle("os^Dv"))
     curves: dict[str, Any] = {}
     for (label, own), (colour, marker) in zip(rows.groupby(labels), styles, strict=False):
         own = own.sort_values(along)
         rate = own["signal_rate"].to_numpy()
-        limits = [
-            binomtest(round(p * n), n).proportion_ci()
-            for p, n in zip(rate, own["replicates"], strict=True)
-        ]
-        bars = [
-            [abs(p - limit[side]) for p, limit in zip(rate, limits, strict=True)] for side in (0, 1)
-        ]
+        bars = _error_bars(rate, own["replicates"].to_numpy())
         curves[label] = axes.errorbar(
             own[along], rate, bars, color=colour, marker=marker, capsize=2
         )
@@ -48,3 +43,12 @@ def power_figure(title: str, rows: pd.DataFrame, wanted_power: float | None = No
         axes.axhline(wanted_power, color=GREY, linestyle=":")
     figure.legend(curves.values(), curves.keys(), loc="outside right upper", frameon=False)
     return figure
+
+
+def _error_bars(rates: np.ndarray, replicates: np.ndarray) -> np.ndarray:
+    """How far below and above each rate its exact 95% limits lie."""
+    limits = [
+        binomtest(round(rate * count), count).proportion_ci()
+        for rate, count in zip(rates, replicates, strict=True)
+    ]
+    return np.abs(np.transpose(limits) - rates)

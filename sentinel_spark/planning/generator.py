@@ -12,38 +12,38 @@ from sentinel_spark.study.analyses import Analysis, MarginalOptions
 
 class Generator:
     def __init__(self, scenario: Scenario, effect: float) -> None:
-        self.scenario, self.effect = scenario, effect
+        self.scenario = scenario
+        self.effect = effect
         self.cohorts: PopulationCohorts | SummaryCohorts
         if scenario.population:
             self.cohorts = PopulationCohorts(scenario, scenario.population, effect)
             self.truth = self.cohorts.truth
         else:
             assert scenario.summaries
-            effects, how = dict.fromkeys(scenario.sites, effect), scenario.summaries
+            effects = dict.fromkeys(scenario.sites, effect)
+            how = scenario.summaries
             self.cohorts = SummaryCohorts(scenario.sites, effects, how.covariates, how.censoring)
             self.truth = Truth({"hazard_ratio": effect, "rate_ratio": effect}, {})
 
     def replicate(self, number: int) -> tuple[pd.DataFrame, int]:
-        """A cohort and the seed of its study, from the scenario's seed, the effect and `number` alone."""
+        """A cohort and its study's seed, from the scenario's seed, the effect and `number`."""
         return self.with_late_claims(number)[:2]
 
     def with_late_claims(self, number: int) -> tuple[pd.DataFrame, int, LateClaims | None]:
         """`replicate`, and when its events reach the claims."""
         effect_bits = int(np.float64(self.effect).view(np.uint64))
-        rng = np.random.default_rng(
-            np.random.SeedSequence(self.scenario.seed, spawn_key=(effect_bits, number))
-        )
-        seed, size = int(rng.integers(2**63)), self.scenario.people
+        seeds = np.random.SeedSequence(self.scenario.seed, spawn_key=(effect_bits, number))
+        rng = np.random.default_rng(seeds)
+        seed = int(rng.integers(2**63))
         if isinstance(self.cohorts, PopulationCohorts):
             cohort, late = self.cohorts.draw(rng)
             return cohort, seed, late
-        cohort = cohort_frame(
-            self.cohorts.draw(rng, size), START, entry_days(self.scenario, rng.random(size))
-        )
-        return cohort, seed, None
+        people = self.cohorts.draw(rng, self.scenario.people)
+        days = entry_days(self.scenario, rng.random(self.scenario.people))
+        return cohort_frame(people, START, days), seed, None
 
     def true_value(self, analysis: Analysis, measure: str) -> float | None:
-        """None for a marginal measure in a subgroup, where the whole population's value does not apply."""
+        """None for a marginal measure in a subgroup, which differs from the population's."""
         if self.effect == 1:
             return 0.0 if measure == "risk_difference" else 1.0
         if measure in self.truth.conditional and not isinstance(analysis, MarginalOptions):

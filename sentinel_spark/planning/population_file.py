@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from sentinel_spark.planning.terms import MAX_COVARIATES, Ratio, Shares, term_faults
+from sentinel_spark.planning.terms import MAX_COVARIATES, Levels, Ratio, Shares, term_faults
 from sentinel_spark.study import limits
 from sentinel_spark.study.base import Section, Text
 from sentinel_spark.study.covariates import CovariateName
@@ -16,9 +16,8 @@ Ratios = Annotated[dict[Text, Ratio], Field(max_length=1_000)]
 
 def _one_of(section: Section, *keys: str) -> None:
     if sum(getattr(section, key) is not None for key in keys) != 1:
-        raise ValueError(
-            f"give one of {', '.join(f'`{key}`' for key in keys[:-1])} and `{keys[-1]}`"
-        )
+        others = ", ".join(f"`{key}`" for key in keys[:-1])
+        raise ValueError(f"give one of {others} and `{keys[-1]}`")
 
 
 class Distribution(Section):
@@ -30,9 +29,8 @@ class Distribution(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         _one_of(self, "share", "levels", "uniform", "normal")
-        if self.uniform is not None and (
-            len(self.uniform) != 2 or self.uniform[0] >= self.uniform[1]
-        ):
+        ends = self.uniform
+        if ends is not None and (len(ends) != 2 or ends[0] >= ends[1]):
             raise ValueError("`uniform` takes the lowest value and the highest, as in [35, 65]")
         if self.normal is not None and (len(self.normal) != 2 or self.normal[1] <= 0):
             raise ValueError("`normal` takes a mean and a standard deviation, as in [50, 5]")
@@ -66,7 +64,8 @@ class Outcome(Section):
         _one_of(self, "risk", "overall_risk", "baseline")
         if self.overall_risk and self.effect == "risk_ratio":
             raise ValueError(
-                "a `risk_ratio` multiplies the risk without exposure; give `risk`, not `overall_risk`"
+                "a `risk_ratio` multiplies the risk without exposure; give `risk`, "
+                "not `overall_risk`"
             )
         return self
 
@@ -103,17 +102,14 @@ class Population(Section):
         yield from term_faults("population.outcome.ratios", self.outcome.ratios, known)
         if self.censoring:
             terms = self.censoring.time_ratios
-            yield from term_faults(
-                "population.censoring.time_ratios", terms, known | {"exposed": []}
-            )
+            with_arm: Levels = known | {"exposed": []}
+            yield from term_faults("population.censoring.time_ratios", terms, with_arm)
             if time_to_event is False:
                 yield "population.censoring: a risk `window` has no censoring"
         if time_to_event is False and self.outcome.shape != 1:
             yield "population.outcome.shape: a risk `window` has no hazard to shape"
-        if time_to_event is not None and time_to_event != (self.outcome.effect == "hazard_ratio"):
-            wanted = (
-                "`hazard_ratio` for time to event"
-                if time_to_event
-                else "`risk_ratio` or `odds_ratio` for a window"
-            )
-            yield f"population.outcome.effect: must be {wanted}"
+        is_hazard = self.outcome.effect == "hazard_ratio"
+        if time_to_event and not is_hazard:
+            yield "population.outcome.effect: must be `hazard_ratio` for time to event"
+        if time_to_event is False and is_hazard:
+            yield "population.outcome.effect: must be `risk_ratio` or `odds_ratio` for a window"

@@ -37,25 +37,25 @@ def run_replicate(
     cohort, seed, late = generator.with_late_claims(number)
     frame = prepare_cohort(scenario.study, cohort, "a simulated cohort")
     study = _only(scenario.study, analyses).model_copy(update={"seed": seed})
-    methods, rows = methods_of(study), {}
+    methods = methods_of(study)
+    rows = {}
     for needs_comparator in {method.needs_comparator for method in methods.values()}:
         names = [
             name for name, method in methods.items() if method.needs_comparator == needs_comparator
         ]
         early = _looks_too_early(scenario, frame, needs_comparator)
         for name, stop in _surveillance(_only(study, names), frame, late, early).items():
-            row = {
+            measure = methods[name].measure
+            rows[name] = {
                 "analysis": name,
                 "effect": generator.effect,
                 "replicate": number,
                 "looks_skipped": len(early),
+                "max_sample_size": scenario.size,
+                "measure": measure,
+                "truth": generator.true_value(study.analyses[name], measure),
+                **stop,
             }
-            row |= {"max_sample_size": scenario.size, "measure": methods[name].measure}
-            rows[name] = (
-                row
-                | {"truth": generator.true_value(study.analyses[name], methods[name].measure)}
-                | stop
-            )
     return [rows[name] for name in analyses]
 
 
@@ -64,14 +64,15 @@ def _only(study: Study, analyses: Sequence[str]) -> Study:
 
 
 def _looks_too_early(scenario: Scenario, frame: pd.DataFrame, needs_comparator: bool) -> list[int]:
-    """Looks at which an arm is still empty. A real study would be told to skip them, so a replicate does."""
+    """Looks at which an arm is still empty.
+
+    A real study would be told to skip them, so a replicate does.
+    """
     study = scenario.study
     entry, exposed = arrays(frame, "entry_date", "exposed")
     days = (entry - np.datetime64(study.start)) / np.timedelta64(1, "D")
-    both = max(
-        days[(exposed == arm) & (days >= 0)].min(initial=np.inf)
-        for arm in ((0, 1) if needs_comparator else (1,))
-    )
+    arms = (0, 1) if needs_comparator else (1,)
+    both = max(days[(exposed == arm) & (days >= 0)].min(initial=np.inf) for arm in arms)
     last_entry = scenario.last_entry_days
     return [look for look in study.cutoffs if both > last_entry[look - 1]]
 
@@ -100,9 +101,8 @@ def _surveillance(
             tested |= {name for name, row in rows.items() if row["statistic"] is not None}
     except InputError as error:
         if len(study.analyses) == 1:
-            return dict.fromkeys(
-                study.analyses, unanalysed | {"status": "refused", "note": str(error)}
-            )
+            refused = unanalysed | {"status": "refused", "note": str(error)}
+            return dict.fromkeys(study.analyses, refused)
         # One analysis's refusal must not count against the others.
         return {
             name: _surveillance(_only(study, [name]), frame, late, skipped)[name]

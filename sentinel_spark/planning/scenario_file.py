@@ -15,8 +15,8 @@ from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, field
 from sentinel_spark import __version__
 from sentinel_spark.errors import InputError
 from sentinel_spark.inputs.study_file import study_from_dict
+from sentinel_spark.inputs.yaml_file import read_mapping, refuse
 from sentinel_spark.planning.population_file import Population
-from sentinel_spark.planning.reading import read_mapping, refuse
 from sentinel_spark.planning.summary_file import (
     CensoringModel,
     CovariateModel,
@@ -30,7 +30,7 @@ from sentinel_spark.study.messages import describe
 from sentinel_spark.study.model import Study
 
 START = date(1820, 1, 1)
-"""A look is held only once its cutoff has passed, and from this day even the longest plan has."""
+"""A look is held only once its cutoff has passed, as even the latest has from this day."""
 MAX_PEOPLE = 10_000_000
 MAX_REPLICATES = 1_000_000
 _STUDY_KEYS = ("follow_up", "covariates", "looks", "analyses")
@@ -107,23 +107,25 @@ class Scenario:
         return [day - self.study.follow_up.due_day for day in self.study.looks.days or ()]
 
     def resized(self, size: int) -> Self:
-        """The same calendar, with uptake and the plan scaled to another sample size."""
+        """The same calendar, with uptake and the planned sizes scaled to another sample size."""
 
         def scaled(count: int) -> int:
             return max(1, count * size // self.size)
 
         looks = self.study.looks
-        plan = {
+        sizes = {
             "max_sample_size": looks.max_sample_size and scaled(looks.max_sample_size),
             "max_events": looks.max_events and scaled(looks.max_events),
-            "expected_sizes": looks.expected_sizes
-            and [scaled(count) for count in looks.expected_sizes],
+            "expected_sizes": looks.expected_sizes and list(map(scaled, looks.expected_sizes)),
         }
-        study = self.study.model_copy(update={"looks": looks.model_copy(update=plan)})
+        study = self.study.model_copy(update={"looks": looks.model_copy(update=sizes)})
         return replace(self, study=study, uptake=self.uptake and scaled(self.uptake))
 
     def fingerprint(self, analysis: str) -> str:
-        """A hash of all that decides an analysis's replicates. The order of keys counts, since it orders the draws."""
+        """A hash of all that decides an analysis's replicates.
+
+        The order of keys counts, since it orders the draws.
+        """
         parts = [
             __version__,
             self.seed,
@@ -142,9 +144,8 @@ class Scenario:
 
 
 def load_scenario(path: str | os.PathLike[str]) -> Scenario:
-    raw, faults = read_mapping(
-        Path(path), "the keys name, effects, population, follow_up, looks and analyses"
-    )
+    keys = "the keys name, effects, population, follow_up, looks and analyses"
+    raw, faults = read_mapping(Path(path), keys)
     return _build(raw, Path(path).parent, str(path), faults)
 
 
@@ -160,10 +161,8 @@ def _build(raw: dict[str, Any], folder: Path, source: str, faults: list[str]) ->
         faults += describe(ScenarioFile, failure)
     if (raw.get("population") is None) == (raw.get("summaries") is None):
         faults.append("give either `population` or `summaries`")
-    population, summaries = (
-        _valid(Population, raw.get("population")),
-        _valid(Summaries, raw.get("summaries")),
-    )
+    population = _valid(Population, raw.get("population"))
+    summaries = _valid(Summaries, raw.get("summaries"))
     follow_up = _valid(FollowUp, raw.get("follow_up"))
     time_to_event = follow_up and follow_up.window is None
     levels: dict[str, list[str]] | None = None
@@ -178,16 +177,16 @@ def _build(raw: dict[str, Any], folder: Path, source: str, faults: list[str]) ->
     if faults or not (file and study):
         refuse(source, faults)
     scenario = Scenario(
-        file.name,
-        file.seed,
-        file.replicates,
-        file.effects,
-        population,
-        summaries,
-        sites,
-        file.entry_days,
-        study,
-        file.people,
+        name=file.name,
+        seed=file.seed,
+        replicates=file.replicates,
+        effects=file.effects,
+        population=population,
+        summaries=summaries,
+        sites=sites,
+        entry_days=file.entry_days,
+        study=study,
+        uptake=file.people,
     )
     if faults := [*_calendar_faults(scenario)]:
         refuse(source, faults)
@@ -210,10 +209,8 @@ def _sites(
     except InputError as error:
         faults.append(f"summaries.files: {error}")
         return {}
-    faults += (
-        f"summaries: {lack}"
-        for lack in missing_parts(sites, summaries.covariates, summaries.censoring)
-    )
+    lacking = missing_parts(sites, summaries.covariates, summaries.censoring)
+    faults += [f"summaries: {lack}" for lack in lacking]
     return sites
 
 
@@ -228,7 +225,7 @@ def _every_level(sites: dict[str, SiteSummary]) -> dict[str, list[str]]:
 def _with_historical_dates(
     raw: dict[str, Any], population: Population | None, faults: list[str]
 ) -> dict[str, Any]:
-    """A scenario has no calendar, so an analysis gives its historical period as the days before the start."""
+    """A scenario has no calendar, so a historical period is given as days before the start."""
     if not isinstance(raw.get("analyses"), dict):
         return raw
     history = population.history if population else None
@@ -239,7 +236,8 @@ def _with_historical_dates(
         period = _valid(HistoricalDays, analysis["historical"])
         if not history:
             faults.append(
-                f"analyses.{name}.historical: nobody enters before the study starts; give `population.history`"
+                f"analyses.{name}.historical: nobody enters before the study starts; "
+                "give `population.history`"
             )
         elif not period or period.days > history.days:
             faults.append(
@@ -253,7 +251,10 @@ def _with_historical_dates(
 def _study(
     raw: dict[str, Any], levels: dict[str, list[str]] | None, faults: list[str]
 ) -> Study | None:
-    """`levels` has the generator's covariates, if it is valid. The study adjusts for them all unless it names some."""
+    """`levels` has the generator's covariates, if it is valid.
+
+    The study adjusts for them all unless it names some.
+    """
     sections = {key: raw[key] for key in _STUDY_KEYS if key in raw}
     covariates = sections.setdefault("covariates", dict.fromkeys(levels or ()))
     if levels is not None and isinstance(covariates, dict):
@@ -261,7 +262,8 @@ def _study(
         for name, own in covariates.items():
             if name not in levels:
                 faults.append(
-                    f"covariates.{name}: the generator makes no such covariate; {hint(name, levels)}"
+                    f"covariates.{name}: the generator makes no such covariate; "
+                    f"{hint(name, levels)}"
                 )
             elif levels[name] and isinstance(own, dict) and "cuts" in own:
                 faults.append(f"covariates.{name}: is a category, and takes no `cuts`")
@@ -282,12 +284,18 @@ def _study_faults(study: Study, levels: dict[str, list[str]]) -> Iterator[str]:
     if study.looks.dates:
         yield "looks.dates: a scenario has no calendar; give `days`"
     if (study.looks.max_sample_size or 0) > MAX_PEOPLE:
-        yield f"looks.max_sample_size: a replicate is held in memory, and the limit is {MAX_PEOPLE:,} people"
+        yield (
+            "looks.max_sample_size: a replicate is held in memory, "
+            f"and the limit is {MAX_PEOPLE:,} people"
+        )
     for name, analysis in study.analyses.items():
         for covariate, wanted in analysis.subgroup.items():
             known = levels.get(covariate, [])
             for level in (level for level in wanted if known and level not in known):
-                yield f"analyses.{name}.subgroup: `{covariate}` has no level `{level}`; {hint(level, known)}"
+                yield (
+                    f"analyses.{name}.subgroup: `{covariate}` has no level `{level}`; "
+                    f"{hint(level, known)}"
+                )
 
 
 def _calendar_faults(scenario: Scenario) -> Iterator[str]:
@@ -298,7 +306,10 @@ def _calendar_faults(scenario: Scenario) -> Iterator[str]:
     if delay >= days[-1] > 0:
         yield "population.exposure.delay_days: the later arm would enter after the last look"
     if days[0] < 1:
-        yield f"looks.days: nobody can have been followed by the first look; move it {1 - days[0]} or more days later"
+        yield (
+            "looks.days: nobody can have been followed by the first look; "
+            f"move it {1 - days[0]} or more days later"
+        )
     elif scenario.entry_days and scenario.study.looks.expected_sizes:
         yield "entry_days: `looks.expected_sizes` already says when people enter; give one of them"
     elif scenario.entry_days and scenario.entry_days > days[-1]:

@@ -1,4 +1,4 @@
-"""Cohorts from sites' summaries: covariates, then exposure, then the earlier of an event and censoring."""
+"""Cohorts from sites' summaries: covariates, exposure, then an event or else censoring."""
 
 from collections.abc import Mapping
 
@@ -44,12 +44,10 @@ class SummaryCohorts:
         ]
         if faults:
             raise InputError("\n  ".join(["Cannot simulate from these summaries:", *faults]))
-        self.sites, self.effects, self.covariates, self.censoring = (
-            sites,
-            effects,
-            covariates,
-            censoring,
-        )
+        self.sites = sites
+        self.effects = effects
+        self.covariates = covariates
+        self.censoring = censoring
         self.factors = {
             name: latent_factor(site.margins, site.correlations or {})
             for name, site in sites.items()
@@ -57,7 +55,10 @@ class SummaryCohorts:
         }
 
     def draw(self, rng: np.random.Generator, people: int) -> pd.DataFrame:
-        """Site, exposed, event, follow_up_days and the covariates. Sites keep their shares of the people."""
+        """Site, exposed, event, follow_up_days and the covariates.
+
+        Sites keep their shares of the people.
+        """
         running = np.cumsum([0, *(site.people for site in self.sites.values())])
         sizes = np.diff(np.rint(running / running[-1] * people).astype(np.int64))
         frames = [
@@ -71,18 +72,20 @@ class SummaryCohorts:
         chance = expit(np.log(site.exposure.baseline) + people.log_ratio(site.exposure.ratios))
         exposed = (rng.random(size) < chance).astype(np.int64)
         people = people.with_exposure(exposed)
-        ratios = site.event.ratios | (
-            {"exposed": self.effects[name]} if name in self.effects else {}
-        )
+        ratios = dict(site.event.ratios)
+        if name in self.effects:
+            ratios["exposed"] = self.effects[name]
         onset = _weibull(site.event.model_copy(update={"ratios": ratios}), people, rng)
         censored = np.minimum(self._censored(site, people, rng), limits.DAYS)
-        columns = {"site": np.full(size, name, dtype=object), "exposed": exposed}
-        columns["event"] = (onset <= censored).astype(np.int64)
-        # To the nearest day, because the models were fitted to whole days as they stand.
-        columns["follow_up_days"] = np.rint(np.minimum(onset, censored)).clip(1).astype(np.int64)
-        return pd.DataFrame(
-            columns | {covariate: people.readable(covariate) for covariate in site.margins}
-        )
+        columns = {
+            "site": np.full(size, name, dtype=object),
+            "exposed": exposed,
+            "event": (onset <= censored).astype(np.int64),
+            # To the nearest day, because the models were fitted to whole days as they stand.
+            "follow_up_days": np.rint(np.minimum(onset, censored)).clip(1).astype(np.int64),
+            **{covariate: people.readable(covariate) for covariate in site.margins},
+        }
+        return pd.DataFrame(columns)
 
     def _covariates(self, name: str, size: int, rng: np.random.Generator) -> Columns:
         site = self.sites[name]
@@ -95,29 +98,24 @@ class SummaryCohorts:
             patterns = site.patterns or []
             drawn = pick((pattern.people for pattern in patterns), rng.random(size))
             for place, (covariate, levels) in enumerate(people.levels.items()):
-                people.values[covariate] = np.array(
-                    [levels.index(one.levels[place]) for one in patterns]
-                )[drawn]
+                of_patterns = np.array([levels.index(one.levels[place]) for one in patterns])
+                people.values[covariate] = of_patterns[drawn]
         else:
             for covariate, equations in (site.chain or {}).items():
                 terms = Columns(size, people.levels, people.values | {INTERCEPT: np.ones(size)})
-                log_odds = np.array(
-                    [
-                        terms.predictor(equations.get(level, {}))
-                        for level in people.levels[covariate]
-                    ]
-                )
+                levels = people.levels[covariate]
+                log_odds = np.array([terms.predictor(equations.get(level, {})) for level in levels])
                 running = np.exp(log_odds - log_odds.max(axis=0)).cumsum(axis=0)
-                people.values[covariate] = (running[:-1] <= rng.random(size) * running[-1]).sum(
-                    axis=0
-                )
+                passed = running[:-1] <= rng.random(size) * running[-1]
+                people.values[covariate] = passed.sum(axis=0)
         return people
 
     def _censored(self, site: SiteSummary, people: Columns, rng: np.random.Generator) -> np.ndarray:
         model = getattr(site.censoring, self.censoring)
         if isinstance(model, Weibull):
             return _weibull(model, people, rng)
-        days, shares = np.array([*model.days, np.nan]), list(model.days.values())
+        days = np.array([*model.days, np.nan])
+        shares = list(model.days.values())
         if model.others is None:
             return days[pick(shares, rng.random(people.size))]
         common = days[pick([*shares, max(0, 1 - sum(shares))], rng.random(people.size))]

@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 from pydantic import Field, PositiveInt, ValidationError
 
 from sentinel_spark.errors import InputError
-from sentinel_spark.planning.reading import read_mapping, refuse
+from sentinel_spark.inputs.yaml_file import read_mapping, refuse
 from sentinel_spark.planning.terms import MAX_COVARIATES, Ratio, Shares, term_faults
 from sentinel_spark.study import limits
 from sentinel_spark.study.base import Name, Section, Text, hint
@@ -27,7 +27,7 @@ class Logistic(Section):
 
 
 class Weibull(Section):
-    """log(days) = intercept + scale * (W - log of the hazard ratios), where W is the log of a unit exponential."""
+    """log(days) = intercept + scale * (W - log hazard ratio), with exp(W) a unit exponential."""
 
     intercept: float
     scale: Ratio
@@ -51,7 +51,7 @@ class Pattern(Section):
 
 
 class SiteSummary(Section):
-    """`chain` is covariate -> each level but the first -> term -> log odds against the first level."""
+    """`chain` is covariate -> each level but the first -> term -> log odds against the first."""
 
     people: PositiveInt
     margins: dict[CovariateName, Shares] = Field({}, max_length=MAX_COVARIATES)
@@ -68,27 +68,34 @@ class SiteSummary(Section):
         return {name: list(shares) for name, shares in self.margins.items()}
 
     def faults(self) -> Iterator[str]:
-        levels, common = self.levels, self.censoring.common_days
+        levels = self.levels
+        common = self.censoring.common_days
         yield from term_faults("exposure.ratios", self.exposure.ratios, levels)
-        models = {"event": self.event, "censoring.simple": self.censoring.simple}
-        models |= {"censoring.covariates": self.censoring.covariates}
-        models |= {"censoring.common_days.others": common.others if common else None}
+        models = {
+            "event": self.event,
+            "censoring.simple": self.censoring.simple,
+            "censoring.covariates": self.censoring.covariates,
+            "censoring.common_days.others": common.others if common else None,
+        }
         for where, model in models.items():
-            yield from term_faults(
-                f"{where}.ratios", model.ratios if model else (), levels | {"exposed": []}
-            )
+            if model:
+                yield from term_faults(f"{where}.ratios", model.ratios, levels | {"exposed": []})
         if common and (total := sum(common.days.values())) > 1 + 1e-4:
             yield "censoring.common_days.days: the shares add up to more than 1"
         elif common and total < 1 - 1e-4 and not common.others:
-            yield "censoring.common_days: needs `others`, since the shares of `days` add up to less than 1"
+            yield (
+                "censoring.common_days: needs `others`, "
+                "since the shares of `days` add up to less than 1"
+            )
         yield from self._correlation_faults()
         yield from self._chain_faults()
         for number, pattern in enumerate(self.patterns or (), 1):
-            given = pattern.levels
-            if len(given) != len(levels) or any(
-                one not in own for one, own in zip(given, levels.values(), strict=True)
-            ):
-                yield f"patterns[{number}].levels: needs one level of each covariate, in the order of `margins`"
+            pairs = zip(pattern.levels, levels.values(), strict=True)
+            if len(pattern.levels) != len(levels) or any(one not in own for one, own in pairs):
+                yield (
+                    f"patterns[{number}].levels: needs one level of each covariate, "
+                    "in the order of `margins`"
+                )
 
     def _correlation_faults(self) -> Iterator[str]:
         if self.correlations is None:
@@ -96,7 +103,10 @@ class SiteSummary(Section):
         given = [(first, second) for first, row in self.correlations.items() for second in row]
         for first, second in given:
             if first == second or {first, second} - self.margins.keys():
-                yield f"correlations.{first}.{second}: must name two different covariates of `margins`"
+                yield (
+                    f"correlations.{first}.{second}: "
+                    "must name two different covariates of `margins`"
+                )
         for first, second in combinations(self.margins, 2):
             if given.count((first, second)) + given.count((second, first)) != 1:
                 yield f"correlations: give that of `{first}` and `{second}` once"
@@ -104,14 +114,18 @@ class SiteSummary(Section):
     def _chain_faults(self) -> Iterator[str]:
         if self.chain is None:
             return
-        levels, earlier = self.levels, {INTERCEPT: list[str]()}
+        levels = self.levels
+        earlier: dict[str, list[str]] = {INTERCEPT: []}
         yield from (f"chain: lacks `{name}`" for name in levels if name not in self.chain)
         for name, equations in self.chain.items():
             if name not in levels:
                 yield f"chain.{name}: is not in `margins`; {hint(name, levels)}"
                 continue
             if set(equations) != set(levels[name][1:]):
-                yield f"chain.{name}: needs an equation for each level but the first: {', '.join(levels[name][1:])}"
+                yield (
+                    f"chain.{name}: needs an equation for each level but the first: "
+                    f"{', '.join(levels[name][1:])}"
+                )
             for level, coefficients in equations.items():
                 yield from term_faults(f"chain.{name}.{level}", coefficients, earlier)
             earlier[name] = levels[name]
@@ -140,7 +154,8 @@ def load_summaries(paths: Sequence[str | os.PathLike[str]]) -> dict[str, SiteSum
     for name, site in sites.items():
         if odd := sorted(site.margins.keys() ^ sites[first].margins.keys()):
             raise InputError(
-                f"The covariate `{odd[0]}` is summarised at only one of the sites {first} and {name}."
+                f"The covariate `{odd[0]}` is summarised at only one of the sites {first} and "
+                f"{name}."
             )
     return dict(sorted(sites.items()))
 
@@ -155,7 +170,10 @@ def missing_parts(
         if getattr(site, part) is None:
             yield f"site {name} has no `{part}`, which covariates by `{covariates}` need{advice}"
         if getattr(site.censoring, censoring) is None:
-            yield f"site {name} has no censoring model `{censoring}`; {hint('', _censoring_models(site))}"
+            yield (
+                f"site {name} has no censoring model `{censoring}`; "
+                f"{hint('', _censoring_models(site))}"
+            )
 
 
 def _censoring_models(site: SiteSummary) -> list[str]:

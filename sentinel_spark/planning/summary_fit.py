@@ -35,14 +35,13 @@ def summarize_cohort(
             f"Site {site} needs people in both arms, and at least one event, to be summarised."
         )
     frame = people[["exposed", "event", _DAYS]].astype(np.int64).reset_index(drop=True)
-    frame = frame.assign(
-        **{name: _categories(name, own, people[name]) for name, own in covariates.items()}
-    )
-    names, notes = list(covariates), list[str]()
+    categories = {name: _categories(name, own, people[name]) for name, own in covariates.items()}
+    frame = frame.assign(**categories)
+    names = list(covariates)
+    notes: list[str] = []
     try:
-        ((intercept, ratios),) = map(
-            _split, _multinomial(frame["exposed"].to_numpy(), frame, names, "exposure")
-        )
+        (log_odds,) = _multinomial(frame["exposed"].to_numpy(), frame, names, "exposure")
+        intercept = log_odds.pop(INTERCEPT)
         summary: dict[str, Any] = {
             "people": len(frame),
             "margins": {
@@ -53,7 +52,7 @@ def summarize_cohort(
             "chain": _chain(frame, names),
             "exposure": {
                 "baseline": np.exp(intercept),
-                "ratios": {term: np.exp(b) for term, b in ratios.items()},
+                "ratios": {term: np.exp(coefficient) for term, coefficient in log_odds.items()},
             },
             "event": _weibull(frame, frame["event"], ["exposed", *names], "event", notes),
         }
@@ -63,65 +62,61 @@ def summarize_cohort(
         ) from None
     summary |= {"censoring": _censoring(frame, names, notes), "notes": notes}
     if patterns:
-        counts = (
-            frame.groupby(names, observed=True).size() if names else pd.Series({(): len(frame)})
-        )
-        summary["patterns"] = [
-            {"levels": np.atleast_1d(key).tolist(), "people": n} for key, n in counts.items()
-        ]
+        summary["patterns"] = _patterns(frame, names)
     return SiteSummary.model_validate(_rounded(summary))
+
+
+def _patterns(frame: pd.DataFrame, names: list[str]) -> list[dict[str, Any]]:
+    """How many people have each covariate pattern."""
+    if not names:
+        return [{"levels": [], "people": len(frame)}]
+    counts = frame.groupby(names, observed=True).size()
+    return [{"levels": np.atleast_1d(key).tolist(), "people": n} for key, n in counts.items()]
 
 
 def _categories(name: str, covariate: Covariate, values: pd.Series) -> pd.Categorical:
     """Levels in their natural order, on which the correlations depend. Only those that occur."""
     if covariate.cuts:
         order = covariate.level_labels()
-        text = pd.cut(
-            values.astype(float), [-np.inf, *covariate.cuts, np.inf], right=False, labels=order
-        )
+        edges = [-np.inf, *covariate.cuts, np.inf]
+        text = pd.cut(values.astype(float), edges, right=False, labels=order)
     elif values.dtype.kind == "f":
         if not values.dropna().isin([0, 1]).all():
             raise InputError(
-                f"Summaries are of categories, and `{name}` is a number. Give it `cuts` in the study."
+                f"Summaries are of categories, and `{name}` is a number. "
+                "Give it `cuts` in the study."
             )
-        order, text = ["0", "1"], values.map(number_text, na_action="ignore")
+        order = ["0", "1"]
+        text = values.map(number_text, na_action="ignore")
     else:
-        text, order = values, sorted(set(values.dropna()) - {MISSING_LEVEL})
+        order = sorted(set(values.dropna()) - {MISSING_LEVEL})
+        text = values
         if (numbers := pd.to_numeric(pd.Series(order), errors="coerce")).notna().all():
             order = [order[place] for place in np.argsort(numbers)]
     if any("*" in level for level in order):
         raise InputError(
             f"A level of `{name}` holds `*`, which joins the factors of a term. Rename the level."
         )
-    return pd.Categorical(
-        text.astype(object).fillna(MISSING_LEVEL), [*order, MISSING_LEVEL]
-    ).remove_unused_categories()
+    filled = text.astype(object).fillna(MISSING_LEVEL)
+    return pd.Categorical(filled, [*order, MISSING_LEVEL]).remove_unused_categories()
 
 
 def _design(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
-    """An intercept and an indicator for each level but the first, less any that the earlier columns determine."""
+    """An intercept, and an indicator for each later level that earlier columns do not determine."""
     columns: dict[str, Any] = {INTERCEPT: np.ones(len(frame))}
     for name in names:
         if name == "exposed":
             columns[name] = frame[name]
         else:
-            columns |= {
-                f"{name}={level}": frame[name] == level for level in frame[name].cat.categories[1:]
-            }
+            for level in frame[name].cat.categories[1:]:
+                columns[f"{name}={level}"] = frame[name] == level
     design = pd.DataFrame(columns, index=frame.index).astype(float)
     return design.iloc[:, independent_columns(design.to_numpy().T @ design.to_numpy())]
 
 
-def _split(coefficients: dict[str, float]) -> tuple[float, dict[str, float]]:
-    return coefficients[INTERCEPT], {
-        term: value for term, value in coefficients.items() if term != INTERCEPT
-    }
-
-
 def _correlations(frame: pd.DataFrame, names: list[str]) -> dict[str, dict[str, float]]:
-    matrix = (
-        pd.DataFrame({name: frame[name].cat.codes for name in names}).corr().fillna(0).clip(-1, 1)
-    )
+    places = pd.DataFrame({name: frame[name].cat.codes for name in names})
+    matrix = places.corr().fillna(0).clip(-1, 1)
     return {name: matrix[name].iloc[place + 1 :].to_dict() for place, name in enumerate(names[:-1])}
 
 
@@ -131,14 +126,13 @@ def _chain(frame: pd.DataFrame, names: list[str]) -> dict[str, dict[str, dict[st
     def rank(name: str) -> float:
         return frame[name].cat.codes.mean() if len(frame[name].cat.categories) <= 2 else 1
 
-    order, chain = sorted(names, key=rank), {}
+    order = sorted(names, key=rank)
+    chain = {}
     for place, name in enumerate(order):
         levels = frame[name].cat.categories[1:]
-        equations = (
-            _multinomial(frame[name].cat.codes.to_numpy(), frame, order[:place], name)
-            if len(levels)
-            else []
-        )
+        equations = []
+        if len(levels):
+            equations = _multinomial(frame[name].cat.codes.to_numpy(), frame, order[:place], name)
         chain[name] = dict(zip(levels, equations, strict=True))
     return chain
 
@@ -148,8 +142,9 @@ def _multinomial(
 ) -> list[dict[str, float]]:
     """Log odds of each level against the first.
 
-    A combination that never occurs has no finite coefficient, but a very negative one imitates it well. So the
-    fit is by BFGS, which needs no Hessian, and is judged by whether it gives back the observed joint shares.
+    A combination that never occurs has no finite coefficient, but a very negative one imitates it
+    well. So the fit is by BFGS, which needs no Hessian, and is judged by whether it gives back the
+    observed joint shares.
     """
     design = _design(frame, names)
     model = MNLogit(outcome, design.to_numpy(), check_rank=False)
@@ -174,19 +169,12 @@ def _weibull(
         for name in eventless
     )
     names = [name for name in names if name not in eventless]
-    cells = (
-        frame[[*names, _DAYS]]
-        .assign(event=ended)
-        .value_counts()
-        .rename("n")
-        .reset_index()
-        .query("n > 0")
-    )
+    times = frame[[*names, _DAYS]].assign(event=ended)
+    cells = times.value_counts().rename("n").reset_index().query("n > 0")
     design = _design(cells, names)
     # Plain names, since lifelines would read a term as a formula.
-    data = design.set_axis([f"x{place}" for place in range(design.shape[1])], axis=1).drop(
-        columns="x0"
-    )
+    plain = design.set_axis([f"x{place}" for place in range(design.shape[1])], axis=1)
+    data = plain.drop(columns="x0")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
@@ -195,7 +183,8 @@ def _weibull(
             )
         except ConvergenceError:
             raise _NoFit(f"the model `{what}` did not converge") from None
-    shape, log_days = np.exp(fit.params_["rho_"]["Intercept"]), fit.params_["lambda_"]
+    shape = np.exp(fit.params_["rho_"]["Intercept"])
+    log_days = fit.params_["lambda_"]
     ratios = {
         term: np.exp(-shape * log_days[column])
         for term, column in zip(design.columns[1:], data, strict=True)

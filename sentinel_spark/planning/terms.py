@@ -1,4 +1,4 @@
-"""The terms of a generator's models: `age`, `site=north`, or a product such as `age * site=north`."""
+"""The terms of a generator's models: `age`, `site=north`, or a product like `age * site=north`."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Annotated
@@ -34,10 +34,8 @@ Shares = Annotated[
 
 def factors(term: str) -> list[tuple[str, str]]:
     """(variable, level) for each factor. A number's level is empty."""
-    return [
-        (name.strip(), level.strip())
-        for name, _, level in (part.partition("=") for part in term.split("*"))
-    ]
+    parts = (factor.partition("=") for factor in term.split("*"))
+    return [(name.strip(), level.strip()) for name, _, level in parts]
 
 
 def term_faults(where: str, terms: Iterable[str], known: Levels) -> Iterator[str]:

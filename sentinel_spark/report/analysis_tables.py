@@ -37,7 +37,8 @@ _VERDICTS = {"pass": "Pass", "warn": "Warning", "note": "Not judged"}
 def summary(findings: list[Finding], formats: Formats) -> Grid:
     rows = []
     for finding in findings:
-        row, boundary = finding.latest, finding.options.boundary
+        row = finding.latest
+        boundary = finding.options.boundary
         excess = formats.excess(row)
         spent = f"{probability(row['alpha_spent'])} of {boundary.alpha:g}" if boundary else BLANK
         rows.append(
@@ -65,7 +66,7 @@ def summary(findings: list[Finding], formats: Formats) -> Grid:
 
 def tests_by_look(finding: Finding, study: Study, formats: Formats) -> Grid:
     held = {row["look"]: row for row in finding.rows}
-    planned = study.looks.model_copy(update={"skip": []}).cutoffs(study.start)
+    planned = study.looks.every_cutoff(study.start)
     columns = [
         "Look",
         "Cutoff",
@@ -73,27 +74,27 @@ def tests_by_look(finding: Finding, study: Study, formats: Formats) -> Grid:
         _estimate_heading(finding.latest, formats),
         "Statistic",
     ]
-    columns += ["Boundary", "Error spent", "Sequential p"] * finding.tested
+    if finding.tested:
+        columns += ["Boundary", "Error spent", "Sequential p"]
+    width = len(columns) - 2
     rows: list[list[str]] = []
     marked = []
     for look in range(1, max(held) + 1):
         if (row := held.get(look)) is None:
-            cells, result = (
-                [""] * (len(columns) - 2),
-                "Skipped" if look in study.looks.skip else "Not yet added",
-            )
+            texts = [""] * width
+            result = "Skipped" if look in study.looks.skip else "Not yet added"
         else:
-            test = [
+            texts = [
+                percent(row["information_fraction"], 0),
+                formats.estimate(row),
                 *statistic_and_boundary(row),
                 probability(row["alpha_spent"]),
                 probability(row["p_value"]),
             ]
-            cells = [percent(row["information_fraction"], 0), formats.estimate(row), *test][
-                : len(columns) - 2
-            ]
             result = look_result(finding, row)
-            marked += [len(rows)] * bool(row["signal"])
-        rows.append([str(look), str(planned[look]), *cells, result])
+            if row["signal"]:
+                marked.append(len(rows))
+        rows.append([str(look), str(planned[look]), *texts[:width], result])
     return Grid("tests", [*columns, "Result"], rows, prose=["Result"], marked=marked)
 
 
@@ -114,15 +115,12 @@ def counts_by_site(sites: list[Row], finding: Finding, study: Study, formats: Fo
         remark = capital("; ".join(filter(None, [reasons(row), *remarks])))
         rows.append([row["site"], *_counts(row, formats), formats.estimate(row), remark])
     columns = ["Site", *columns, _estimate_heading(finding.latest, formats), "Remarks"]
-    width = len(columns) - (not any(row[-1] for row in rows))
+    groups = ["", *groups, "", ""]
+    has_remarks = any(row[-1] for row in rows)
+    width = len(columns) if has_remarks else len(columns) - 1
     cut = [row[:width] for row in rows]
     return Grid(
-        "sites",
-        columns[:width],
-        cut,
-        ["", *groups, "", ""][:width],
-        prose=["Remarks"],
-        starts=[len(sites)],
+        "sites", columns[:width], cut, groups[:width], prose=["Remarks"], starts=[len(sites)]
     )
 
 
@@ -137,22 +135,22 @@ def _count_headings(study: Study, formats: Formats) -> tuple[list[str], list[str
     if formats.masked:
         columns = ["People", "Events"]
     # The space keeps the arms apart even if their labels are the same.
-    return [
-        label for label in (study.labels.exposed, f"{study.labels.comparator} ") for _ in columns
-    ], columns * 2
+    arms = (study.labels.exposed, f"{study.labels.comparator} ")
+    groups = [label for label in arms for _ in columns]
+    return groups, columns * 2
 
 
 def _counts(row: Row, formats: Formats) -> list[str]:
-    cells = []
+    texts = []
     for arm in _ARMS:
         people, events, days = (row[f"{column}_{arm}"] for column in ("n", "events", "person_days"))
-        cells.append(formats.count(people))
+        texts.append(formats.count(people))
         if formats.time_to_event and not formats.masked:
-            cells.append(formats.years(days))
-        cells.append(formats.events(events, people, days))
+            texts.append(formats.years(days))
+        texts.append(formats.events(events, people, days))
         if not formats.masked:
-            cells.append(formats.risk(row[f"risk_{arm}"]))
-    return cells
+            texts.append(formats.risk(row[f"risk_{arm}"]))
+    return texts
 
 
 def adjustment_label(adjustment: str) -> str:
@@ -160,7 +158,7 @@ def adjustment_label(adjustment: str) -> str:
 
 
 def differences(balance: pd.DataFrame, order: Sequence[tuple[str, str]]) -> pd.DataFrame:
-    """A row for each covariate and level, in `order`, and a column for each adjustment, the unadjusted first."""
+    """A row for each level in `order`, and a column for each adjustment, the unadjusted first."""
     wide = balance.pivot(
         index=["covariate", "level"], columns="adjustment", values="std_difference"
     )
@@ -183,64 +181,50 @@ def balance_table(wide: pd.DataFrame, formats: Formats) -> Grid:
 
 
 def diagnostics_table(rows: pd.DataFrame, look: int, formats: Formats) -> Grid:
-    """The checks at `look`, and from the look of a signal its warnings and the checks of its boundary."""
+    """The checks at `look`, and from a signal's look its warnings and its boundary's checks."""
     wanted = (
         (rows["look"] == look)
         | (rows["verdict"] == "warn")
         | rows["diagnostic"].str.startswith("boundary")
     )
     rows = rows[wanted & (rows["diagnostic"] != ROWS_NOTED.name)]
-    cells = []
-    for row in in_reading_order(rows):
-        check = check_named(row["diagnostic"])
-        subject = (
-            adjustment_label(row["subject"]).lower()
-            if row["subject"] == UNADJUSTED
-            else row["subject"]
-        )
-        where = f"site {row['site']}" if row["site"] else "" if row["analysis"] else "all sites"
-        about = [subject, where, f"at look {row['look']}" if row["look"] != look else ""]
-        threshold = (
-            BLANK
-            if pd.isna(row["threshold"])
-            else f"{check.rule or ''} {_threshold(check, row['threshold'])}"
-        )
-        verdict = _VERDICTS.get(row["verdict"]) or str(row["verdict"])
-        cells.append(
-            [
-                check.title,
-                ", ".join(filter(None, about)),
-                _value(check, row, formats),
-                threshold,
-                verdict,
-            ]
-        )
-    marked = [place for place, row in enumerate(cells) if row[-1] == _VERDICTS["warn"]]
-    return Grid(
-        "diagnostics",
-        ["Check", "Of", "Value", "Threshold", "Verdict"],
-        cells,
-        (),
-        2,
-        ["Verdict"],
-        marked,
-    )
+    texts = [_diagnostic(row, look, formats) for row in in_reading_order(rows)]
+    marked = [place for place, row in enumerate(texts) if row[-1] == _VERDICTS["warn"]]
+    columns = ["Check", "Of", "Value", "Threshold", "Verdict"]
+    return Grid("diagnostics", columns, texts, labels=2, prose=["Verdict"], marked=marked)
+
+
+def _diagnostic(row: Row, look: int, formats: Formats) -> list[str]:
+    check = check_named(row["diagnostic"])
+    about = []
+    if row["subject"] == UNADJUSTED:
+        about.append(adjustment_label(UNADJUSTED).lower())
+    elif row["subject"]:
+        about.append(row["subject"])
+    if row["site"]:
+        about.append(f"site {row['site']}")
+    elif not row["analysis"]:
+        about.append("all sites")
+    if row["look"] != look:
+        about.append(f"at look {row['look']}")
+    threshold = BLANK
+    if not pd.isna(row["threshold"]):
+        threshold = f"{check.rule or ''} {_threshold(check, row['threshold'])}"
+    verdict = _VERDICTS.get(row["verdict"]) or str(row["verdict"])
+    return [check.title, ", ".join(about), _value(check, row, formats), threshold, verdict]
 
 
 def in_reading_order(rows: pd.DataFrame) -> list[Row]:
-    place = {name: index for index, name in enumerate(CHECKS)}
-    sites = {
-        site: index for index, site in enumerate(["", *in_natural_order(rows["site"].dropna())])
-    }
-    return sorted(
-        rows.fillna({"analysis": "", "site": "", "subject": ""}).to_dict("records"),
-        key=lambda row: (
-            place.get(row["diagnostic"], len(place)),
-            row["subject"] != UNADJUSTED,
-            row["subject"],
-            sites[row["site"]],
-        ),
-    )
+    check_places = {name: place for place, name in enumerate(CHECKS)}
+    sites = ["", *in_natural_order(rows["site"].dropna())]
+    site_places = {site: place for place, site in enumerate(sites)}
+
+    def key(row: Row) -> tuple[int, bool, str, int]:
+        check = check_places.get(row["diagnostic"], len(check_places))
+        return check, row["subject"] != UNADJUSTED, row["subject"], site_places[row["site"]]
+
+    filled = rows.fillna({"analysis": "", "site": "", "subject": ""})
+    return sorted(filled.to_dict("records"), key=key)
 
 
 def _threshold(check: Check, value: float) -> str:
@@ -256,7 +240,9 @@ def _value(check: Check, row: Row, formats: Formats) -> str:
         return percent(value, decimals_apart(100 * value, 100 * row["threshold"], least=1))
     if value == round(value):
         return fixed(value, 0)
-    decimals = decimals_apart(
-        value, row["threshold"], least=3 if value < 1 else 2 if value < 10 else 1
-    )
-    return "<0.001" if value < 0.001 else figures(value) if value >= 100 else fixed(value, decimals)
+    if value < 0.001:
+        return "<0.001"
+    if value >= 100:
+        return figures(value)
+    least = 3 if value < 1 else 2 if value < 10 else 1
+    return fixed(value, decimals_apart(value, row["threshold"], least=least))

@@ -7,14 +7,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
+from sentinel_spark.report.aggregates import ALL_SITES, SCORE_BINS, Aggregates
 from sentinel_spark.report.drawing import BLUE, FULL, SMALL, VERMILION, Key, Plot, as_svg, new_axes
-from sentinel_spark.report.figures import ALL_SITES, SCORE_BINS, Facts
 from sentinel_spark.report.formats import Formats, figures, percent
 from sentinel_spark.report.masking import WIDTH
 from sentinel_spark.study.model import Study
 
 _ARMS = ((1, VERMILION, "-"), (0, BLUE, "--"))
 _MIDDLE = (0.3, 0.7)
+_MONTHS_BETWEEN_TICKS = (1, 2, 3, 6, 12, 24, 36, 60, 120, 240, 1200, 6000)
 
 
 def arm_keys(study: Study) -> list[Key]:
@@ -30,60 +31,59 @@ def _heights(people: pd.Series, formats: Formats) -> np.ndarray:
     return people.to_numpy(float) - WIDTH * formats.masked
 
 
-def uptake(facts: Facts, study: Study, look: int, formats: Formats) -> list[Plot]:
+def uptake(aggregates: Aggregates, study: Study, look: int, formats: Formats) -> list[Plot]:
     """All sites together, and then each site if there are several."""
-    plots, cutoff = [], study.cutoffs[look]
-    months = np.arange(facts.uptake["month"].max() + 1, dtype=float)
+    cutoff = study.cutoffs[look]
+    months = np.arange(aggregates.uptake["month"].max() + 1, dtype=float)
     months[-1] -= 1 - cutoff.day / monthrange(cutoff.year, cutoff.month)[1]
-    for site, rows in facts.uptake.groupby("site", sort=False):
-        overall = site == ALL_SITES
-        axes = (
-            new_axes(FULL, 2.4, 0.9, 0.35, ylabel="People")
-            if overall
-            else new_axes(SMALL, 1.5, 0.68, 0.25)
-        )
-        said = []
-        for arm, colour, line in _ARMS:
-            people = rows["people"][rows["arm"] == arm]
-            axes.plot(months, np.r_[0, _heights(people, formats)], line, color=colour)
-            said.append(f"{_label(study, arm)} {formats.count(people.iloc[-1])}")
-        _month_ticks(axes, study, months[-1], 9 if overall else 2)
-        axes.set_ylim(0, max(axes.get_ylim()[1], 1))
-        axes.yaxis.set_major_locator(
-            MaxNLocator(5 if overall else 3, integer=True, steps=[1, 2, 5, 10])
-        )
-        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
-        alternative = (
-            f"People who had entered by each month, at {'all sites' if overall else site}, reaching"
-        )
-        plots.append(
-            Plot(
-                "All sites" if overall else str(site),
-                as_svg(axes, f"{alternative}: {'; '.join(said)}."),
-            )
-        )
-    return plots[:1] if len(plots) == 2 else plots
+    by_site = list(aggregates.uptake.groupby("site", sort=False))
+    # The plot of an only site would repeat that of all sites.
+    if len(by_site) == 2:
+        del by_site[1]
+    return [_site_uptake(site, rows, months, study, formats) for site, rows in by_site]
+
+
+def _site_uptake(
+    site: str, rows: pd.DataFrame, months: np.ndarray, study: Study, formats: Formats
+) -> Plot:
+    overall = site == ALL_SITES
+    if overall:
+        axes = new_axes(FULL, 2.4, 0.9, 0.35, ylabel="People")
+    else:
+        axes = new_axes(SMALL, 1.5, 0.68, 0.25)
+    said = []
+    for arm, colour, line in _ARMS:
+        people = rows["people"][rows["arm"] == arm]
+        axes.plot(months, np.r_[0, _heights(people, formats)], line, color=colour)
+        said.append(f"{_label(study, arm)} {formats.count(people.iloc[-1])}")
+    _month_ticks(axes, study, months[-1], 9 if overall else 2)
+    axes.set_ylim(0, max(axes.get_ylim()[1], 1))
+    ticks = MaxNLocator(5 if overall else 3, integer=True, steps=[1, 2, 5, 10])
+    axes.yaxis.set_major_locator(ticks)
+    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    where = "all sites" if overall else site
+    alternative = f"People who had entered by each month, at {where}, reaching: {'; '.join(said)}."
+    return Plot("All sites" if overall else site, as_svg(axes, alternative))
 
 
 def _month_ticks(axes: Axes, study: Study, months: float, most: int) -> None:
     """Place k is the first day of the study's month k + 1."""
-    step = next(
-        step for step in (1, 2, 3, 6, 12, 24, 36, 60, 120, 240, 1200, 6000) if months / step <= most
-    )
+    step = next(step for step in _MONTHS_BETWEEN_TICKS if months / step <= most)
     first = 12 * study.start.year + study.start.month - 1
     ticks = [place for place in range(int(months) + 1) if (first + place) % step == 0]
     dates = [divmod(first + place, 12) for place in ticks]
-    axes.set_xticks(
-        ticks, [f"{year}-{month + 1:02}" if step < 12 else str(year) for year, month in dates]
-    )
+    labels = [f"{year}-{month + 1:02}" if step < 12 else str(year) for year, month in dates]
+    axes.set_xticks(ticks, labels)
     axes.set_xlim(0, months * (1.02 if most > 2 else 1.08))
 
 
-def overlap(facts: Facts, study: Study, formats: Formats) -> list[Plot]:
-    plots, edges = [], np.linspace(0, 1, SCORE_BINS + 1)
+def overlap(aggregates: Aggregates, study: Study, formats: Formats) -> list[Plot]:
+    plots = []
+    edges = np.linspace(0, 1, SCORE_BINS + 1)
     middle = (edges[1:] > _MIDDLE[0] + 0.01) & (edges[:-1] < _MIDDLE[1] - 0.01)
-    for site, rows in facts.scores.groupby("site", sort=False):
-        axes, said = new_axes(SMALL, 1.5, 0.5, 0.25, xlim=(0, 1), xticks=[0, *_MIDDLE, 1]), []
+    for site, rows in aggregates.scores.groupby("site", sort=False):
+        axes = new_axes(SMALL, 1.5, 0.5, 0.25, xlim=(0, 1), xticks=[0, *_MIDDLE, 1])
+        said = []
         axes.axvspan(*_MIDDLE, color="#eeeeee", linewidth=0)
         for arm, colour, line in _ARMS:
             people = _heights(rows["people"][rows["arm"] == arm], formats)
@@ -95,21 +95,20 @@ def overlap(facts: Facts, study: Study, formats: Formats) -> list[Plot]:
         axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
         axes.yaxis.set_major_formatter(StrMethodFormatter("{x:.0%}"))
         alternative = f"Preference scores by arm at {site}."
-        alternative += "" if formats.masked else f" From 0.3 to 0.7: {'; '.join(said)}."
+        if not formats.masked:
+            alternative += f" From 0.3 to 0.7: {'; '.join(said)}."
         plots.append(Plot(str(site), as_svg(axes, alternative)))
     return plots
 
 
-def kaplan_meier(facts: Facts, study: Study) -> Plot | None:
-    """Drawn upward from 0, because with a rare outcome the share without an event hardly leaves 100%."""
-    if facts.curves.empty:
+def kaplan_meier(aggregates: Aggregates, study: Study) -> Plot | None:
+    """Drawn upward from 0, because the share without a rare outcome hardly leaves 100%."""
+    if aggregates.curves.empty:
         return None
-    axes, said = (
-        new_axes(FULL, 3, 0.9, xlabel="Days since entry", ylabel="Have had the outcome (%)"),
-        [],
-    )
+    axes = new_axes(FULL, 3, 0.9, xlabel="Days since entry", ylabel="Have had the outcome (%)")
+    said = []
     for arm, colour, line in _ARMS:
-        rows = facts.curves[facts.curves["exposed"] == arm]
+        rows = aggregates.curves[aggregates.curves["exposed"] == arm]
         rows = rows[(rows["events"] > 0) | (rows["time"] == rows["time"].max())]
         days = np.r_[0, rows["time"]]
         share, high, low = (
@@ -118,10 +117,10 @@ def kaplan_meier(facts: Facts, study: Study) -> Plot | None:
         axes.fill_between(days, low, high, step="post", color=colour, alpha=0.15, linewidth=0)
         axes.step(days, share, line, where="post", color=colour, clip_on=False)
         said.append(f"{_label(study, arm)} {figures(share[-1])}% by day {days[-1]}")
-    axes.set_xticks(sorted(set(facts.at_risk["time"])))
+    axes.set_xticks(sorted(set(aggregates.at_risk["time"])))
     axes.set(
-        xlim=(0, facts.curves["time"].max() * 1.01),
-        ylim=(0, axes.get_ylim()[1] if facts.curves["events"].any() else 1),
+        xlim=(0, aggregates.curves["time"].max() * 1.01),
+        ylim=(0, axes.get_ylim()[1] if aggregates.curves["events"].any() else 1),
     )
     svg = as_svg(axes, f"Kaplan-Meier share with the outcome: {'; '.join(said)}.")
     return Plot("Kaplan-Meier curves, unadjusted, with 95% bands", svg, arm_keys(study))

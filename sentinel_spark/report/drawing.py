@@ -13,10 +13,18 @@ from markupsafe import Markup, escape
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-# Okabe and Ito's colours, which stay distinct with colour blindness. Each also has its own marker or line.
-BLUE, VERMILION, GREEN, GREY, BLACK = "#0072b2", "#d55e00", "#009e73", "#767676", "#1b1b1b"
-HALF, FULL, SMALL = 4.6, 9.4, 2.35
-"""Widths in inches."""
+# Okabe and Ito's colours, which stay distinct with colour blindness.
+# Each also has its own marker or line.
+BLUE = "#0072b2"
+VERMILION = "#d55e00"
+GREEN = "#009e73"
+GREY = "#767676"
+BLACK = "#1b1b1b"
+
+# Widths in inches.
+HALF = 4.6
+FULL = 9.4
+SMALL = 2.35
 
 _STYLE = {
     "svg.fonttype": "none",
@@ -63,23 +71,30 @@ def drawing() -> Iterator[None]:
 def new_axes(
     width: float, height: float, left: float = 0.7, bottom: float = 0.5, **labels: Any
 ) -> Axes:
-    """Margins are given in inches, since measuring the text would take longer than drawing the figure."""
+    """Margins are in inches, since measuring the text would take longer than drawing the figure."""
     box = (left / width, bottom / height, 1 - (left + 0.18) / width, 1 - (bottom + 0.1) / height)
-    return Figure((width, height)).add_axes(box, **labels)
+    axes = Figure((width, height)).add_axes(box, **labels)
+    # Unless they are given places, matplotlib lays out the ticks again to place even an empty title
+    # or label.
+    axes.set_title("", y=1)
+    for axis in (axes.xaxis, axes.yaxis):
+        if not axis.get_label_text():
+            axis.set_label_coords(0, 0)
+    return axes
+
+
+def _shortened(label: str) -> str:
+    if len(label) <= _LONGEST_LABEL:
+        return label
+    return f"{label[:12]}\N{HORIZONTAL ELLIPSIS}{label[-13:]}"
 
 
 def row_axes(labels: Sequence[str], xlabel: str) -> Axes:
     """Axes with a row for each label, from the top down."""
-    short = [
-        label
-        if len(label) <= _LONGEST_LABEL
-        else f"{label[:12]}\N{HORIZONTAL ELLIPSIS}{label[-13:]}"
-        for label in labels
-    ]
+    short = [_shortened(label) for label in labels]
     left = 0.25 + 0.075 * max(map(len, short))
-    axes = new_axes(
-        HALF, 0.75 + 0.2 * max(len(labels), 5), left, xlabel=xlabel, ylim=(len(labels) - 0.4, -0.6)
-    )
+    height = 0.75 + 0.2 * max(len(labels), 5)
+    axes = new_axes(HALF, height, left, xlabel=xlabel, ylim=(len(labels) - 0.4, -0.6))
     axes.set_yticks(range(len(labels)), short)
     axes.tick_params(axis="y", length=0)
     return axes
@@ -87,16 +102,18 @@ def row_axes(labels: Sequence[str], xlabel: str) -> Axes:
 
 def as_svg(axes: Axes, alternative: str) -> Markup:
     """`alternative` says what the figure shows to a reader who cannot see it."""
-    text, figure = io.StringIO(), axes.figure
+    figure = axes.figure
     assert isinstance(figure, Figure)
-    figure.savefig(
-        text, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"])
-    )
+    text = io.StringIO()
+    no_metadata = dict.fromkeys(["Creator", "Date", "Format", "Type"])
+    figure.savefig(text, format="svg", metadata=no_metadata)
     width, height = figure.get_size_inches() * 72
     body = text.getvalue().partition("<svg")[2].partition(">")[2]
-    # In a page, matplotlib's style sheet would apply to everything, and its groups' ids would repeat.
+    # In a page, matplotlib's style sheet would apply to everything, and its groups' ids would
+    # repeat.
     body = re.sub(r"<style.*?</style>", "", body, count=1, flags=re.DOTALL)
     body = re.sub(r"\s*\n\s*", " ", re.sub(r'<g id="[^"]*"', "<g", body))
-    return Markup(
-        f'<svg viewBox="0 0 {width:g} {height:g}" role="img" aria-label="{escape(alternative)}">{body}'
+    start = (
+        f'<svg viewBox="0 0 {width:g} {height:g}" role="img" aria-label="{escape(alternative)}">'
     )
+    return Markup(start + body)

@@ -96,11 +96,9 @@ class Formats:
 
     def share(self, people: float, of: float) -> str:
         """A count with its percentage."""
-        return (
-            self.count(people)
-            if self.masked or not of > 0
-            else f"{self.count(people)} ({percent(people / of)})"
-        )
+        if self.masked or not of > 0:
+            return self.count(people)
+        return f"{self.count(people)} ({percent(people / of)})"
 
     def events(self, events: float, people: float, days: float) -> str:
         """A count with its crude risk or rate."""
@@ -124,13 +122,15 @@ class Formats:
         if not 0.1 <= value < 10:
             return figures(value, 2 if value < 10 else 3)
         # A limit of 1.00 would not say on which side of no effect it lies.
-        return fixed(
-            value, min(decimals_apart(value, 1, least=2), 4) if round(value, 2) == 1 else 2
-        )
+        if round(value, 2) == 1:
+            return fixed(value, min(decimals_apart(value, 1, least=2), 4))
+        return fixed(value, 2)
 
     def interval(self, row: Row) -> str:
         """Empty without either limit."""
-        low, high, measure = row["ci_low"], row["ci_high"], row["measure"]
+        low = row["ci_low"]
+        high = row["ci_high"]
+        measure = row["measure"]
         if pd.isna(low) and pd.isna(high):
             return ""
         if pd.isna(high):
@@ -142,19 +142,15 @@ class Formats:
     def estimate(self, row: Row) -> str:
         if is_withheld(row):
             return WITHHELD
-        value = (
-            "no estimate"
-            if pd.isna(row["estimate"])
-            else self.effect(row["estimate"], row["measure"])
-        )
+        value = "no estimate"
+        if not pd.isna(row["estimate"]):
+            value = self.effect(row["estimate"], row["measure"])
         return f"{value} ({interval})" if (interval := self.interval(row)) else value
 
     def excess(self, row: Row) -> float:
         """Extra events under exposure, in `unit`."""
         if pd.isna(row["estimate"]):
             return math.nan
-        return self.scale * (
-            row["risk_exposed"] - row["risk_comparator"]
-            if is_ratio(row["measure"])
-            else row["estimate"]
-        )
+        if is_ratio(row["measure"]):
+            return self.scale * (row["risk_exposed"] - row["risk_comparator"])
+        return self.scale * row["estimate"]

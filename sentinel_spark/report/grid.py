@@ -10,9 +10,10 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Grid:
-    """The first `labels` columns name a row, and those in `prose` hold words. A column's `group` stands over it.
+    """The first `labels` columns name a row, and those in `prose` hold words.
 
-    A row whose place is in `marked` stands out, and one in `starts` opens a group of rows.
+    A column's `group` stands over it. A row whose place is in `marked` stands out, and one in
+    `starts` opens a group of rows.
     """
 
     name: str

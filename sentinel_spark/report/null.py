@@ -1,4 +1,4 @@
-"""What each analysis's statistic would do if exposure had no effect, at the look that decided it."""
+"""What each analysis's statistic would do with no effect, at the look that decided it."""
 
 import math
 
@@ -6,35 +6,38 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from sentinel_spark.report.source import NULL_BIN, Record, deciding_looks
+from sentinel_spark.report.source import NULL_BIN, ReportTables, deciding_looks
 from sentinel_spark.sequential.exact import accumulate, add_sets
 
 COLUMNS = ["analysis", "look", "source", "z", "chance"]
-"""`source` is draws, sets or normal. The values of `z` are a grid of equal steps, which may have gaps."""
+"""`source` is draws, sets or normal.
+
+The values of `z` are a grid of equal steps, which may have gaps.
+"""
 
 
-def null_distributions(record: Record) -> pd.DataFrame:
-    results = record.tables["look_results"].set_index(["analysis", "look"])
-    histogram, sets, rows = record.tables["null_histogram"], record.tables["exact_sets"], []
-    for name, look in deciding_looks(record.tables["look_results"]).items():
-        boundary, statistic = (
-            record.study.analyses[name].boundary,
-            results.at[(name, look), "statistic"],
-        )
+def null_distributions(stored: ReportTables) -> pd.DataFrame:
+    results = stored.tables["look_results"].set_index(["analysis", "look"])
+    histogram = stored.tables["null_histogram"]
+    sets = stored.tables["exact_sets"]
+    rows = []
+    for name, look in deciding_looks(stored.tables["look_results"]).items():
+        boundary = stored.study.analyses[name].boundary
+        statistic = results.at[(name, look), "statistic"]
         if boundary is None or pd.isna(statistic):
             continue
         draws = histogram[(histogram["analysis"] == name) & (histogram["look"] == look)]
         own_sets = sets[(sets["analysis"] == name) & (sets["look"] <= look)]
         if len(draws):
-            source, z, chance = (
-                "draws",
-                draws["bin"] * NULL_BIN,
-                draws["draws"] / draws["draws"].sum(),
-            )
+            source = "draws"
+            z = draws["bin"] * NULL_BIN
+            chance = draws["draws"] / draws["draws"].sum()
         elif len(own_sets) and (exact := _of_sets(own_sets, statistic)):
-            source, (z, chance) = "sets", exact
+            source = "sets"
+            z, chance = exact
         elif boundary.kind == "lan_demets":
-            source, z = "normal", np.arange(-20, 21) * NULL_BIN
+            source = "normal"
+            z = np.arange(-20, 21) * NULL_BIN
             chance = ndtr(z + NULL_BIN / 2) - ndtr(z - NULL_BIN / 2)
         else:
             continue

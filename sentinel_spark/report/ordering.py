@@ -10,7 +10,7 @@ _OPEN_END = re.compile(r"\s*(?:(?P<below><=?|≤|under|below)|>=?|≥|over|above
 
 
 def in_natural_order(labels: Iterable[str], first: Sequence[str] = ()) -> list[str]:
-    """Those in `first` in its order, then the rest with numbers by value (site 2 before site 10), then the missing."""
+    """Those in `first`, the rest with numbers by value (site 2 before site 10), and the missing."""
     found = set(labels)
     rest = sorted(
         found - set(first), key=lambda label: (label == MISSING_LEVEL, _key(label), label)

@@ -8,7 +8,7 @@ from typing import Any
 from sentinel_spark.methods.base import Method
 from sentinel_spark.report.formats import in_words, listed
 from sentinel_spark.report.ordering import in_natural_order
-from sentinel_spark.report.source import Record
+from sentinel_spark.report.source import ReportTables
 from sentinel_spark.study.analyses import Analysis, PowerShape
 from sentinel_spark.study.cohort_rules import CohortRules, FollowUp
 from sentinel_spark.study.covariates import Covariate, number_text
@@ -48,33 +48,37 @@ _OPTIONS = {
 }
 
 
-def analysis_plan(method: Method[Any]) -> list[Entry]:
-    options, kind = method.options, type(method)
-    summary = inspect.cleandoc(
-        kind.__doc__ or getattr(inspect.getmodule(kind), "__doc__", None) or ""
-    )
-    summary = summary.partition("\n\n")[0]
-    entries = [("Method", f"{' '.join(summary.split())} (`{options.method}`)")]
-    own = options.model_dump(mode="json", exclude=set(Analysis.model_fields))
-    chosen = options.model_dump(exclude_defaults=True)
-    if own := {
-        key: value for key, value in own.items() if value not in (None, []) or key in chosen
-    }:
-        said = "; ".join(
-            f"{_OPTIONS.get(key) or in_words(key)}: {_value(value)}" for key, value in own.items()
-        )
+def describe_analysis(method: Method[Any]) -> list[Entry]:
+    entries = [("Method", f"{_summary(type(method))} (`{method.options.method}`)")]
+    if said := _options(method.options):
         entries.append(("Options", f"{said[0].upper()}{said[1:]}."))
     return [*entries, ("Boundary", _boundary(method))]
+
+
+def _summary(kind: type) -> str:
+    """The first paragraph of the method's docstring, or else of its module's."""
+    docstring = kind.__doc__ or getattr(inspect.getmodule(kind), "__doc__", None) or ""
+    paragraph = inspect.cleandoc(docstring).partition("\n\n")[0]
+    return " ".join(paragraph.split())
+
+
+def _options(options: Analysis) -> str:
+    """The method's own options, less those that are empty by default."""
+    own = options.model_dump(mode="json", exclude=set(Analysis.model_fields))
+    chosen = options.model_dump(exclude_defaults=True)
+    return "; ".join(
+        f"{_OPTIONS.get(key) or in_words(key)}: {_value(value)}"
+        for key, value in own.items()
+        if value not in (None, []) or key in chosen
+    )
 
 
 def _value(value: Any) -> str:
     if isinstance(value, dict):
         return " ".join(f"{key} {_value(inner)}" for key, inner in value.items() if inner != {})
     if isinstance(value, list):
-        return (
-            listed([item if isinstance(item, str) else _value(item) for item in value], most=20)
-            or "none"
-        )
+        items = [item if isinstance(item, str) else _value(item) for item in value]
+        return listed(items, most=20) or "none"
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, int | float):
@@ -85,7 +89,7 @@ def _value(value: Any) -> str:
 
 
 def _boundary(method: Method[Any]) -> str:
-    boundary, own_strata = method.options.boundary, type(method).assign is not Method.assign
+    boundary = method.options.boundary
     if boundary is None:
         return "None. The analysis is estimated and cannot signal."
     kind = _KINDS.get(boundary.kind) or in_words(boundary.kind).capitalize()
@@ -94,33 +98,42 @@ def _boundary(method: Method[Any]) -> str:
     if boundary.kind == "exact" and not method.keeps_strata:
         kind = "Exact critical values"
     elif boundary.kind == "exact":
-        strata = {None: "propensity score strata of ", 1: ""}.get(
-            boundary.strata, f"up to {boundary.strata} propensity score strata of "
-        )
-        kind += (
-            " within the method's own sets"
-            if own_strata
-            else f" within {strata}each site and entry look"
-        )
-        kind += ", tilted by each person's score" * method.tilts
+        kind += f" within {_strata(method, boundary.strata)}"
+        if method.tilts:
+            kind += ", tilted by each person's score"
     if boundary.kind not in _KINDS:
         shape = ""
     elif isinstance(boundary.shape, PowerShape):
         shape = f", with the shape of power {number_text(boundary.shape.power)}"
     else:
         shape = f", with the {_SHAPES[boundary.shape]} shape"
-    return f"{kind}{shape}. Type I error {boundary.alpha:g} over all looks, {_DIRECTIONS[boundary.direction]}."
-
-
-def study_plan(record: Record) -> list[Entry]:
-    study, amendments = record.study, record.tables["amendments"]
-    looks = study.looks.model_copy(update={"skip": []}).cutoffs(study.start)
-    planned = (
-        f"{look}: {day} (day {(day - study.start).days}{', skipped' * (look in study.looks.skip)})"
-        for look, day in looks.items()
+    return (
+        f"{kind}{shape}. Type I error {boundary.alpha:g} over all looks, "
+        f"{_DIRECTIONS[boundary.direction]}."
     )
+
+
+def _strata(method: Method[Any], strata: int | None) -> str:
+    """What an exact test is conditional on."""
+    if type(method).assign is not Method.assign:
+        return "the method's own sets"
+    if strata is None:
+        return "propensity score strata of each site and entry look"
+    if strata == 1:
+        return "each site and entry look"
+    return f"up to {strata} propensity score strata of each site and entry look"
+
+
+def describe_study(stored: ReportTables) -> list[Entry]:
+    study = stored.study
     covariates = "; ".join(_covariate(study, name, one) for name, one in study.covariates.items())
-    sizes = study.looks.expected_sizes
+    cohort = [("Cohort", "Read from a ready-made cohort file.")]
+    if study.cohort:
+        cohort = list(_cohort(study.cohort))
+    maximum = "Maximum events" if study.looks.max_events else "Maximum sample size"
+    sizes = study.looks.expected_sizes or []
+    amendments = stored.tables["amendments"].itertuples()
+    changes = [f"at look {row.look}, {row.change}" for row in amendments]
     entries = [
         ("Study", study.name),
         ("Exposed", study.labels.exposed),
@@ -128,41 +141,41 @@ def study_plan(record: Record) -> list[Entry]:
         ("Outcome", study.labels.outcome),
         ("Start", str(study.start)),
         ("Follow-up", _follow_up(study.follow_up)),
-        *(
-            _cohort(study.cohort)
-            if study.cohort
-            else [("Cohort", "Read from a ready-made cohort file.")]
-        ),
+        *cohort,
         ("Covariates", covariates or "None"),
-        ("Sites", "; ".join(_sites(record))),
-        ("Looks", "; ".join(planned)),
-        (
-            "Maximum events" if study.looks.max_events else "Maximum sample size",
-            f"{study.looks.maximum:,}",
-        ),
-        ("Expected sizes", "; ".join(f"{size:,}" for size in sizes) if sizes else ""),
+        ("Sites", "; ".join(_sites(stored))),
+        ("Looks", "; ".join(_looks(study))),
+        (maximum, f"{study.looks.maximum:,}"),
+        ("Expected sizes", "; ".join(f"{size:,}" for size in sizes)),
         ("Most that a site may share", in_words(study.sharing or "")),
-        (
-            "Amendments",
-            "; ".join(f"at look {row.look}, {row.change}" for row in amendments.itertuples())
-            or "None",
-        ),
-        ("Seed", str(record.run["seed"])),
-        ("Protocol hash", record.run["study_hash"]),
-        ("Look made by", f"Sentinel Spark {record.run['package_version']}"),
+        ("Amendments", "; ".join(changes) or "None"),
+        ("Seed", str(stored.run["seed"])),
+        ("Protocol hash", stored.run["study_hash"]),
+        ("Look made by", f"Sentinel Spark {stored.run['package_version']}"),
     ]
     return [(name, text) for name, text in entries if text]
+
+
+def _looks(study: Study) -> Iterator[str]:
+    for look, day in study.looks.every_cutoff(study.start).items():
+        skipped = ", skipped" if look in study.looks.skip else ""
+        yield f"{look}: {day} (day {(day - study.start).days}{skipped})"
 
 
 def _follow_up(follow_up: FollowUp) -> str:
     if follow_up.window:
         return "Yes or no: an event on days {} to {} after entry.".format(*follow_up.window)
-    text = "Time to event" + f" from day {follow_up.first_day}" * (follow_up.first_day != 1)
+    text = "Time to event"
+    if follow_up.first_day != 1:
+        text += f" from day {follow_up.first_day}"
     if treated := follow_up.on_treatment:
-        text += f" while treated (gaps of up to {treated.gap_days} days bridged, {treated.extension_days} days added)"
-    return text + (
-        f", for at most {follow_up.max_days} days." if follow_up.max_days else ", with no limit."
-    )
+        text += (
+            f" while treated (gaps of up to {treated.gap_days} days bridged, "
+            f"{treated.extension_days} days added)"
+        )
+    if follow_up.max_days:
+        return f"{text}, for at most {follow_up.max_days} days."
+    return f"{text}, with no limit."
 
 
 def _days(window: tuple[int | None, int]) -> str:
@@ -174,10 +187,8 @@ def _cohort(rules: CohortRules) -> Iterator[Entry]:
     exposed, comparator = (" with ".join(arm.all) for arm in (rules.exposed, rules.comparator))
     yield "Code sets", f"Exposed: {exposed}; comparator: {comparator}; outcome: {rules.outcome}"
     enrollment = rules.enrollment
-    yield (
-        "Enrollment",
-        f"{enrollment.days_before} days before entry, with gaps of up to {enrollment.max_gap_days} days",
-    )
+    gaps = f"gaps of up to {enrollment.max_gap_days} days"
+    yield "Enrollment", f"{enrollment.days_before} days before entry, with {gaps}"
     yield "Washout", f"{rules.washout_days} days"
     if age := rules.age:
         limits = [
@@ -202,8 +213,9 @@ def _covariate(study: Study, name: str, covariate: Covariate) -> str:
     return f"{name} ({', '.join(details)})" if details else name
 
 
-def _sites(record: Record) -> Iterator[str]:
-    protocol, runs = record.protocol, record.tables["runs"].sort_values("look")
+def _sites(stored: ReportTables) -> Iterator[str]:
+    protocol = stored.protocol
+    runs = stored.tables["runs"].sort_values("look")
     missed: dict[str, list[str]] = {}
     first: dict[str, int] = {}
     for run in runs.itertuples():

@@ -25,9 +25,10 @@ NULL_COLUMNS = ["analysis", "look", "bin", "draws"]
 
 
 @dataclass(frozen=True)
-class Record:
-    """`tables` has `look_results` and HISTORY up to `look`, LATEST at `look`, and `null_histogram`.
+class ReportTables:
+    """The center's tables as of one look.
 
+    `tables` has `look_results` and HISTORY up to `look`, LATEST at `look`, and `null_histogram`.
     `study_file` may have been amended since that look.
     """
 
@@ -46,15 +47,17 @@ class Record:
 
     @cached_property
     def study(self) -> Study:
-        """The study with the analyses and looks that it had at this look. For its sites, see `protocol`."""
+        """The study with the analyses and looks that it had at this look.
+
+        For its sites, see `protocol`.
+        """
         analyses = {
             name: one
             for name, one in self.study_file.analyses.items()
             if name in self.protocol["analyses"]
         }
-        return self.study_file.model_copy(
-            update={"analyses": analyses, "looks": Looks(**self.protocol["looks"])}
-        )
+        looks = Looks(**self.protocol["looks"])
+        return self.study_file.model_copy(update={"analyses": analyses, "looks": looks})
 
     @cached_property
     def methods(self) -> dict[str, Method[Any]]:

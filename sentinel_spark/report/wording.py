@@ -38,6 +38,7 @@ _STATUSES = {
     "separation": "the data put no finite value on the effect",
 }
 _SILENT = ("ok", "after_signal", "")
+_SIDES = {"upper": "a higher", "lower": "a lower", "two_sided": "a higher or lower"}
 
 
 def reasons(row: Row) -> str:
@@ -88,9 +89,8 @@ class Finding:
     @property
     def verdict(self) -> str:
         if self.signal:
-            return f"Signal at look {self.signal['look']}" + " (fewer events)" * (
-                self.signal["side"] < 0
-            )
+            fewer = " (fewer events)" if self.signal["side"] < 0 else ""
+            return f"Signal at look {self.signal['look']}{fewer}"
         if not self.tested:
             return "Estimate only"
         return "Could not be tested" if self.never_tested else "No signal"
@@ -121,28 +121,22 @@ def headline(findings: list[Finding]) -> str:
         return "Estimates only: no analysis is tested for a signal"
     if signals:
         word = "Signal of fewer events" if all(row["side"] < 0 for row in signals) else "Signal"
-        return (
-            word
-            if len(signals) == len(tested)
-            else f"{word} in {len(signals)} of {len(tested)} tested analyses"
-        )
+        if len(signals) == len(tested):
+            return word
+        return f"{word} in {len(signals)} of {len(tested)} tested analyses"
     when = "No signal by the final look" if tested[0].latest["last_look"] else "No signal so far"
-    return (
-        f"{when}: no test was possible" if all(finding.never_tested for finding in tested) else when
-    )
+    if all(finding.never_tested for finding in tested):
+        return f"{when}: no test was possible"
+    return when
 
 
 def lead(findings: list[Finding]) -> Finding:
-    """The analysis to quote: the first in the study file with a signal, or else that could be tested."""
-    return min(
-        findings,
-        key=lambda one: (
-            not one.signal,
-            not one.tested,
-            bool(one.options.subgroup),
-            one.never_tested,
-        ),
-    )
+    """The analysis to quote: the study's first with a signal, or else that could be tested."""
+
+    def rank(one: Finding) -> tuple[bool, ...]:
+        return not one.signal, not one.tested, bool(one.options.subgroup), one.never_tested
+
+    return min(findings, key=rank)
 
 
 def others(findings: list[Finding], quoted: Finding) -> str:
@@ -150,58 +144,62 @@ def others(findings: list[Finding], quoted: Finding) -> str:
     rest = [finding for finding in findings if finding.tested and finding is not quoted]
     if not quoted.signal:
         return ""
-    agree, silent = (
-        [_quoted(one.name) for one in rest if bool(one.signal) == signal]
-        for signal in (True, False)
-    )
-    sentences = (
-        [f"{'Analysis' if len(agree) == 1 else 'Analyses'} {listed(agree)} also signalled."]
-        if agree
-        else []
-    )
+    agree = [_quoted(one.name) for one in rest if one.signal]
+    silent = [_quoted(one.name) for one in rest if not one.signal]
+    sentences = []
+    if agree:
+        noun = "Analysis" if len(agree) == 1 else "Analyses"
+        sentences.append(f"{noun} {listed(agree)} also signalled.")
     if silent:
-        sentences.append(
-            f"The analyses disagree: {listed(silent)} {'has' if len(silent) == 1 else 'have'} no signal."
-        )
+        verb = "has" if len(silent) == 1 else "have"
+        sentences.append(f"The analyses disagree: {listed(silent)} {verb} no signal.")
     return " ".join(sentences)
 
 
 def statement(finding: Finding, study: Study, formats: Formats) -> str:
     """What the analysis has found, in sentences that can be quoted alone."""
-    labels, row, boundary = study.labels, finding.signal or finding.latest, finding.options.boundary
-    when = f"look {row['look']} (data to {row['cutoff_date']})"
-    against = f"with {labels.comparator}" if finding.method.needs_comparator else "expected"
-    arms = f"with {labels.exposed} than {against}"
-    arms += f", among people whose {finding.subgroup}" if finding.subgroup else ""
-    who = f"analysis {_quoted(finding.name)}"
-    if finding.signal:
-        first = f"At {when}, {who} signalled a {'higher' if row['side'] > 0 else 'lower'} risk of {labels.outcome} {arms}."
-    elif boundary is None:
-        first = f"As of {when}, {who} estimates, without testing, how much more or less {labels.outcome} there is {arms}."
-    else:
-        side = {"upper": "a higher", "lower": "a lower", "two_sided": "a higher or lower"}[
-            boundary.direction
-        ]
-        verb = "could not be tested for" if finding.never_tested else "has not signalled"
-        first = f"As of {when}, {who} {verb} {side} risk of {labels.outcome} {arms}."
-    sentences = [first, _effect(row, formats)]
+    row = finding.signal or finding.latest
+    sentences = [_opening(finding, row, study), _effect(row, formats)]
     if finding.signal and row["ci_low"] < int(is_ratio(row["measure"])) < row["ci_high"]:
         sentences.append(
             "That interval is compatible with no effect, but the boundary decides a signal."
         )
     if row is not finding.latest and not is_withheld(finding.latest):
-        sentences.append(
-            f"By look {finding.latest['look']}, {_effect(finding.latest, formats, first=False)}"
-        )
-    if boundary and not finding.signal:
+        since = _effect(finding.latest, formats, first=False)
+        sentences.append(f"By look {finding.latest['look']}, {since}")
+    if finding.tested and not finding.signal:
         if not finding.never_tested and pd.isna(row["boundary"]) and not is_withheld(row):
             sentences.append("This look could not be tested.")
         sentences.append("The lack of a signal does not rule out an effect.")
     return " ".join(sentences)
 
 
+def _opening(finding: Finding, row: Row, study: Study) -> str:
+    labels = study.labels
+    boundary = finding.options.boundary
+    when = f"look {row['look']} (data to {row['cutoff_date']})"
+    who = f"analysis {_quoted(finding.name)}"
+    against = f"with {labels.comparator}" if finding.method.needs_comparator else "expected"
+    arms = f"with {labels.exposed} than {against}"
+    if finding.subgroup:
+        arms += f", among people whose {finding.subgroup}"
+    if finding.signal:
+        side = _SIDES["upper" if row["side"] > 0 else "lower"]
+        return f"At {when}, {who} signalled {side} risk of {labels.outcome} {arms}."
+    if boundary is None:
+        return (
+            f"As of {when}, {who} estimates, without testing, "
+            f"how much more or less {labels.outcome} there is {arms}."
+        )
+    side = _SIDES[boundary.direction]
+    verb = "could not be tested for" if finding.never_tested else "has not signalled"
+    return f"As of {when}, {who} {verb} {side} risk of {labels.outcome} {arms}."
+
+
 def _effect(row: Row, formats: Formats, first: bool = True) -> str:
-    measure, interval, why = in_words(row["measure"]), formats.interval(row), reasons(row)
+    measure = in_words(row["measure"])
+    interval = formats.interval(row)
+    why = reasons(row)
     unit = "" if is_ratio(row["measure"]) else f" {formats.unit}"
     if is_withheld(row):
         text = f"the {measure} at that look is withheld to protect small counts"
@@ -213,7 +211,8 @@ def _effect(row: Row, formats: Formats, first: bool = True) -> str:
         text += f" events{unit}" if unit else ""
         text += f" (95% interval {interval})" if interval else ""
         if not unit and not pd.isna(excess := formats.excess(row)):
-            text += f", with an estimated {figures(abs(excess))} {'fewer' if excess < 0 else 'extra'} events {formats.unit}"
+            kind = "fewer" if excess < 0 else "extra"
+            text += f", with an estimated {figures(abs(excess))} {kind} events {formats.unit}"
         text += f". {capital(why)}" if why else ""
     return f"{capital(text) if first else text}."
 

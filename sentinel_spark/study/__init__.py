@@ -1,1 +1,1 @@
-"""The study file and its code lists. Imports nothing heavy, so that validation is instant."""
+"""What a study says: its schema and checks. It reads no file and imports nothing heavy."""

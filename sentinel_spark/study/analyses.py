@@ -65,14 +65,16 @@ class Analysis(Section):
             return raw
         raw = dict(raw)
         if "direction" in raw:
-            if not isinstance(raw.get("boundary"), dict) or "direction" in raw["boundary"]:
+            boundary = raw.get("boundary")
+            if not isinstance(boundary, dict) or "direction" in boundary:
                 raise ValueError(
                     "`direction` needs a `boundary`, and is given once: beside it or inside it"
                 )
-            raw["boundary"] = {**raw["boundary"], "direction": raw.pop("direction")}
+            raw["boundary"] = {**boundary, "direction": raw.pop("direction")}
         if isinstance(raw.get("subgroup"), dict):
             raw["subgroup"] = {
-                k: v if isinstance(v, list) else [v] for k, v in raw["subgroup"].items()
+                name: levels if isinstance(levels, list) else [levels]
+                for name, levels in raw["subgroup"].items()
             }
         return raw
 
@@ -113,11 +115,9 @@ class CoxOptions(HazardOptions):
     @model_validator(mode="before")
     @classmethod
     def _score_strata_adjust_by_themselves(cls, raw: Any) -> Any:
-        return (
-            {"adjust": "none", **raw}
-            if isinstance(raw, dict) and raw.get("stratify") == "ps"
-            else raw
-        )
+        if isinstance(raw, dict) and raw.get("stratify") == "ps":
+            return {"adjust": "none", **raw}
+        return raw
 
 
 class SiteMetaOptions(HazardOptions):
@@ -163,7 +163,7 @@ class Historical(Section):
 
 
 class ScoreOptions(Analysis):
-    """What the methods that form sets from a score have in common."""
+    """What the methods that form matched sets or strata from a score have in common."""
 
     score: Literal["propensity", "disease_risk"] = "propensity"
     estimation: Literal["cumulative", "lookwise"] = "cumulative"
@@ -181,7 +181,8 @@ class ScoreOptions(Analysis):
             raise ValueError("a score fitted on a `historical` period cannot also be `lookwise`")
         if self.boundary and self.boundary.strata:
             raise ValueError(
-                f"`boundary.strata` does not apply: `{self.method}` does not use the boundary's strata"
+                "`boundary.strata` does not apply: "
+                f"`{self.method}` does not use the boundary's strata"
             )
         return self
 
@@ -213,7 +214,7 @@ class MatchedOptions(MatchingOptions):
 
 
 class Rate(Section):
-    """Expected events for a person's risk window, or for a person-day, among those who have the levels in `where`."""
+    """Expected events in a risk window, or a person-day, of people with the levels in `where`."""
 
     rate: float = Field(gt=0, lt=1)
     where: dict[str, Levels] = Field({})
@@ -223,16 +224,14 @@ def _one_rate(raw: Any) -> Any:
     return [{"rate": raw}] if isinstance(raw, str | int | float) else raw
 
 
+Rates = Annotated[list[Rate], Field(min_length=1, max_length=10_000), BeforeValidator(_one_rate)]
 _MATCHING_KEYS = ("score", "estimation", "ratio", "fixed_ratio", "caliper", "exact")
 
 
 class MaxSprtOptions(MatchingOptions):
     method: Literal["maxsprt"]
     model: Literal["poisson", "binomial"] = "poisson"
-    rates: (
-        Annotated[list[Rate], Field(min_length=1, max_length=10_000), BeforeValidator(_one_rate)]
-        | None
-    ) = None
+    rates: Rates | None = None
 
     @property
     def forms_sets(self) -> bool:
@@ -263,28 +262,36 @@ class MaxSprtOptions(MatchingOptions):
 
     def faults(self, start: date, covariates: Mapping[str, Covariate]) -> Iterator[str]:
         yield from super().faults(start, covariates)
-        for name, levels in (
-            item for rate in self.rates or [] for item in rate.where.items() if item[0] != "site"
-        ):
-            if name not in covariates:
-                yield f"`rates` names `{name}`, which is not a covariate; {hint(name, [*covariates, 'site'])}"
-            elif known := covariates[name].level_labels():
-                for level in (level for level in levels if level not in (*known, MISSING_LEVEL)):
-                    yield f"`rates`: `{name}` has no level `{level}`; its levels are {', '.join(known)}"
+        for rate in self.rates or []:
+            for name, levels in rate.where.items():
+                if name != "site":
+                    yield from _rate_faults(name, levels, covariates)
+
+
+def _rate_faults(
+    name: str, levels: list[str], covariates: Mapping[str, Covariate]
+) -> Iterator[str]:
+    if name not in covariates:
+        advice = hint(name, [*covariates, "site"])
+        yield f"`rates` names `{name}`, which is not a covariate; {advice}"
+    elif known := covariates[name].level_labels():
+        for level in levels:
+            if level not in (*known, MISSING_LEVEL):
+                yield f"`rates`: `{name}` has no level `{level}`; its levels are {', '.join(known)}"
 
 
 def _fits_the_study(analysis: Analysis, info: ValidationInfo) -> Analysis:
     """`info.data` has the study's earlier sections, where they are valid."""
     study = info.data or {}
-    if {"start", "covariates"} <= study.keys() and (
-        faults := [*analysis.faults(study["start"], study["covariates"])]
-    ):
-        raise ValueError("\n".join(faults))
+    if {"start", "covariates"} <= study.keys():
+        faults = list(analysis.faults(study["start"], study["covariates"]))
+        if faults:
+            raise ValueError("\n".join(faults))
     poisson = isinstance(analysis, MaxSprtOptions) and not analysis.forms_sets
     if poisson and analysis.boundary and "looks" in study and study["looks"].max_events:
         raise ValueError(
-            "a Poisson `maxsprt` tests the count of events, so `looks.max_events` cannot also set its pace; "
-            "give `max_sample_size` instead"
+            "a Poisson `maxsprt` tests the count of events, "
+            "so `looks.max_events` cannot also set its pace; give `max_sample_size` instead"
         )
     return analysis
 

@@ -1,7 +1,7 @@
 """What every section of the study file has in common."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date
 from difflib import get_close_matches
 from pathlib import Path
@@ -38,6 +38,11 @@ def listed(raw: Any) -> Any:
     return [raw] if isinstance(raw, str | int | float) else raw
 
 
+def upper_case(raw: Any) -> Any:
+    """A code such as IP may be typed in either case."""
+    return raw.strip().upper() if isinstance(raw, str) else raw
+
+
 Name = Annotated[str, Field(max_length=limits.NAME_LENGTH), AfterValidator(_readable)]
 Text = Annotated[str, Field(max_length=limits.TEXT_LENGTH), AfterValidator(_readable)]
 Day = Annotated[date, Field(ge=date(1800, 1, 1), le=date(2200, 1, 1)), BeforeValidator(_iso)]
@@ -71,3 +76,10 @@ def hint(word: object, choices: Iterable[str]) -> str:
         return f"did you mean `{known[near[0]]}`?"
     shown = ", ".join(list(known.values())[:25]) + (", ..." if len(known) > 25 else "")
     return f"choose from {shown}" if known else "none is defined"
+
+
+def shortened(lines: Sequence[str], most: int) -> list[str]:
+    """The first lines of a message, and how many more there are."""
+    if len(lines) <= most:
+        return list(lines)
+    return [*lines[:most], f"and {len(lines) - most:,} more"]

@@ -17,7 +17,7 @@ from sentinel_spark.study.codes import Codes, CodeSet, shared_code
 from sentinel_spark.study.cohort_rules import CohortRules, FollowUp
 from sentinel_spark.study.columns import Drawn, list_faults
 from sentinel_spark.study.covariates import COHORT_COLUMNS, MISSING_LEVEL, SEXES, Covariate
-from sentinel_spark.study.data import Data
+from sentinel_spark.study.data import Data, Site
 from sentinel_spark.study.layouts import LAYOUTS
 from sentinel_spark.study.looks import Looks
 from sentinel_spark.study.patterns import OMOP
@@ -30,7 +30,7 @@ _FOLLOW_UP = {
 
 @dataclass
 class Sections:
-    """A study's valid parts. One that is absent or at fault is None, or missing from its mapping."""
+    """A study's valid parts. One that is absent or at fault is None, or not in its mapping."""
 
     raw: dict[str, Any]
     start: date | None
@@ -53,13 +53,11 @@ class Sections:
 
 
 def cross_check(study: Sections) -> list[str]:
-    scores = [
-        part
-        for own in study.covariates.values()
-        if own.score
-        for part in own.score.conditions.values()
-    ]
-    if sum(codes.size() for codes in (*study.codes.values(), *scores)) > limits.CODES_IN_STUDY:
+    code_sets: list[Codes] = list(study.codes.values())
+    for covariate in study.covariates.values():
+        if covariate.score:
+            code_sets += covariate.score.conditions.values()
+    if sum(codes.size() for codes in code_sets) > limits.CODES_IN_STUDY:
         return [f"codes: the study has more than the limit of {limits.CODES_IN_STUDY:,} codes"]
     checks = (_data_model, _sites, _columns, _looks, _code_sets, _arms, _covariates, _analyses)
     return [fault for check in checks for fault in check(study)]
@@ -70,9 +68,8 @@ def _data_model(study: Sections) -> Iterator[str]:
         yield "cohort: is required with claims data, to name `exposed`, `comparator` and `outcome`"
     if study.data and not study.claims:
         unused = [key for key in ("codes", "cohort") if study.raw.get(key)]
-        unused += (
-            ["follow_up.on_treatment"] if study.follow_up and study.follow_up.on_treatment else []
-        )
+        if study.follow_up and study.follow_up.on_treatment:
+            unused.append("follow_up.on_treatment")
         for name, covariate in study.covariates.items():
             keys = ("codes", "encounters", "score", "unit")
             unused += [f"covariates.{name}.{key}" for key in keys if getattr(covariate, key)]
@@ -94,33 +91,33 @@ def _sites(study: Sections) -> Iterator[str]:
 def _columns(study: Sections) -> Iterator[str]:
     if not study.data:
         return
-    owners = {"data": study.data} | {
-        f"data.sites.{name}": site for name, site in study.data.sites.items()
-    }
+    owners: dict[str, Site] = {"data": study.data}
+    owners |= {f"data.sites.{name}": site for name, site in study.data.sites.items()}
     for where, owner in owners.items():
         model = owner.model or study.data.model
-        known = (
-            [*COHORT_COLUMNS, *study.names("covariates")]
-            if model == "cohort"
-            else list(LAYOUTS[model])
-        )
-        yield from _unknown(f"{where}.columns", owner.columns or {}, known)
-        for key, target in (owner.columns or {}).items():
+        columns = owner.columns or {}
+        if model == "cohort":
+            known = [*COHORT_COLUMNS, *study.names("covariates")]
+        else:
+            known = list(LAYOUTS[model])
+        yield from _unknown(f"{where}.columns", columns, known)
+        for key, target in columns.items():
+            at = f"{where}.columns.{key}"
             several = isinstance(target, Drawn) and (len(target.names) > 1 or target.first_of)
             if (isinstance(target, dict) or several) and model == "cohort":
-                yield f"{where}.columns.{key}: must be the name of a column in the cohort file, or have `values`"
+                yield f"{at}: must be the name of a column in the cohort file, or have `values`"
             elif isinstance(target, Drawn) and model != "cohort":
-                yield f"{where}.columns.{key}: `values` belongs under one of the table's columns"
+                yield f"{at}: `values` belongs under one of the table's columns"
             elif isinstance(target, dict) and key.lower() in known:
-                yield from _unknown(
-                    f"{where}.columns.{key}", target, ["table", *LAYOUTS[model][key.lower()]]
-                )
-                yield from list_faults(f"{where}.columns.{key}", target)
-                if any(
-                    name.lower() == "table" and not isinstance(to, str)
-                    for name, to in target.items()
-                ):
-                    yield f"{where}.columns.{key}.table: must be the name of a table"
+                yield from _table_columns(at, target, LAYOUTS[model][key.lower()])
+
+
+def _table_columns(where: str, mapping: dict[str, Any], standard: tuple[str, ...]) -> Iterator[str]:
+    yield from _unknown(where, mapping, ["table", *standard])
+    yield from list_faults(where, mapping)
+    tables = [target for name, target in mapping.items() if name.lower() == "table"]
+    if not all(isinstance(table, str) for table in tables):
+        yield f"{where}.table: must be the name of a table"
 
 
 def _unknown(where: str, mapping: dict[str, Any], known: list[str]) -> Iterator[str]:
@@ -145,9 +142,8 @@ def _looks(study: Sections) -> Iterator[str]:
         for site, look in study.data.first_look.items():
             if look > max(looks):
                 yield f"data.first_look.{site}: the last look is number {max(looks)}"
-        if study.data.sites and all(
-            study.data.first_look.get(site, 1) > min(looks) for site in study.data.sites
-        ):
+        joins = [study.data.first_look.get(site, 1) for site in study.data.sites]
+        if joins and min(joins) > min(looks):
             yield "data.first_look: at least one site must take part in the first look"
 
 
@@ -159,9 +155,9 @@ def _uses(study: Sections) -> Iterator[tuple[str, str]]:
         yield "cohort.outcome", rules.outcome
         yield from (("cohort.exclude", rule.codes) for rule in rules.exclude)
         yield from (("cohort.require", rule.codes) for rule in rules.require)
-    yield from (
-        (f"covariates.{name}", own.codes) for name, own in study.covariates.items() if own.codes
-    )
+    for name, covariate in study.covariates.items():
+        if covariate.codes:
+            yield f"covariates.{name}", covariate.codes
 
 
 def _unmatchable(study: Sections, codes: Codes) -> str | None:
@@ -171,11 +167,10 @@ def _unmatchable(study: Sections, codes: Codes) -> str | None:
     usable = {OMOP if code_type == OMOP else "scdm" for _, code_type, _ in codes.lists()}
     for name in study.data.sites:
         if (model := study.data.site(name).model) not in usable:
-            needs = (
-                "concept ids under the code type `omop`"
-                if model == OMOP
-                else "codes of a type other than `omop`"
-            )
+            if model == OMOP:
+                needs = "concept ids under the code type `omop`"
+            else:
+                needs = "codes of a type other than `omop`"
             return f"has no codes for the {str(model).upper()} site `{name}`, which needs {needs}"
     return None
 
@@ -191,13 +186,13 @@ def _code_sets(study: Sections) -> Iterator[str]:
             yield f"codes.{name}: {reason}"
     for name, covariate in study.covariates.items():
         conditions = covariate.score.conditions if covariate.score else {}
-        reasons = (
-            f"`{key}` {why}"
-            for key, codes in conditions.items()
-            if (why := _unmatchable(study, codes))
-        )
-        if reason := next(reasons, None):
-            yield f"covariates.{name}.score: the condition {reason}; give the score in a file that has them"
+        for key, codes in conditions.items():
+            if reason := _unmatchable(study, codes):
+                yield (
+                    f"covariates.{name}.score: the condition `{key}` {reason}; "
+                    "give the score in a file that has them"
+                )
+                break
 
 
 def overlaps(
@@ -208,24 +203,32 @@ def overlaps(
 ) -> Iterator[str]:
     """Arms that share a code, and covariates that would see the study drug on the entry day.
 
-    `shared` describes a code that two sets both match. OMOP's descendants are known only once a site is opened.
+    `shared` describes a code that two code sets both match. OMOP's descendants are known only once
+    a site is opened.
     """
-    exposed, comparator = set(rules.exposed.all), set(rules.comparator.all)
+    exposed = set(rules.exposed.all)
+    comparator = set(rules.comparator.all)
     drugs = {name: codes[name] for name in sorted(exposed | comparator) if name in codes}
     # A product that both arms need, each with a different partner, does not blur them.
     common = exposed & comparator if exposed - comparator and comparator - exposed else set()
     for first, second in product(sorted(exposed - common), sorted(comparator - common)):
         if first in drugs and second in drugs and (code := shared(drugs[first], drugs[second])):
-            yield f"cohort: the exposed (`{first}`) and the comparator (`{second}`) share the code {code}"
+            yield (
+                f"cohort: the exposed (`{first}`) and the comparator (`{second}`) share the code "
+                f"{code}"
+            )
     for name, covariate in covariates.items():
         if rules.days(covariate.window)[1] < 0:
             continue
         parts: list[Codes] = list(covariate.score.conditions.values()) if covariate.score else []
-        parts += [codes[covariate.codes]] if covariate.codes in codes else []
-        if code := next(
-            filter(None, (shared(a, b) for a, b in product(parts, drugs.values()))), None
-        ):
-            yield f"covariates.{name}: holds the study drug ({code}) and reaches day 0; end its `window` on day -1"
+        if covariate.codes in codes:
+            parts.append(codes[covariate.codes])
+        found = (shared(part, drug) for part, drug in product(parts, drugs.values()))
+        if code := next(filter(None, found), None):
+            yield (
+                f"covariates.{name}: holds the study drug ({code}) and reaches day 0; "
+                "end its `window` on day -1"
+            )
 
 
 def _arms(study: Sections) -> Iterator[str]:
@@ -238,16 +241,12 @@ def _arms(study: Sections) -> Iterator[str]:
     if rules.enrollment.days_before == 0:
         owners: list[tuple[str, Any]] = [("cohort.exclude", rule) for rule in rules.exclude]
         owners += [("cohort.require", rule) for rule in rules.require]
-        owners += [
-            (f"covariates.{n}", c)
-            for n, c in study.covariates.items()
-            if c.codes or c.encounters or c.score
-        ]
-        yield from (
-            f"{where}: needs a `window`, since `days_before` is 0"
-            for where, own in owners
-            if not own.window
-        )
+        for name, covariate in study.covariates.items():
+            if covariate.codes or covariate.encounters or covariate.score:
+                owners.append((f"covariates.{name}", covariate))
+        for where, owner in owners:
+            if not owner.window:
+                yield f"{where}: needs a `window`, since `days_before` is 0"
 
 
 def _covariates(study: Sections) -> Iterator[str]:
@@ -257,7 +256,10 @@ def _covariates(study: Sections) -> Iterator[str]:
         if times[name.lower()] > 1:
             yield f"covariates.{name}: another covariate has this name in a different letter case"
         if study.claims and kind is None:
-            yield f"covariates.{name}: needs `codes`, `encounters` or `score`; only age, sex and year are built in"
+            yield (
+                f"covariates.{name}: needs `codes`, `encounters` or `score`; only age, "
+                "sex and year are built in"
+            )
         if study.claims and covariate.unit and kind != "age":
             yield f"covariates.{name}: `unit` is for age"
         if study.claims and covariate.cuts and kind == "sex":
@@ -292,9 +294,6 @@ def _subgroup(study: Sections, name: str, levels: list[str]) -> str | None:
         return f"`{name}` is a linear number; give it `cuts` and name one of the categories"
     else:
         return None
-    unknown = [level for level in levels if level not in known]
-    return (
-        f"`{name}` has no level `{unknown[0]}`; its levels are {', '.join(known)}"
-        if unknown
-        else None
-    )
+    if unknown := [level for level in levels if level not in known]:
+        return f"`{name}` has no level `{unknown[0]}`; its levels are {', '.join(known)}"
+    return None

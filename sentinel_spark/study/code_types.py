@@ -13,7 +13,8 @@ _DOMAIN_NAMES = {
     **dict.fromkeys(("dx", "diagnosis", "condition"), "dx"),
     **dict.fromkeys(("px", "procedure"), "px"),
 }
-# Our code type, the domains that the spelling allows, and the spellings: names, OIDs and the ends of FHIR's URIs.
+# Our code type, the domains that the spelling allows, and the spellings: names, OIDs and the ends
+# of FHIR's URIs.
 _SYSTEMS = [
     ("09", "", "9 ICD9 ICD09 ICD9CM"),
     ("09", "dx", "ICD9DX ICD9CMDX 2.16.840.1.113883.6.103"),
@@ -69,13 +70,16 @@ def normal_type(typed: object) -> str:
     if code_type := known_type(str(typed)):
         return code_type
     raise ValueError(
-        f"`{str(typed).strip(BLANKS)[:40]}` is not a code type; use ICD-9-CM, ICD-10-CM, ICD-10-PCS, NDC, CPT, HCPCS, "
-        "CVX, omop or the data's two characters"
+        f"`{str(typed).strip(BLANKS)[:40]}` is not a code type; use ICD-9-CM, ICD-10-CM, "
+        "ICD-10-PCS, NDC, CPT, HCPCS, CVX, omop or the data's two characters"
     )
 
 
 def domains_of(typed: object) -> list[str]:
-    """The domains that a code type can be in, the usual one first. Empty if its spelling does not say."""
+    """The domains that a code type can be in, the usual one first.
+
+    Empty if its spelling does not say.
+    """
     spelling = _spelling(str(typed))
     return SPELLINGS[spelling][1] if spelling in SPELLINGS else _TWO_CHARACTERS.get(spelling, [])
 

@@ -1,4 +1,4 @@
-"""Named sets of codes, typed in the study file or read from a file."""
+"""Code sets, typed in the study file or taken from a code file."""
 
 from collections.abc import Iterator
 from typing import Any, Self
@@ -17,10 +17,9 @@ from sentinel_spark.study import limits
 from sentinel_spark.study.base import Section, folder_of, listed
 from sentinel_spark.study.care_settings import Setting as Setting
 from sentinel_spark.study.care_settings import Settings
-from sentinel_spark.study.code_files import read_codes, summarise
 from sentinel_spark.study.code_types import DOMAINS, OMOP, normal_type
-from sentinel_spark.study.list_choice import ListSource
-from sentinel_spark.study.list_rows import CodeList, CodeRow, Note
+from sentinel_spark.study.list_rows import CodeList, CodeRow, Note, summarise
+from sentinel_spark.study.list_source import ListSource, reader_of
 from sentinel_spark.study.patterns import is_excluded, key_count, key_set, normal_code, shared_key
 from sentinel_spark.study.resolving import Resolved, resolve
 
@@ -46,7 +45,8 @@ class Codes(Section):
         found: dict[str, set[str]] = {}
         faults = []
         for typed, codes in raw.items():
-            code_type, codes = normal_type(typed), listed(codes)
+            code_type = normal_type(typed)
+            codes = listed(codes)
             if not isinstance(codes, list | tuple) or not 0 < len(codes) <= limits.CODES_IN_LIST:
                 raise ValueError(
                     f"code type {code_type} needs a list of 1 to {limits.CODES_IN_LIST:,} codes"
@@ -55,9 +55,8 @@ class Codes(Section):
                 try:
                     if type(code) not in (str, int):
                         raise ValueError("each code must be text, so that it keeps its digits")
-                    found.setdefault(code_type, set()).add(
-                        normal_code(str(code), str(info.field_name), code_type)
-                    )
+                    normal = normal_code(str(code), str(info.field_name), code_type)
+                    found.setdefault(code_type, set()).add(normal)
                 except ValueError as error:
                     faults.append(str(error))
         if faults:
@@ -66,7 +65,7 @@ class Codes(Section):
 
     @model_serializer(mode="wrap")
     def _marked(self, fields: SerializerFunctionWrapHandler) -> Any:
-        """The mark is how `corrections` tells a list that is now read in full from a study that was edited."""
+        """By the mark, `corrections` tells a list now read in full from a study that was edited."""
         return fields(self) | ({NARROWED: True} if self._narrowed else {})
 
     def with_reading(self, resolved: Resolved) -> Self:
@@ -80,16 +79,14 @@ class Codes(Section):
         return self._notes
 
     def doubtful_products(self) -> list[tuple[str, str]]:
-        """(domain, nine digits) of each product that could instead be a whole NDC that lost two zeros."""
+        """(domain, nine digits) of each product that could be a whole NDC that lost two zeros."""
         return self._doubtful
 
     def lists(self) -> Iterator[tuple[str, str, list[str]]]:
         """(domain, code type, codes) for each list."""
-        return (
-            (domain, kind, codes)
-            for domain in DOMAINS
-            for kind, codes in getattr(self, domain).items()
-        )
+        for domain in DOMAINS:
+            for code_type, codes in getattr(self, domain).items():
+                yield domain, code_type, codes
 
     def size(self) -> int:
         """The number of codes, with ranges spelled out."""
@@ -97,20 +94,18 @@ class Codes(Section):
 
 
 class CodeSet(ListSource, Codes):
-    """Once loaded, the codes of `file` stand under their domains, and the set no longer names the file."""
+    """Once loaded, the codes of `file` stand under their domains, and the file is not named."""
 
     settings: Settings | None = None
 
     @model_validator(mode="after")
     def _resolve(self, info: ValidationInfo) -> Self:
-        if self.file is None and (
-            given := [key for key in ListSource.model_fields if getattr(self, key) is not None]
-        ):
+        given = [key for key in ListSource.model_fields if getattr(self, key) is not None]
+        if given and self.file is None:
             raise ValueError(f"`{given[0]}` says how to read a `file`, and there is none")
-        found = CodeList() if self.file is None else read_codes(folder_of(info), self)
-        if any(kind == OMOP for _, kind, _ in self.lists()) and any(
-            is_excluded(row.code) for row in found.rows
-        ):
+        found = CodeList() if self.file is None else reader_of(info)(folder_of(info), self)
+        has_typed_concepts = any(kind == OMOP for _, kind, _ in self.lists())
+        if has_typed_concepts and any(is_excluded(row.code) for row in found.rows):
             raise ValueError(
                 "the file's exclusions would apply to the typed concepts too; put those in the file"
             )
@@ -118,15 +113,13 @@ class CodeSet(ListSource, Codes):
             CodeRow(0, domain, kind, code) for domain, kind, codes in self.lists() for code in codes
         ]
         resolved = resolve(found, self.settings)
-        fields = (
-            dict.fromkeys(ListSource.model_fields)
-            | resolved.domains
-            | {"settings": resolved.settings}
-        )
+        no_file = dict.fromkeys(ListSource.model_fields)
+        fields = no_file | resolved.domains | {"settings": resolved.settings}
         codes = self.model_copy(update=fields).with_reading(resolved)
         if not 0 < codes.size() <= limits.CODES_IN_LIST:
             raise ValueError(
-                f"needs 1 to {limits.CODES_IN_LIST:,} codes, under `rx`, `dx` or `px` or in a `file`"
+                f"needs 1 to {limits.CODES_IN_LIST:,} codes, under `rx`, "
+                "`dx` or `px` or in a `file`"
             )
         if codes.settings and not (codes.dx or codes.px):
             raise ValueError(
@@ -136,7 +129,7 @@ class CodeSet(ListSource, Codes):
 
 
 def shared_code(first: Codes, second: Codes) -> str | None:
-    """A code that both sets hold, described for a message."""
+    """A code that both code sets hold, described for a message."""
     for domain, code_type, codes in first.lists():
         others = getattr(second, domain).get(code_type)
         if others and (key := shared_key(key_set(codes), key_set(others))):

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from sentinel_spark.study import limits
-from sentinel_spark.study.base import Days, History, Name, Section, listed
+from sentinel_spark.study.base import Days, History, Name, Section, listed, upper_case
 
 
 class Arm(Section):
@@ -28,10 +28,7 @@ class Arm(Section):
         return sorted(set(names))
 
 
-Coverage = Annotated[
-    Literal["Y", "A", "U", "N"],
-    BeforeValidator(lambda raw: raw.strip().upper() if isinstance(raw, str) else raw),
-]
+Coverage = Annotated[Literal["Y", "A", "U", "N"], BeforeValidator(upper_case)]
 
 
 class Enrollment(Section):
@@ -105,7 +102,7 @@ class FollowUp(Section):
 
     @property
     def days_not_at_risk(self) -> int:
-        """Days of follow-up less days at risk: the blackout's length, or -1 if the entry day is at risk."""
+        """Days of follow-up less days at risk: the blackout, or -1 if the entry day is at risk."""
         return self.first_day - 1
 
     @model_validator(mode="after")

@@ -1,4 +1,4 @@
-"""What `data.columns` can say of a column: its name, several names, a constant, or what its values mean."""
+"""What `data.columns` can say of a column: its names, a constant, or what its values mean."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -11,7 +11,10 @@ from sentinel_spark.study.names import BLANKS, header_key
 
 MOST_NAMES = 100
 MOST_VALUES = 1000
-_FORMS = "a name in your data, a list of names, {value: ...}, {first_of: [...]} or {column: ..., values: {...}}"
+_FORMS = (
+    "a name in your data, a list of names, {value: ...}, {first_of: [...]} or {column: ..., "
+    "values: {...}}"
+)
 
 
 @dataclass(frozen=True)
@@ -107,19 +110,17 @@ For claims: table -> its name, or table -> {`table` or column -> a name, Constan
 def list_faults(where: str, columns: dict[str, Any]) -> Iterator[str]:
     """What is wrong with the lists of names that one table's mapping gives."""
     drawn = {name: target for name, target in columns.items() if isinstance(target, Drawn)}
-    codes = max(
-        (target.rows for name, target in drawn.items() if name.lower() in CODE_COLUMNS), default=1
-    )
+    code_columns = [target for name, target in drawn.items() if name.lower() in CODE_COLUMNS]
+    codes = max((target.rows for target in code_columns), default=1)
     for name, target in drawn.items():
         dated = is_date(name.lower())
+        repeats = len(set(map(header_key, target.names))) < len(target.names)
         if target.first_of and not dated:
             yield f"{where}.{name}: `first_of` is for dates"
         elif target.rows not in (1, codes):
-            advice = (
-                "; for the first date that is not missing, write {first_of: [...]}" if dated else ""
-            )
-            yield f"{where}.{name}: a list is for code columns, or gives one name for each of them{advice}"
-        elif name.lower() in CODE_COLUMNS and len(set(map(header_key, target.names))) < len(
-            target.names
-        ):
+            fault = "a list is for code columns, or gives one name for each of them"
+            if dated:
+                fault += "; for the first date that is not missing, write {first_of: [...]}"
+            yield f"{where}.{name}: {fault}"
+        elif name.lower() in CODE_COLUMNS and repeats:
             yield f"{where}.{name}: a column is listed twice"

@@ -31,11 +31,13 @@ BUILT_IN = {"age": "age", "sex": "sex", "year": "year", "entry_year": "year"}
 def _identifier(name: str) -> str:
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name):
         raise ValueError(
-            "a covariate's name is a letter, then letters, digits or _; `data.columns` maps other headers"
+            "a covariate's name is a letter, then letters, digits or _; "
+            "`data.columns` maps other headers"
         )
     if name.lower() in RESERVED:
         raise ValueError(
-            f"`{name}` is a column of the results; rename the covariate (`data.columns` maps its header)"
+            f"`{name}` is a column of the results; "
+            "rename the covariate (`data.columns` maps its header)"
         )
     return name
 

@@ -23,9 +23,9 @@ def is_catalog(location: str) -> bool:
 
 
 def _resolve(location: str, folder: Path, *, catalogs: bool) -> str:
-    if is_uri(location) or (
-        catalogs and is_catalog(location) and not os.path.isdir(folder / location)
-    ):
+    if is_uri(location):
+        return location
+    if catalogs and is_catalog(location) and not os.path.isdir(folder / location):
         return location
     return os.path.abspath(folder / os.path.expanduser(location))
 
@@ -108,7 +108,10 @@ class Data(Site):
         return self.model_copy(update={"sites": sites, **resolved(self)})
 
     def site(self, name: str) -> Site:
-        """A site's settings with the defaults filled in. It shares the study's `columns` if it shares its model."""
+        """A site's settings with the defaults filled in.
+
+        It shares the study's `columns` if it shares its model.
+        """
         own = self.sites.get(name) or Site()
         model = own.model or self.model
         shared = self.columns if model == self.model else None

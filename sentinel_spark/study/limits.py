@@ -1,4 +1,7 @@
-"""Limits on input, set well above real use so that a mistake is refused quickly. docs/limits.md lists them."""
+"""Limits on input, well above real use, so that a mistake is refused quickly.
+
+docs/limits.md lists them.
+"""
 
 STUDY_BYTES = 10_000_000
 NESTING = 20

@@ -1,20 +1,12 @@
-"""What the readers of code lists hand to one another."""
+"""A code list once it has been read: its rows, and what is to be said of them."""
 
-import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from sentinel_spark.study.names import BLANKS
+from sentinel_spark.study.base import shortened
 
 _SHOWN = 8
-
-
-@dataclass(frozen=True)
-class Table:
-    header: list[str]
-    rows: list[tuple[int, list[Any]]]
-    """Each with its number in the file."""
-    unit: str = "line"
+_SHOWN_FAULTS = 10
 
 
 @dataclass(frozen=True)
@@ -42,17 +34,11 @@ class CodeList:
     rows: list[CodeRow] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
     narrowed: bool = False
-    """Whether the file's groups, roles or concept flags, and not its codes alone, decided what it matches."""
+    """Whether its groups, roles or concept flags, and not its codes alone, decide what matches."""
 
 
-def cell_text(cell: Any) -> str:
-    if isinstance(cell, str):
-        return cell.strip(BLANKS)
-    if cell is None or (isinstance(cell, float) and math.isnan(cell)):
-        return ""
-    if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell))
-    return str(cell).strip(BLANKS)
+def summarise(faults: list[str]) -> str:
+    return "\n".join(shortened(faults, _SHOWN_FAULTS))
 
 
 def counted(number: int, noun: str) -> str:

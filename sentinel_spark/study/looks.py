@@ -1,4 +1,4 @@
-"""The plan of looks."""
+"""When the looks are, and how much information ends the study."""
 
 from datetime import date, timedelta
 from itertools import pairwise
@@ -34,25 +34,26 @@ class Looks(Section):
             raise ValueError(
                 "give `max_sample_size`, or `max_events` to count information in events"
             )
-        plan = self.days or [day.toordinal() for day in self.dates or []]
-        if any(a >= b for a, b in pairwise(plan)):
+        schedule = self.days or [day.toordinal() for day in self.dates or []]
+        count = len(schedule)
+        if any(earlier >= later for earlier, later in pairwise(schedule)):
             raise ValueError("each look must come after the one before it")
         if sizes := self.expected_sizes:
-            if len(sizes) != len(plan) or sizes != sorted(sizes):
+            if len(sizes) != count or sizes != sorted(sizes):
                 raise ValueError(
-                    f"`expected_sizes` needs {len(plan)} cumulative sizes, one for each look"
+                    f"`expected_sizes` needs {count} cumulative sizes, one for each look"
                 )
             if not self.max_events and sizes[-1] > self.maximum:
                 raise ValueError("`expected_sizes` cannot exceed `max_sample_size`")
-        if max(self.skip, default=0) > len(plan) or len(set(self.skip)) == len(plan):
+        if max(self.skip, default=0) > count or len(set(self.skip)) == count:
             raise ValueError(
-                f"`skip` takes look numbers from 1 to {len(plan)}, and must leave at least one look"
+                f"`skip` takes look numbers from 1 to {count}, and must leave at least one look"
             )
         return self
 
     @property
     def maximum(self) -> int:
-        """The events, or else the people, at which the information fraction reaches 1 and the study ends."""
+        """The events, or else the people, at which the information fraction reaches 1."""
         return self.max_events or self.max_sample_size or 0
 
     def reached(self, people: int, events: int) -> int:
@@ -60,9 +61,15 @@ class Looks(Section):
         return events if self.max_events else people
 
     def cutoffs(self, start: date) -> dict[int, date]:
-        """Look number -> cutoff date. A skipped look is absent, and the others keep their numbers."""
+        """Look number -> cutoff date. A skipped look is absent, and the rest keep their numbers."""
         numbers = range(1, len(self.dates or self.days or []) + 1)
         return {look: self.cutoff(start, look) for look in numbers if look not in self.skip}
 
+    def every_cutoff(self, start: date) -> dict[int, date]:
+        """`cutoffs`, with the skipped looks too."""
+        return self.model_copy(update={"skip": []}).cutoffs(start)
+
     def cutoff(self, start: date, look: int) -> date:
-        return start + timedelta(self.days[look - 1]) if self.days else (self.dates or [])[look - 1]
+        if self.days:
+            return start + timedelta(self.days[look - 1])
+        return (self.dates or [])[look - 1]

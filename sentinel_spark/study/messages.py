@@ -55,10 +55,11 @@ def _branch(branches: list[Any], label: str) -> Any:
 
 
 def locate(model: type[BaseModel], location: tuple[Any, ...]) -> tuple[list[Any], Any, bool]:
-    """An error's path in the file, the type that holds its last key, and whether it ends at a union's branch."""
+    """An error's path in the file, the type that holds its last key, and if it ends at a branch."""
     path: list[Any] = []
     here: Any = model
-    holder, at_branch = here, False
+    holder = here
+    at_branch = False
     for step in location:
         branches = _branches(here) or [Any]
         if at_branch := len(branches) > 1:
@@ -74,13 +75,15 @@ def locate(model: type[BaseModel], location: tuple[Any, ...]) -> tuple[list[Any]
 
 
 def _message(error: Mapping[str, Any], holder: Any) -> str:
-    kind, context = error["type"], error.get("ctx", {})
+    kind = error["type"]
+    context = error.get("ctx", {})
     if kind == "extra_forbidden":
-        return f"unknown key; {hint(error['loc'][-1], holder.model_fields if _is_model(holder) else [])}"
+        known = holder.model_fields if _is_model(holder) else []
+        return f"unknown key; {hint(error['loc'][-1], known)}"
     if kind == "union_tag_invalid":
-        return f"unknown method `{str(context['tag'])[:50]}`; the methods are {context['expected_tags']}".replace(
-            "'", ""
-        )
+        typed = str(context["tag"])[:50]
+        message = f"unknown method `{typed}`; the methods are {context['expected_tags']}"
+        return message.replace("'", "")
     if kind == "union_tag_not_found":
         return "needs a `method`"
     if kind == "value_error":
@@ -89,13 +92,16 @@ def _message(error: Mapping[str, Any], holder: Any) -> str:
         return f"has more than the limit of {context['max_length']:,} entries"
     if kind == "too_short":
         return "must not be empty"
-    return _PLAIN.get(kind) or error["msg"].replace("Input should", "must").replace(
-        "String should", "must"
-    )
+    if kind in _PLAIN:
+        return _PLAIN[kind]
+    return error["msg"].replace("Input should", "must").replace("String should", "must")
 
 
 def describe(model: type[BaseModel], failure: ValidationError) -> Iterator[str]:
-    """One line for each fault. A value that fits no branch of a union is one fault, not one for each branch."""
+    """One line for each fault.
+
+    A value that fits no branch of a union is one fault, not one for each branch.
+    """
     found = [(*locate(model, error["loc"]), error) for error in failure.errors(include_url=False)]
     holds_a_fault = {tuple(path[:length]) for path, *_ in found for length in range(len(path))}
     messages: dict[tuple[Any, ...], list[str]] = {}

@@ -18,6 +18,7 @@ from sentinel_spark.study.looks import Looks
 Sharing = Literal["summaries", "risk_sets", "cells", "person_rows"]
 EVERY_SITE = "*"
 _EMPTY_IF_NULL = BeforeValidator(lambda raw: {} if raw is None else raw)
+Covariates = dict[CovariateName, Annotated[Covariate, _EMPTY_IF_NULL]]
 
 
 class Labels(Section):
@@ -40,9 +41,7 @@ class Study(Section):
     codes: Annotated[dict[Name, CodeSet], _EMPTY_IF_NULL] = Field({}, max_length=limits.CODE_SETS)
     cohort: CohortRules | None = None
     follow_up: FollowUp
-    covariates: Annotated[
-        dict[CovariateName, Annotated[Covariate, _EMPTY_IF_NULL]], _EMPTY_IF_NULL
-    ] = Field({}, max_length=limits.COVARIATES)
+    covariates: Annotated[Covariates, _EMPTY_IF_NULL] = Field({}, max_length=limits.COVARIATES)
     looks: Looks
     analyses: dict[Name, AnyAnalysis] = Field(min_length=1, max_length=limits.ANALYSES)
 
@@ -52,7 +51,7 @@ class Study(Section):
 
     @property
     def information_in_events(self) -> bool:
-        """Whether the correlation between looks comes from their events, and not from their people."""
+        """Whether the correlation between looks comes from their events, not their people."""
         return self.time_to_event or self.looks.max_events is not None
 
     @property
@@ -62,7 +61,7 @@ class Study(Section):
 
     @property
     def site_names(self) -> list[str]:
-        """The sites that the study names. Empty when one cohort file's `site` column is left to name them."""
+        """The sites that the study names. Empty if a cohort file's `site` column names them."""
         return sorted(self.data.sites)
 
     def require_sites(self, sites: list[str]) -> None:
@@ -82,7 +81,8 @@ class Study(Section):
     def protocol(self) -> dict[str, Any]:
         """What was agreed, as JSON values, without anything local to one machine.
 
-        Defaults are left out, so that a release which adds a key does not change a running study's hash.
+        Defaults are left out, so that a release which adds a key does not change a running study's
+        hash.
         """
         agreed = self.model_dump(
             mode="json", exclude_defaults=True, exclude={"data", "labels", "looks"}
@@ -90,7 +90,7 @@ class Study(Section):
         agreed["looks"] = self.looks.model_dump(
             mode="json", exclude_defaults=True, exclude={"days", "dates"}
         )
-        every_look = self.looks.model_copy(update={"skip": []}).cutoffs(self.start)
+        every_look = self.looks.every_cutoff(self.start)
         agreed["looks"]["dates"] = [cutoff.isoformat() for cutoff in every_look.values()]
         agreed["sites"] = self.site_names
         lags = self.data.lag_days

@@ -1,8 +1,9 @@
 """One code as typed -> its normal form, and the keys that it matches.
 
-The normal forms are `9951` (that code), `T783*` (a prefix), `401-405` (a range of prefixes) and `410*1` (any one
-character in the middle). Only a code file can give the further marks: `T783*@ED,IP` (in those settings alone), and for
-OMOP concepts `=123` (without descendants), `!123` (excluded, with its descendants) and `!=123` (excluded alone).
+The normal forms are `9951` (that code), `T783*` (a prefix), `401-405` (a range of prefixes) and
+`410*1` (any one character in the middle). Only a code file can give the further marks:
+`T783*@ED,IP` (in those settings alone), and for OMOP concepts `=123` (without descendants), `!123`
+(excluded, with its descendants) and `!=123` (excluded alone).
 """
 
 import re
@@ -57,20 +58,24 @@ def normal_code(typed: str, domain: str, code_type: str, *, from_file: bool = Fa
         return parts[0].zfill(5) + parts[1].zfill(4) + "*"
     if is_bare_product(code, code_type):
         return code
-    stems = [_stem(part, shown, code_type) for part in parts]
-    if len(stems) == 1:
-        stem, is_prefix = stems[0]
-        if not is_prefix or "." in code:
-            _check_zeros(code.split(".")[0], shown, domain, code_type, from_file)
-        if key_count(stem) > limits.CODES_IN_RANGE:
-            raise ValueError(
-                f"{shown} spans more than {limits.CODES_IN_RANGE:,} codes; use fewer wildcards"
-            )
-        return stem + "*" * is_prefix
-    low, high = stems[0][0], stems[-1][0]
-    if len(stems) > 2 or len(low) != len(high) or low > high or "*" in low + high:
+    if len(parts) > 1:
+        return _range(parts, shown, code_type)
+    stem, is_prefix = _stem(code, shown, code_type)
+    if not is_prefix or "." in code:
+        _check_zeros(code.split(".")[0], shown, domain, code_type, from_file)
+    if key_count(stem) > limits.CODES_IN_RANGE:
         raise ValueError(
-            f"{shown} is not a range: that has two ends of equal length, the lower first, as in 401-405"
+            f"{shown} spans more than {limits.CODES_IN_RANGE:,} codes; use fewer wildcards"
+        )
+    return stem + "*" * is_prefix
+
+
+def _range(parts: list[str], shown: str, code_type: str) -> str:
+    low, *between, high = (_stem(part, shown, code_type)[0] for part in parts)
+    if between or len(low) != len(high) or low > high or "*" in low + high:
+        raise ValueError(
+            f"{shown} is not a range: that has two ends of equal length, the lower first, "
+            "as in 401-405"
         )
     if key_count(f"{low}-{high}") > limits.CODES_IN_RANGE:
         raise ValueError(
@@ -86,10 +91,8 @@ def _stem(part: str, shown: str, code_type: str) -> tuple[str, bool]:
     stem = stem.replace(".", "")
     if code_type == "09":
         stem = stem.replace("X", "*")
-    if (
-        not re.fullmatch(r"[0-9A-Z]([0-9A-Z*]*[0-9A-Z])?", stem.rstrip("*"))
-        or len(stem) > limits.CODE_LENGTH
-    ):
+    well_formed = re.fullmatch(r"[0-9A-Z]([0-9A-Z*]*[0-9A-Z])?", stem.rstrip("*"))
+    if not well_formed or len(stem) > limits.CODE_LENGTH:
         raise ValueError(
             f"{shown} is not a code: use letters, digits and dots, with no wildcard at the start"
         )
@@ -97,20 +100,31 @@ def _stem(part: str, shown: str, code_type: str) -> tuple[str, bool]:
 
 
 def is_bare_product(code: str, code_type: str) -> bool:
-    """An NDC of nine digits. `normal_code` leaves it so, for its code set to note that it was not typed as a prefix."""
+    """An NDC of nine digits.
+
+    `normal_code` leaves it so, for its code set to note that it was not typed as a prefix.
+    """
     return code_type == "ND" and bool(re.fullmatch(r"[0-9]{9}", code))
 
 
+def is_ndc_length(domain: str, code_type: str, code: str) -> bool:
+    """Whether a drug's code type, 09 or 11, only gives the number of digits in its NDC."""
+    if domain != "rx" or code_type not in ("09", "11"):
+        return False
+    return code.isdigit() and len(code) == int(code_type)
+
+
 def _check_zeros(digits: str, shown: str, domain: str, code_type: str, from_file: bool) -> None:
-    """Refuse a code that is too short for its type, as it is once a spreadsheet has read it as a number."""
+    """Refuse a code too short for its type, as it is once a spreadsheet has made it a number."""
     full = _FULL_LENGTH.get((domain, code_type), 0)
     if not digits.isdigit() or len(digits) >= full:
         return
     lost = not digits.startswith("0")
     if code_type == "ND" and (len(digits) == 10 or (lost and (from_file or len(digits) >= 7))):
         raise ValueError(
-            f"the NDC {shown} has {len(digits)} digits, not 11; a spreadsheet may have dropped its leading zeros. "
-            "Give all 11 digits as text, or the NDC with its hyphens, or end a prefix with *"
+            f"the NDC {shown} has {len(digits)} digits, not 11; "
+            "a spreadsheet may have dropped its leading zeros. Give all 11 digits as text, "
+            "or the NDC with its hyphens, or end a prefix with *"
         )
     if lost and from_file:
         raise ValueError(
@@ -141,7 +155,7 @@ def has_descendants(concept: str) -> bool:
 
 
 def key_count(code: str) -> int:
-    """How many keys a code stands for, without listing a numeric range or a wildcard's characters."""
+    """How many keys a code stands for, without listing those of a numeric range or a wildcard."""
     low, _, high = unmarked(code).partition("-")
     if not high:
         return int(len(_ALPHABET) ** low.rstrip("*").count("*"))
@@ -167,14 +181,12 @@ def _filled_in(code: str) -> list[str]:
 
 
 def _between(low: str, high: str) -> list[str]:
-    """The fewest prefixes that cover low to high, digits before letters, so that C00-C96 holds C7A."""
+    """The fewest prefixes that cover low to high. Digits precede letters: C00-C96 holds C7A."""
     rest = len(low) - 1
     prefixes = []
     for first in _ALPHABET[_ALPHABET.index(low[0]) : _ALPHABET.index(high[0]) + 1]:
-        start, end = (
-            low[1:] if first == low[0] else "0" * rest,
-            high[1:] if first == high[0] else "Z" * rest,
-        )
+        start = low[1:] if first == low[0] else "0" * rest
+        end = high[1:] if first == high[0] else "Z" * rest
         whole = not start.strip("0") and not end.strip("Z")
         prefixes += [first] if whole else [first + tail for tail in _between(start, end)]
     return prefixes
@@ -195,11 +207,7 @@ def key_set(codes: Iterable[str]) -> set[str]:
 
 
 def shared_key(first: set[str], second: set[str]) -> str | None:
-    """A key that matches a claim which both sets match."""
-    both = [
-        key
-        for a, b in ((first, second), (second, first))
-        for key in a
-        if key in b or covering(key, b)
-    ]
+    """A key that matches a claim which both lists of keys match."""
+    both = [key for key in first if key in second or covering(key, second)]
+    both += [key for key in second if covering(key, first)]
     return min(both, default=None)

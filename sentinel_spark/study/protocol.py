@@ -9,6 +9,7 @@ from sentinel_spark.study.corrections import corrections
 
 Protocol = dict[str, Any]
 _SHOWN = 20
+_SHOWN_ITEMS = 8
 
 
 def protocol_hash(protocol: Protocol) -> str:
@@ -20,25 +21,31 @@ def differences(old: Any, new: Any, key: str = "") -> list[str]:
     if old == new:
         return []
     if isinstance(old, dict | None) and isinstance(new, dict | None) and (old or new):
-        old, new = old or {}, new or {}
-        inner = (
-            differences(old.get(k), new.get(k), f"{key}.{k}" if key else k)
-            for k in sorted(old | new)
-        )
-        return [line for lines in inner for line in lines]
-    if isinstance(old, list) and isinstance(new, list) and max(len(old), len(new)) > 8:
-        before, after = ({json.dumps(item) for item in items} for items in (old, new))
-        changed = [
-            f"{word} {', '.join(sorted(items)[:8])}"
-            for word, items in (("removed", before - after), ("added", after - before))
-            if items
-        ]
-        return [f"{key}: {'; '.join(changed) or 'reordered'}"]
-    was, now = (
-        "(not given)" if value is None else json.dumps(value, ensure_ascii=False)
-        for value in (old, new)
-    )
-    return [f"{key}: {was} -> {now}"]
+        return _differences_by_key(old or {}, new or {}, key)
+    if isinstance(old, list) and isinstance(new, list) and max(len(old), len(new)) > _SHOWN_ITEMS:
+        return [f"{key}: {_changed_items(old, new)}"]
+    return [f"{key}: {_shown(old)} -> {_shown(new)}"]
+
+
+def _differences_by_key(old: dict[str, Any], new: dict[str, Any], key: str) -> list[str]:
+    lines = []
+    for name in sorted(old | new):
+        lines += differences(old.get(name), new.get(name), f"{key}.{name}" if key else name)
+    return lines
+
+
+def _changed_items(old: list[Any], new: list[Any]) -> str:
+    before = set(map(json.dumps, old))
+    after = set(map(json.dumps, new))
+    changes = []
+    for word, items in (("removed", before - after), ("added", after - before)):
+        if items:
+            changes.append(f"{word} {', '.join(sorted(items)[:_SHOWN_ITEMS])}")
+    return "; ".join(changes) or "reordered"
+
+
+def _shown(value: Any) -> str:
+    return "(not given)" if value is None else json.dumps(value, ensure_ascii=False)
 
 
 def listed(lines: list[str]) -> str:
@@ -49,8 +56,8 @@ def listed(lines: list[str]) -> str:
 def amendments(old: Protocol, new: Protocol, last_look: int, at_site: bool = False) -> list[str]:
     """What `new` adds to the protocol under which `last_look` was run, or corrects in its codes.
 
-    Any other change is refused. A site accepts the skipping of a look that it has summarised, since only the center
-    knows if that look was held.
+    Any other change is refused. A site accepts the skipping of a look that it has summarised, since
+    only the center knows if that look was held.
     """
     accepted = json.loads(json.dumps(old))
     found = _added_looks(accepted["looks"], new["looks"], last_look, at_site)
@@ -62,31 +69,34 @@ def amendments(old: Protocol, new: Protocol, last_look: int, at_site: bool = Fal
         if site not in old["sites"]:
             accepted["sites"] = sorted([*accepted["sites"], site])
             for key in ("lag_days", "first_look") if old["sites"] else ():
-                accepted[key] |= {site: new[key][site]} if site in new[key] else {}
+                if site in new[key]:
+                    accepted[key][site] = new[key][site]
             found.append(f"added site {site}")
     for site, look in old["first_look"].items():
-        if look != (moved := new["first_look"].get(site, 1)) and min(look, moved) > last_look:
+        moved = new["first_look"].get(site, 1)
+        if look != moved and min(look, moved) > last_look:
             accepted["first_look"][site] = moved
             found.append(f"site {site} joins at look {moved}")
     if refused := differences(accepted, new):
         raise InputError(
-            f"The study file differs from the protocol under which look {last_look} was run:{listed(refused)}\n"
-            "A running study can only add analyses, sites and later looks, or skip a look to come (`looks.skip`). "
-            "Undo the change, or give the study a new name to start again."
+            f"The study file differs from the protocol under which look {last_look} was "
+            f"run:{listed(refused)}\nA running study can only add analyses, "
+            "sites and later looks, or skip a look to come (`looks.skip`). Undo the change, "
+            "or give the study a new name to start again."
         )
     return found
 
 
 def _added_looks(accepted: Protocol, new: Protocol, last_look: int, at_site: bool) -> list[str]:
-    """Bring into `accepted` the looks that were added or skipped after `last_look`, and name them."""
-    before, after = accepted["dates"], new["dates"]
+    """Bring into `accepted` the looks added or skipped after `last_look`, and name them."""
+    before = accepted["dates"]
+    after = new["dates"]
     if before[:last_look] != after[:last_look] or not set(before) <= set(after):
         return []
     found = [f"added a look on {day}" for day in after if day not in before]
     was_skipped = {after.index(before[look - 1]) + 1 for look in accepted.pop("skip", [])}
-    now_skipped = {
-        look for look in new.get("skip", []) if at_site or look > last_look
-    } - was_skipped
+    may_skip = {look for look in new.get("skip", []) if at_site or look > last_look}
+    now_skipped = may_skip - was_skipped
     if skipped := was_skipped | now_skipped:
         accepted["skip"] = sorted(skipped)
     if found and "expected_sizes" in accepted and "expected_sizes" in new:

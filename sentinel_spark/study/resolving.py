@@ -1,4 +1,4 @@
-"""The typed and listed rows of one code set -> the codes and settings that its protocol holds."""
+"""A code set's typed and listed rows -> the codes and settings that its protocol holds."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -28,7 +28,7 @@ class Resolved:
 
 
 def resolve(found: CodeList, asked: Sequence[str] | None, each_code: bool = False) -> Resolved:
-    """`asked` are the study's settings for the whole set. With `each_code`, settings stay on the codes."""
+    """`asked` are the settings of the whole code set. With `each_code`, they stay on the codes."""
     settings = list(asked) if asked else None
     notes = list(found.notes)
     rows, doubtful = _as_products(found.rows, notes)
@@ -41,7 +41,8 @@ def resolve(found: CodeList, asked: Sequence[str] | None, each_code: bool = Fals
         apart = own if list(own) != settings else ()
         if apart and code_type == OMOP:
             raise ValueError(
-                "OMOP concepts cannot have care settings of their own; give the whole set the same ones"
+                "OMOP concepts cannot have care settings of their own; "
+                "give the whole set the same ones"
             )
         domains.setdefault(domain, {}).setdefault(code_type, []).append(in_settings(code, apart))
     if len(distinct) > 1:
@@ -52,18 +53,15 @@ def resolve(found: CodeList, asked: Sequence[str] | None, each_code: bool = Fals
 def _as_products(
     rows: list[CodeRow], notes: list[Note]
 ) -> tuple[list[CodeRow], list[tuple[str, str]]]:
-    """The rows with each NDC of nine digits as a prefix, and those that could also be whole NDCs."""
+    """The rows with each NDC of nine digits as a prefix, and those that could be whole NDCs."""
     products = sorted(
         {(row.domain, row.code) for row in rows if is_bare_product(row.code, row.code_type)}
     )
     if not products:
         return rows, []
     codes = sorted({code for _, code in products})
-    notes.append(
-        Note(
-            f"{counted(len(codes), 'NDC')} of 9 digits taken as products, with every package: {some(codes)}"
-        )
-    )
+    ndcs = counted(len(codes), "NDC")
+    notes.append(Note(f"{ndcs} of 9 digits taken as products, with every package: {some(codes)}"))
     # A number has no zero in front, so one that has kept a zero has lost none.
     doubtful = [(domain, code) for domain, code in products if not code.startswith("0")]
     rows = [
@@ -76,19 +74,22 @@ def _as_products(
 def _settings_by_code(
     rows: list[CodeRow], asked: list[str] | None, notes: list[Note]
 ) -> dict[tuple[str, str, str], tuple[str, ...]]:
-    """A code counts in the settings that any of its rows allows, and that the study allows. Empty for any setting."""
+    """A code counts in the settings that any of its rows allows, and that the study allows.
+
+    Empty for any setting.
+    """
     listed: dict[tuple[str, str, str], list[tuple[str, ...]]] = {}
     for row in rows:
         listed.setdefault((row.domain, row.code_type, row.code), []).append(row.settings)
     by_code = {}
     limited: dict[tuple[str, ...], int] = {}
-    for (domain, code_type, code), cells in listed.items():
-        allowed = {setting for cell in cells for setting in cell} if all(cells) else set()
+    for (domain, code_type, code), of_rows in listed.items():
+        allowed = {setting for own in of_rows for setting in own} if all(of_rows) else set()
         both = allowed & set(asked) if allowed and asked else allowed or set(asked or ())
         if allowed and not both:
             raise ValueError(
-                f"the list limits {code} to {', '.join(sorted(allowed))}, which `settings` leaves out; "
-                "remove `settings`, or leave such rows out with `where`"
+                f"the list limits {code} to {', '.join(sorted(allowed))}, which `settings` leaves "
+                "out; remove `settings`, or leave such rows out with `where`"
             )
         own = () if domain == "rx" else tuple(sorted(both))
         by_code[domain, code_type, code] = own
@@ -102,20 +103,19 @@ def _settings_by_code(
 
 
 def _require_no_overlap(by_code: dict[tuple[str, str, str], tuple[str, ...]]) -> None:
-    """A procedure that matched two codes with different settings would count as two days of supply."""
+    """A procedure that matched two codes with different settings would be two days' supply."""
     procedures: dict[str, dict[tuple[str, ...], list[str]]] = {}
     for (domain, code_type, code), own in by_code.items():
         if domain == "px":
             procedures.setdefault(code_type, {}).setdefault(own, []).append(code)
     for code_type, lists in procedures.items():
-        if (
-            sum(key_count(code) for codes in lists.values() for code in codes)
-            > limits.CODES_IN_LIST
-        ):
+        size = sum(key_count(code) for codes in lists.values() for code in codes)
+        if size > limits.CODES_IN_LIST:
             raise ValueError(f"has more than the limit of {limits.CODES_IN_LIST:,} codes")
         for (settings, first), (others, second) in combinations(lists.items(), 2):
             disjoint = settings and others and not set(settings) & set(others)
             if not disjoint and (key := shared_key(key_set(first), key_set(second))):
                 raise ValueError(
-                    f"px {code_type} {key} falls under two codes with different care settings; keep one"
+                    f"px {code_type} {key} falls under two codes with different care settings; "
+                    "keep one"
                 )

@@ -8,23 +8,13 @@ from pydantic import Field, ValidationError, ValidationInfo
 
 from sentinel_spark.study import limits
 from sentinel_spark.study.base import Section, folder_of, hint
-from sentinel_spark.study.charlson import CHARLSON
-from sentinel_spark.study.code_files import read_codes
 from sentinel_spark.study.codes import Codes
-from sentinel_spark.study.elixhauser import ELIXHAUSER, VAN_WALRAVEN
-from sentinel_spark.study.gagne import GAGNE
-from sentinel_spark.study.list_choice import ListSource
+from sentinel_spark.study.comorbidity import SCORES
 from sentinel_spark.study.list_rows import CodeList, CodeRow
+from sentinel_spark.study.list_source import ListSource, reader_of
 from sentinel_spark.study.messages import describe
 from sentinel_spark.study.patterns import is_excluded
 from sentinel_spark.study.resolving import resolve
-
-SCORES = {
-    "charlson": CHARLSON,
-    "elixhauser": ELIXHAUSER,
-    "van_walraven": VAN_WALRAVEN,
-    "gagne": GAGNE,
-}
 
 
 class Condition(Codes):
@@ -49,7 +39,11 @@ def resolve_score(raw: Any, info: ValidationInfo) -> Any:
         source = ListSource.model_validate(raw)
     except ValidationError as failure:
         raise ValueError("\n".join(describe(ListSource, failure))) from None
-    return _read_score(folder_of(info), source)
+    read_codes = reader_of(info)
+    found = read_codes(
+        folder_of(info), source, required=("condition", "weight"), optional=("replaces",)
+    )
+    return {"conditions": _conditions(found, Path(str(source.file)).name)}
 
 
 def built_in(name: str) -> Score:
@@ -57,7 +51,8 @@ def built_in(name: str) -> Score:
     score, _, condition = name.lower().partition(".")
     if score not in SCORES:
         raise ValueError(
-            f"there is no built-in score `{score[:50]}`; {hint(score, SCORES)} (or {{file: score.csv}})"
+            f"there is no built-in score `{score[:50]}`; {hint(score, SCORES)} (or {{file: "
+            "score.csv})"
         )
     conditions = SCORES[score]
     if condition and condition not in conditions:
@@ -69,39 +64,45 @@ def built_in(name: str) -> Score:
     return Score.model_validate({"conditions": dict(sorted(conditions.items()))})
 
 
-def _read_score(folder: Path, source: ListSource) -> dict[str, Any]:
-    path = folder / str(source.file)
-    found = read_codes(folder, source, required=("condition", "weight"), optional=("replaces",))
-    rows: dict[str, list[CodeRow]] = {}
-    for row in found.rows:
-        if not row.others["condition"]:
-            raise ValueError(f"{path.name}, line {row.line}: `condition` is empty")
-        if not re.fullmatch(r"[-+]?[0-9]{1,6}([.,][0-9]+)?", row.others["weight"]):
-            raise ValueError(f"{path.name}, line {row.line}: `weight` is not a number")
-        rows.setdefault(row.others["condition"].casefold(), []).append(row)
+def _conditions(found: CodeList, file: str) -> dict[str, Condition]:
+    rows = _by_condition(found, file)
     conditions: dict[str, Condition] = {}
     for name, own in sorted(rows.items()):
         weights = {float(row.others["weight"].replace(",", ".")) for row in own}
         if len(weights) > 1:
-            raise ValueError(f"{path.name}: the condition `{name}` has more than one weight")
-        replaces = sorted({row.others["replaces"].casefold() for row in own} - {""})
-        for milder in replaces:
-            if milder not in rows:
-                raise ValueError(
-                    f"{path.name}: `replaces` names no condition `{milder}`; {hint(milder, rows)}"
-                )
-            if any(row.others["replaces"].casefold() == name for row in rows[milder]):
-                raise ValueError(
-                    f"{path.name}: `{name}` and `{milder}` cannot each replace the other"
-                )
+            raise ValueError(f"{file}: the condition `{name}` has more than one weight")
+        replaces = _replaced_by(name, rows, file)
         if all(is_excluded(row.code) for row in own):
-            raise ValueError(f"{path.name}: the condition `{name}` has only excluded concepts")
+            raise ValueError(f"{file}: the condition `{name}` has only excluded concepts")
         # The file's notes are given once, with its first condition.
-        resolved = resolve(
-            CodeList(own, [] if conditions else found.notes, found.narrowed), None, each_code=True
-        )
+        notes = [] if conditions else found.notes
+        resolved = resolve(CodeList(own, notes, found.narrowed), None, each_code=True)
         condition = Condition.model_construct(
             weight=weights.pop(), replaces=replaces, **resolved.domains
         )
         conditions[name] = condition.with_reading(resolved)
-    return {"conditions": conditions}
+    return conditions
+
+
+def _by_condition(found: CodeList, file: str) -> dict[str, list[CodeRow]]:
+    rows: dict[str, list[CodeRow]] = {}
+    for row in found.rows:
+        if not row.others["condition"]:
+            raise ValueError(f"{file}, line {row.line}: `condition` is empty")
+        if not re.fullmatch(r"[-+]?[0-9]{1,6}([.,][0-9]+)?", row.others["weight"]):
+            raise ValueError(f"{file}, line {row.line}: `weight` is not a number")
+        rows.setdefault(row.others["condition"].casefold(), []).append(row)
+    return rows
+
+
+def _replaced_by(name: str, rows: dict[str, list[CodeRow]], file: str) -> list[str]:
+    """The milder conditions that do not count beside this one."""
+    replaces = sorted({row.others["replaces"].casefold() for row in rows[name]} - {""})
+    for milder in replaces:
+        if milder not in rows:
+            raise ValueError(
+                f"{file}: `replaces` names no condition `{milder}`; {hint(milder, rows)}"
+            )
+        if any(row.others["replaces"].casefold() == name for row in rows[milder]):
+            raise ValueError(f"{file}: `{name}` and `{milder}` cannot each replace the other")
+    return replaces

@@ -1,4 +1,4 @@
-"""SAS data sets with features that SAS writes and ReadStat does not, made by editing the bytes of ReadStat's.
+"""SAS data sets with features that only SAS writes, made by editing the bytes of ReadStat's.
 
 The offsets are those of a 64-bit little-endian file.
 """

@@ -68,14 +68,12 @@ def test_a_study_settles_it_by_a_full_name_or_a_pattern():
 
 def test_other_tables_and_side_files(caplog):
     caplog.set_level(logging.INFO, logger="sentinel_spark")
-    assert files_of("death", ["death.sas7bdat", "death.sas7bndx", "DEATH_CAUSE.sas7bdat"]) == [
-        "death.sas7bdat"
-    ]
+    names = ["death.sas7bdat", "death.sas7bndx", "DEATH_CAUSE.sas7bdat"]
+    assert files_of("death", names) == ["death.sas7bdat"]
     assert "death.sas7bndx" in caplog.text
     assert "DEATH_CAUSE.sas7bdat" in caplog.text
-    assert files_of(
-        "claims", ["claims.csv", "claims_px.csv"], other_tables=["claims", "claims_px"]
-    ) == ["claims.csv"]
+    names = ["claims.csv", "claims_px.csv"]
+    assert files_of("claims", names, other_tables=["claims", "claims_px"]) == ["claims.csv"]
 
 
 def test_hidden_names_in_a_tables_folder():

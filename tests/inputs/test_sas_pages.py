@@ -1,4 +1,4 @@
-"""A SAS file read in chunks gives the rows that ReadStat gives for the whole of it, or is refused."""
+"""A SAS file read in chunks gives the rows that ReadStat gives for all of it, or is refused."""
 
 import io
 
@@ -25,11 +25,10 @@ class CountedFile(io.FileIO):
         return data
 
 
-def plan(source, path, most_rows):
+def chunks_of(source, path, most_rows):
     layout = read_layout(source, path.stat().st_size)
-    return data_set_chunks(
-        source, layout, list(survey(source, layout, range(layout.pages), most_rows))
-    )[1]
+    runs = list(survey(source, layout, range(layout.pages), most_rows))
+    return data_set_chunks(source, layout, runs)[1]
 
 
 def in_order(frame):
@@ -37,9 +36,9 @@ def in_order(frame):
 
 
 def assert_read_as(path, expected):
-    """Page by page, and also by ReadStat alone, which shows that an edited file is still a sound one."""
+    """Page by page, and by ReadStat alone, which shows that an edited file is still sound."""
     with path.open("rb") as source:
-        chunks = [chunk.read(source)[0] for chunk in plan(source, path, most_rows=1)]
+        chunks = [chunk.read(source)[0] for chunk in chunks_of(source, path, most_rows=1)]
     assert len(chunks) > 2
     pd.testing.assert_frame_equal(in_order(pd.concat(chunks)), in_order(expected))
     pd.testing.assert_frame_equal(in_order(pyreadstat.read_sas7bdat(path)[0]), in_order(expected))
@@ -98,7 +97,9 @@ def test_ten_times_the_chunks_do_not_read_the_file_more_often(path, compression)
     for rows in (20_000, 200_000):
         pyreadstat.write_sas7bdat(numbered_rows(rows), path, **compression)
         with CountedFile(path) as source:
-            sizes = [len(chunk.read(source)[0]) for chunk in plan(source, path, most_rows=10_000)]
+            sizes = [
+                len(chunk.read(source)[0]) for chunk in chunks_of(source, path, most_rows=10_000)
+            ]
         assert sum(sizes) == rows
         assert max(sizes) <= 10_000
         assert source.bytes_read < 3 * path.stat().st_size
@@ -114,9 +115,9 @@ class LongFile(io.BytesIO):
         self.size = len(self.getvalue()) + self.added_bytes
 
     def seek(self, place):
-        return super().seek(
-            place if place < self.second_page else max(place - self.added_bytes, self.second_page)
-        )
+        if place >= self.second_page:
+            place = max(place - self.added_bytes, self.second_page)
+        return super().seek(place)
 
 
 def test_more_rows_than_32_bits_can_count(path):
@@ -126,9 +127,8 @@ def test_more_rows_than_32_bits_can_count(path):
     file.state(rows)
     source = LongFile(file, repeats)
     layout = read_layout(source, source.size)
-    _, chunks = data_set_chunks(
-        source, layout, list(survey(source, layout, range(layout.pages), 500_000))
-    )
+    runs = list(survey(source, layout, range(layout.pages), 500_000))
+    _, chunks = data_set_chunks(source, layout, runs)
     assert sum(chunk.run.rows for chunk in chunks) == rows > 2**31
     assert chunks[-1].read(source)[0]["Sex"].tolist()[-3:] == ["F", "M", "U"]
 
@@ -139,7 +139,7 @@ def test_a_header_that_disagrees_with_the_pages(path, stated):
     file.state(stated)
     message = f"has {stated:,} rows by its header, but 5,000 in its pages"
     with file.save().open("rb") as source, pytest.raises(InputError, match=message):
-        plan(source, path, most_rows=1000)
+        chunks_of(source, path, most_rows=1000)
     with pytest.raises(InputError, match=message):
         read_frame(str(path), ["PatID"], None)
 
@@ -147,7 +147,7 @@ def test_a_header_that_disagrees_with_the_pages(path, stated):
 def test_a_file_that_is_cut_short_or_rewritten(path):
     file = SasFile(path, FRAME)
     with path.open("rb") as source:
-        chunks = plan(source, path, most_rows=1000)
+        chunks = chunks_of(source, path, most_rows=1000)
     pyreadstat.write_sas7bdat(numbered_rows(ROWS + 1), path)
     with path.open("rb") as source, pytest.raises(InputError, match="changed while it was read"):
         chunks[-1].read(source)
@@ -156,7 +156,7 @@ def test_a_file_that_is_cut_short_or_rewritten(path):
         file.save(pages=len(file.pages) + 1).open("rb") as source,
         pytest.raises(InputError, match="is cut short"),
     ):
-        plan(source, path, most_rows=1000)
+        chunks_of(source, path, most_rows=1000)
 
 
 def test_transport_files_that_are_cut_short_or_hold_two_data_sets(tmp_path):
@@ -166,9 +166,8 @@ def test_transport_files_that_are_cut_short_or_hold_two_data_sets(tmp_path):
 
     def rows(data):
         source = io.BytesIO(data)
-        return sum(
-            len(chunk.read(source)[0]) for chunk in transport_chunks(source, len(data), 7, 10**6)[1]
-        )
+        _, chunks = transport_chunks(source, len(data), 7, 10**6)
+        return sum(len(chunk.read(source)[0]) for chunk in chunks)
 
     assert rows(data) == 50
     with pytest.raises(InputError, match="is cut short"):

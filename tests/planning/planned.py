@@ -44,15 +44,8 @@ def evaluating(tmp_path, capsys):
 
     def run(spec, *options):
         (tmp_path / "plan.yaml").write_text(yaml.safe_dump(spec, sort_keys=False))
-        arguments = [
-            tmp_path / "plan.yaml",
-            "--warehouse",
-            tmp_path / "warehouse",
-            "--format",
-            "json",
-            *options,
-        ]
-        status, out, err = command(capsys, "evaluate", *arguments)
+        options = ["--warehouse", tmp_path / "warehouse", "--format", "json", *options]
+        status, out, err = command(capsys, "evaluate", tmp_path / "plan.yaml", *options)
         return (pd.DataFrame(json.loads(out)) if status == 0 else status), err
 
     return run

@@ -17,19 +17,16 @@ from tests.planning.planned import TESTED, make_scenario, population
 
 
 def summarised(scenario, rows):
-    stored = (
-        table("evaluation_replicates")
-        .arrow(pd.DataFrame(rows))
-        .to_pandas(integer_object_nulls=True)
-    )
-    return characteristics(scenario.study, stored)
+    stored = table("evaluation_replicates").arrow(pd.DataFrame(rows))
+    return characteristics(scenario.study, stored.to_pandas(integer_object_nulls=True))
 
 
 def test_each_analysis_stops_where_the_whole_study_would_have_it_stop():
     permuted = {"method": "gee", "boundary": {"kind": "permutation", "permutations": 200}}
     exact = {"method": "iptw", "boundary": {"kind": "exact", "alpha": 0.0001}}
     analyses = {"exact": exact, "permuted": permuted, "untested": {"method": "linear"}}
-    scenario, stops = make_scenario(days=[100, 200, 300], analyses=analyses), set()
+    scenario = make_scenario(days=[100, 200, 300], analyses=analyses)
+    stops = set()
     generator = Generator(scenario, 2.0)
     for number in (1, 2):
         cohort, seed = generator.replicate(number)
@@ -46,12 +43,13 @@ def test_each_analysis_stops_where_the_whole_study_would_have_it_stop():
 
 def test_looks_with_an_empty_arm_are_skipped_and_counted():
     scenario = make_scenario(200, population=population(exposure={"share": 0.005}), covariates={})
-    generator, rows, kinds = Generator(scenario, 1.0), [], []
+    generator = Generator(scenario, 1.0)
+    rows = []
+    kinds = []
     for number in range(1, 13):
         exposed = generator.replicate(number)[0].query("exposed == 1")["entry_date"]
-        kinds.append(
-            sum(not (exposed < pd.Timestamp(day)).any() for day in scenario.study.cutoffs.values())
-        )
+        cutoffs = scenario.study.cutoffs.values()
+        kinds.append(sum(not (exposed < pd.Timestamp(day)).any() for day in cutoffs))
         rows += run_replicate(generator, number, ["iptw"])
     assert set(kinds) == {0, 1, 2} and [row["looks_skipped"] for row in rows] == kinds
     found = summarised(scenario, rows).iloc[0]
@@ -66,9 +64,8 @@ def test_an_analysis_that_refuses_its_data_is_counted_with_the_reason():
     )
     (row,) = run_replicate(Generator(scenario, 1.0), 1, ["a"])
     assert row["status"] == "refused" and "rate" in row["note"]
-    assert summarised(scenario, [row]).iloc[0][
-        ["replicates", "never_tested", "signal_rate"]
-    ].tolist() == [1, 1, 0]
+    found = summarised(scenario, [row]).iloc[0]
+    assert found[["replicates", "never_tested", "signal_rate"]].tolist() == [1, 1, 0]
 
 
 def test_the_figures_of_five_replicates_worked_by_hand():
@@ -95,22 +92,24 @@ def test_the_figures_of_five_replicates_worked_by_hand():
         "signal_rate": 0.6,
         "signal_rate_error": (0.24 / 5) ** 0.5,
         "no_estimate": 2,
+        "days_to_signal": 400 / 3,
+        "days_to_signal_error": 100 / 3,
+        "never_tested": 1,
+        "days_to_end": 160,
+        "days_to_end_error": 600**0.5,
+        "bias": np.log(2) / 3,
+        "bias_error": np.log(2) * 7**0.5 / 3,
+        "coverage": 1 / 3,
+        "coverage_error": (2 / 27) ** 0.5,
     }
-    wanted |= {"days_to_signal": 400 / 3, "days_to_signal_error": 100 / 3, "never_tested": 1}
-    wanted |= {"days_to_end": 160, "days_to_end_error": 600**0.5}
-    wanted |= {"bias": np.log(2) / 3, "bias_error": np.log(2) * 7**0.5 / 3}
-    wanted |= {"coverage": 1 / 3, "coverage_error": (2 / 27) ** 0.5}
-    assert summarised(make_scenario(), rows).iloc[0][list(wanted)].to_dict() == pytest.approx(
-        wanted
-    )
+    found = summarised(make_scenario(), rows).iloc[0]
+    assert found[list(wanted)].to_dict() == pytest.approx(wanted)
     shown = for_reading(summarised(make_scenario(), rows)).iloc[0]
     assert (shown["signal_rate"], shown["days_to_end"]) == ("0.60 (0.22)", "160 (24)")
     untested = make_scenario(analyses={"iptw": {"method": "iptw"}})
     found = summarised(untested, rows.assign(measure="risk_difference", signal=False)).iloc[0]
-    assert (
-        found["bias"] == pytest.approx(5 / 3)
-        and found[["signal_rate", "days_to_signal"]].isna().all()
-    )
+    assert found["bias"] == pytest.approx(5 / 3)
+    assert found[["signal_rate", "days_to_signal"]].isna().all()
 
 
 def test_one_look_without_confounding_has_the_power_of_the_textbook_formula():
@@ -118,10 +117,8 @@ def test_one_look_without_confounding_has_the_power_of_the_textbook_formula():
     scenario = make_scenario(400, days=[100], population=people)
     generator = Generator(scenario, 1.5)
     rows = [row for number in range(1, 151) for row in run_replicate(generator, number, ["iptw"])]
-    found, power = (
-        summarised(scenario, rows).iloc[0],
-        norm.cdf(0.1 / np.sqrt((0.16 + 0.21) / 200) - norm.isf(0.05)),
-    )
+    found = summarised(scenario, rows).iloc[0]
+    power = norm.cdf(0.1 / np.sqrt((0.16 + 0.21) / 200) - norm.isf(0.05))
     assert found["truth"] == pytest.approx(0.1)
     for figure, wanted in (("signal_rate", power), ("bias", 0), ("coverage", 0.95)):
         assert abs(found[figure] - wanted) < 3.5 * found[f"{figure}_error"]
@@ -138,10 +135,8 @@ def test_a_search_that_cannot_succeed_says_so():
     with pytest.raises(InputError, match=r"still 0\.05 with 6,400 people.*larger"):
         smallest_size(lambda size: 0.05, 100, 0.8, "it")
     analyses = {"up": TESTED, "down": TESTED | {"direction": "lower"}, "none": {"method": "iptw"}}
-    assert searches(make_scenario(effects=[0.5, 1, 2], analyses=analyses)) == [
-        ("down", 0.5),
-        ("up", 2),
-    ]
+    scenario = make_scenario(effects=[0.5, 1, 2], analyses=analyses)
+    assert searches(scenario) == [("down", 0.5), ("up", 2)]
     with pytest.raises(InputError, match="--power needs"):
         searches(make_scenario(effects=[1]))
 

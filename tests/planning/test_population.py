@@ -1,4 +1,4 @@
-"""A population's cohorts give back what the scenario states, as statsmodels and lifelines measure it."""
+"""A population's cohorts give back what the scenario states, by statsmodels and lifelines."""
 
 import numpy as np
 import pandas as pd
@@ -72,15 +72,16 @@ def test_each_measure_has_its_own_true_value():
     }
     outcome = {"baseline": 0.25, "effect": "odds_ratio", "ratios": {"ill": 4}}
     scenario = make_scenario(population=population(outcome=outcome), analyses=analyses)
-    truth, options = Generator(scenario, 3).true_value, scenario.study.analyses
+    truth = Generator(scenario, 3).true_value
+    options = scenario.study.analyses
     # The odds are 1/4 and 1 without exposure, and 3/4 and 3 with it.
-    comparator, exposed = 0.6 * 1 / 5 + 0.4 * 1 / 2, 0.6 * 3 / 7 + 0.4 * 3 / 4
+    comparator = 0.6 * 1 / 5 + 0.4 * 1 / 2
+    exposed = 0.6 * 3 / 7 + 0.4 * 3 / 4
     odds_ratio = exposed / (1 - exposed) / (comparator / (1 - comparator))
     assert truth(options["gee"], "odds_ratio") == pytest.approx(3)
     assert truth(options["marginal"], "odds_ratio") == pytest.approx(odds_ratio, rel=1e-4)
-    assert truth(options["marginal"], "risk_difference") == pytest.approx(
-        exposed - comparator, rel=1e-4
-    )
+    difference = exposed - comparator
+    assert truth(options["marginal"], "risk_difference") == pytest.approx(difference, rel=1e-4)
     assert truth(options["ill"], "risk_difference") is None
 
 
@@ -127,7 +128,7 @@ def test_people_enter_at_the_pace_of_the_expected_sizes():
 
 @pytest.mark.parametrize("interaction", [True, False])
 def test_the_emergent_treatment_design_against_the_reports_yearly_counts(interaction):
-    """Its Table 3b, scenario 1: 508 treated in year 1 and 1,078 in year 10, and about 218 outcomes a year.
+    """Its Table 3b, scenario 1: 508 treated in year 1, 1,078 in year 10, about 218 outcomes a year.
 
     The count for year 10 is at odds with the report's own term for chronic disease by year.
     """
@@ -143,9 +144,8 @@ def test_the_emergent_treatment_design_against_the_reports_yearly_counts(interac
         year_10.eval("-2.5 + 0.002 * age + 0.2 * male + 0.15 * (acute + chronic) + 1 + 2 * chronic")
         + others / 10
     )
-    assert_share(
-        year_10["exposed"], stats.logistic.cdf(table_1).mean() if interaction else 1078 / 5000
-    )
+    share = stats.logistic.cdf(table_1).mean() if interaction else 1078 / 5000
+    assert_share(year_10["exposed"], share)
 
 
 def test_a_replicate_depends_on_the_seed_the_effect_and_its_number_alone():
@@ -163,13 +163,9 @@ def test_a_replicate_depends_on_the_seed_the_effect_and_its_number_alone():
 def test_impossible_probabilities_are_refused():
     with pytest.raises(InputError, match="a risk ratio of 11"):
         Generator(make_scenario(), 11)
+    too_likely = population(exposure={"share": 0.8, "link": "log", "ratios": {"ill": 9}})
     with pytest.raises(InputError, match="chance of exposure reaches"):
-        Generator(
-            make_scenario(
-                population=population(exposure={"share": 0.8, "link": "log", "ratios": {"ill": 9}})
-            ),
-            1,
-        )
+        Generator(make_scenario(population=too_likely), 1)
 
 
 def calendar_scenario(follow_up, exposure=None, outcome=None, **more):
@@ -183,8 +179,6 @@ def calendar_scenario(follow_up, exposure=None, outcome=None, **more):
         "effects": [1],
         "follow_up": follow_up,
         "looks": {"days": [366], "max_sample_size": 60_000},
-    }
-    raw |= {
         "population": population | more.pop("population", {}),
         "analyses": {"a": {"method": "gee"}},
     }

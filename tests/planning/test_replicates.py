@@ -1,4 +1,4 @@
-"""A replicate's shortcuts change no answer: each analysis ends as it would in a real study of its own."""
+"""A replicate's shortcuts change no answer: each analysis ends as in a real study of its own."""
 
 import pandas as pd
 import pytest
@@ -15,30 +15,22 @@ ANALYSES = {
     "drawn": {"method": "iptw", "boundary": {"kind": "permutation", "permutations": 200}},
     "untested": {"method": "linear"},
 }
+COLUMNS = ("look", "signal", "status", "estimate", "ci_low", "statistic", "boundary")
 
 
 def test_analyses_that_stop_at_different_looks_each_agree_with_analyze():
     scenario = make_scenario(1500, days=[100, 200, 300, 400], analyses=ANALYSES)
-    generator, stops = Generator(scenario, 2.0), set()
+    generator = Generator(scenario, 2.0)
+    stops = set()
     for number in range(1, 5):
         cohort, seed = generator.replicate(number)
         for row in run_replicate(generator, number, list(ANALYSES)):
             own = {row["analysis"]: scenario.study.analyses[row["analysis"]]}
-            looks = analyze(
-                scenario.study.model_copy(update={"seed": seed, "analyses": own}), cohort
-            )
+            study = scenario.study.model_copy(update={"seed": seed, "analyses": own})
+            looks = analyze(study, cohort)
             stop = looks[looks["signal"] | looks["last_look"]].iloc[0]
-            for column in (
-                "look",
-                "signal",
-                "status",
-                "estimate",
-                "ci_low",
-                "statistic",
-                "boundary",
-            ):
-                assert row[column] == (
-                    None if pd.isna(stop[column]) else pytest.approx(stop[column])
-                ), column
+            for column in COLUMNS:
+                expected = None if pd.isna(stop[column]) else pytest.approx(stop[column])
+                assert row[column] == expected, column
             stops.add((row["analysis"], row["look"]))
     assert len({look for name, look in stops if name != "untested"}) > 2

@@ -26,17 +26,14 @@ SCENARIOS = sorted((CONF / "scenarios").glob("*.yaml"))
 def test_every_shipped_scenario_makes_a_cohort(file):
     scenario = load_scenario(file)
     cohort, _ = Generator(scenario.resized(2000), scenario.effects[-1]).replicate(1)
-    assert (
-        scenario.name == file.stem
-        and len(cohort) == 2000
-        and set(scenario.study.covariates) < set(cohort)
-    )
+    assert scenario.name == file.stem
+    assert len(cohort) == 2000
+    assert set(scenario.study.covariates) < set(cohort)
 
 
 def test_the_manuals_scenario_is_valid(tmp_path):
-    text = re.search(
-        r"```yaml\n(name: .*?)```", (CONF.parent / "docs" / "planning.md").read_text(), re.DOTALL
-    )[1]
+    manual = (CONF.parent / "docs" / "planning.md").read_text()
+    text = re.search(r"```yaml\n(name: .*?)```", manual, re.DOTALL)[1]
     (tmp_path / "plan.yaml").write_text(text)
     assert load_scenario(tmp_path / "plan.yaml").effects == [1, 1.5, 2]
 
@@ -100,11 +97,9 @@ def test_a_fault_is_named(changes, message):
 def test_a_damaged_summary_file_names_every_fault(tmp_path):
     document = yaml.safe_load(ACEI.read_text())
     site = document["sites"]["site_2"]
-    del (
-        site["correlations"]["sex"]["age"],
-        site["chain"]["age"]["55-64"],
-        site["censoring"]["common_days"]["others"],
-    )
+    del site["correlations"]["sex"]["age"]
+    del site["chain"]["age"]["55-64"]
+    del site["censoring"]["common_days"]["others"]
     site["chain"]["sex"]["F"]["year=2009"] = 1
     site["event"]["ratios"]["sex=X"] = 2
     (tmp_path / "damaged.yaml").write_text(yaml.safe_dump(document, sort_keys=False))
@@ -159,14 +154,13 @@ def test_the_fingerprint_follows_the_summaries_content_and_not_their_path(tmp_pa
 
 def test_a_faulty_scenario_exits_2_without_loading_anything_heavy(tmp_path):
     (tmp_path / "plan.yaml").write_text("name: x\nefects: 1\n")
-    script = "import atexit, sys; atexit.register(lambda: print({'pyspark', 'pandas', 'numpy'} & set(sys.modules)));"
-    script += (
+    script = (
+        "import atexit, sys;"
+        "atexit.register(lambda: print({'pyspark', 'pandas', 'numpy'} & set(sys.modules)));"
         "from sentinel_spark.cli import main; main(['evaluate', 'plan.yaml', '--warehouse', 'w'])"
     )
     done = subprocess.run(
         [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
     )
-    assert (done.returncode, done.stdout) == (
-        2,
-        "set()\n",
-    ) and "did you mean `effects`" in done.stderr
+    assert (done.returncode, done.stdout) == (2, "set()\n")
+    assert "did you mean `effects`" in done.stderr

@@ -1,4 +1,4 @@
-"""Cohorts from summaries, against the published tables; and summaries from cohorts, against their source."""
+"""Cohorts from summaries against the published tables, and summaries against their cohorts."""
 
 import numpy as np
 import pandas as pd
@@ -27,9 +27,13 @@ TERMS = [
     "age=45-54",
     "age=55-64",
     "age=65-99",
+    "year=2009",
+    "year=2010",
+    "year=2011",
+    "year=2012",
 ]
-TERMS += ["year=2009", "year=2010", "year=2011", "year=2012"]
-# Percent with both of two levels, in the order of TERMS. The report's Table 3 is observed, and chains match it.
+# Percent with both of two levels, in the order of TERMS.
+# The report's Table 3 is observed, and chains match it.
 OBSERVED = [
     [12.7, 5.4, 8.6, 6.5, 2.0, 2.5, 6.1, 2.9, 2.5, 2.3, 2.3],
     [5.4, 16.6, 7.6, 8.7, 3.6, 3.5, 5.4, 3.8, 3.4, 3.1, 3.1],
@@ -39,7 +43,8 @@ OBSERVED = [
     [2.5, 3.5, 5.2, 11.5, 0.0, 23.9, 0.0, 5.8, 5.0, 4.3, 4.1],
     [6.1, 5.4, 12.6, 16.7, 0.0, 0.0, 31.8, 6.8, 6.3, 6.1, 6.0],
 ]
-# Its Table 11. Thresholding keeps one correlation for each pair of covariates, and so misses by up to 0.8.
+# Its Table 11.
+# Thresholding keeps one correlation for each pair of covariates, and so misses by up to 0.8.
 THRESHOLDED = [
     [12.7, 5.4, 8.6, 6.5, 2.4, 3.0, 5.6, 2.9, 2.6, 2.3, 2.2],
     [5.4, 16.6, 7.6, 8.8, 3.9, 4.0, 4.9, 3.9, 3.5, 3.1, 3.1],
@@ -67,22 +72,22 @@ def with_common_events(site):
 
 @pytest.mark.parametrize(("method", "published"), [("chains", OBSERVED), ("normal", THRESHOLDED)])
 def test_margins_and_joint_probabilities_are_the_published_ones(method, published):
-    cohort, share = draw(600_000, covariates=method), np.array(published) / 100
+    cohort = draw(600_000, covariates=method)
+    share = np.array(published) / 100
     flags = indicators(cohort).to_numpy()
-    rounding, error = 0.0005, np.sqrt(share * (1 - share) / len(cohort))
+    rounding = 0.0005
+    error = np.sqrt(share * (1 - share) / len(cohort))
     assert (np.abs((flags.T @ flags / len(cohort))[:7] - share) <= rounding + 4 * error).all()
-    assert cohort["site"].value_counts(sort=False).tolist() == [
-        4 * n for n in (48127, 19275, 33399, 45012, 4187)
-    ]
+    sizes = [4 * n for n in (48127, 19275, 33399, 45012, 4187)]
+    assert cohort["site"].value_counts(sort=False).tolist() == sizes
 
 
 def test_exposure_follow_up_and_events_are_the_published_ones():
     cohort = draw(600_000)
     assert cohort["exposed"].mean() == pytest.approx(84_351 / 150_000, abs=0.004)
     # Table 2's average days, over both arms; and Table 15's 636 events among 984,729 comparators.
-    assert cohort.groupby("site")["follow_up_days"].mean().tolist() == pytest.approx(
-        [119, 168, 144, 133, 133], rel=0.03
-    )
+    days = cohort.groupby("site")["follow_up_days"].mean()
+    assert days.tolist() == pytest.approx([119, 168, 144, 133, 133], rel=0.03)
     comparators = cohort.query("exposed == 0")["event"]
     assert stats.binomtest(comparators.sum(), len(comparators), 636 / 984_729).pvalue > 1e-4
     site = cohort.query("site == 'site_2'")
@@ -94,11 +99,8 @@ def test_exposure_follow_up_and_events_are_the_published_ones():
 def test_sites_take_the_effects_that_they_are_given_or_keep_their_own():
     often = {"event": Weibull(intercept=6, scale=1, ratios={"exposed": 3})}
     sites = {name: SITES["site_1"].model_copy(update=often) for name in "abc"}
-    totals = (
-        draw(90_000, sites, {"a": 0.5, "b": 1})
-        .groupby(["site", "exposed"])[["event", "follow_up_days"]]
-        .sum()
-    )
+    cohort = draw(90_000, sites, {"a": 0.5, "b": 1})
+    totals = cohort.groupby(["site", "exposed"])[["event", "follow_up_days"]].sum()
     rates = (totals["event"] / totals["follow_up_days"]).unstack()
     error = np.sqrt((1 / totals["event"]).groupby("site").sum())
     assert (abs(np.log(rates[1] / rates[0] / [0.5, 1, 3])) < 4 * error).all()
@@ -109,18 +111,21 @@ def test_sites_take_the_effects_that_they_are_given_or_keep_their_own():
 def test_summaries_of_a_simulated_cohort_give_back_its_coefficients(censoring):
     whole = with_common_events(SITES["site_1"])
     cohort = draw(40_000, {"a": whole}, censoring=censoring)
-    # Censoring times are hidden by events, so the shares of common days are those among the censored.
+    # Censoring times are hidden by events, so the shares of common days are those among the
+    # censored.
     shares = cohort.query("event == 0")["follow_up_days"].value_counts(normalize=True)
     names = list(whole.margins) if censoring == "covariates" else []
     found = summarize_cohort(
         "a", cohort.replace({"sex": {"M": "0", "F": "F"}}), dict.fromkeys(names, Covariate())
     )
-    ours, theirs = getattr(found.censoring, censoring), getattr(whole.censoring, censoring)
+    ours = getattr(found.censoring, censoring)
+    theirs = getattr(whole.censoring, censoring)
     if censoring == "common_days":
         assert ours.days == pytest.approx({day: shares[day] for day in (44, 104, 365)}, rel=1e-5)
         rare = summarize_cohort("a", draw(40_000, {"a": SITES["site_1"]}), {}).censoring.common_days
         assert rare.days == pytest.approx(theirs.days, abs=0.01)
-        ours, theirs = rare.others, theirs.others
+        ours = rare.others
+        theirs = theirs.others
     assert (ours.intercept, ours.scale) == pytest.approx((theirs.intercept, theirs.scale), abs=0.06)
     if names:
         assert ours.ratios == pytest.approx(theirs.ratios, rel=0.08)
@@ -138,20 +143,18 @@ def test_summaries_of_a_simulated_cohort_give_back_its_coefficients(censoring):
 
 @pytest.mark.parametrize("pearson", [-0.3, 0.05, 0.45])
 def test_the_latent_correlation_gives_the_wanted_one_under_scipys_bivariate_normal(pearson):
-    first, second = np.array([0.7, 0.3]), np.array([0.2, 0.5, 0.3])
+    first = np.array([0.7, 0.3])
+    second = np.array([0.2, 0.5, 0.3])
     rho = latent_correlation(first, second, pearson)
     edges = [
         stats.norm.ppf(np.cumsum([0, *shares]).clip(1e-12, 1 - 1e-12)) for shares in (first, second)
     ]
-    below = stats.multivariate_normal(cov=[[1, rho], [rho, 1]]).cdf(
-        np.dstack(np.meshgrid(*edges, indexing="ij"))
-    )
-    covariance = np.cov(
-        np.indices((2, 3)).reshape(2, -1), aweights=np.diff(np.diff(below), axis=0).ravel()
-    )
-    assert covariance[0, 1] / np.sqrt(np.diag(covariance).prod()) == pytest.approx(
-        pearson, abs=1e-3
-    )
+    corners = np.dstack(np.meshgrid(*edges, indexing="ij"))
+    below = stats.multivariate_normal(cov=[[1, rho], [rho, 1]]).cdf(corners)
+    joint = np.diff(np.diff(below), axis=0)
+    covariance = np.cov(np.indices((2, 3)).reshape(2, -1), aweights=joint.ravel())
+    correlation = covariance[0, 1] / np.sqrt(np.diag(covariance).prod())
+    assert correlation == pytest.approx(pearson, abs=1e-3)
 
 
 def test_correlations_that_cannot_all_hold_still_keep_the_margins():
@@ -178,9 +181,8 @@ def test_awkward_levels_are_imitated_and_noted():
     assert "`kind` is left out of the model `event`" in found.notes[0]
     assert found.censoring.simple is None and found.censoring.common_days.days == {300: 1}
     made = draw(5000, {"a": found})
-    assert (made["sex"] == made["twin"]).all() and not (
-        (made["kind"] == "a") & (made["sex"] == "M")
-    ).any()
+    assert (made["sex"] == made["twin"]).all()
+    assert not ((made["kind"] == "a") & (made["sex"] == "M")).any()
     with pytest.raises(InputError, match="no censoring model `simple`; choose from common_days"):
         draw(10, {"a": found}, censoring="simple")
 
@@ -191,28 +193,16 @@ def test_the_commands_take_a_cohort_to_one_like_it(tmp_path, capsys):
     file, _ = write_study(tmp_path / "real", spec, source)
     files = [tmp_path / f"{site}.yaml" for site in ("north", "south")]
     for out in files:
-        assert (
-            command(capsys, "summarize", file, "--site", out.stem, "--patterns", "--out", out)[0]
-            == 0
-        )
-    assert "patient" not in files[0].read_text() and list(
-        yaml.safe_load(files[0].read_text())["sites"]
-    ) == ["north"]
+        options = ["--site", out.stem, "--patterns", "--out", out]
+        assert command(capsys, "summarize", file, *options)[0] == 0
+    north = files[0].read_text()
+    assert "patient" not in north
+    assert list(yaml.safe_load(north)["sites"]) == ["north"]
 
-    _, study = write_study(
-        tmp_path / "made", spec | {"covariates": {"age": {}, "sex": {}, "ill": {}}}
-    )
-    options = [
-        "--people",
-        30_000,
-        "--effect",
-        1.2,
-        "--covariates",
-        "bootstrap",
-        "--out",
-        study.data.path,
-    ]
-    assert command(capsys, "simulate", *files, *options)[0] == 0
+    covariates = {"age": {}, "sex": {}, "ill": {}}
+    _, study = write_study(tmp_path / "made", spec | {"covariates": covariates})
+    options = ["--people", 30_000, "--effect", 1.2, "--covariates", "bootstrap"]
+    assert command(capsys, "simulate", *files, *options, "--out", study.data.path)[0] == 0
     made = pd.read_csv(study.data.path)
     made["age_group"] = made["age"].map({"under 50": 0, "50 to under 65": 1, "65 and over": 2})
     keys = ["site", "age_group", "sex", "ill"]
@@ -228,27 +218,14 @@ def test_the_commands_take_a_cohort_to_one_like_it(tmp_path, capsys):
 
 
 def test_simulate_repeats_itself_in_either_format(tmp_path, capsys):
-    options = [
-        "--people",
-        500,
-        "--start",
-        "2008-03-01",
-        "--entry-days",
-        2,
-        "--effect",
-        "site_1=9",
-        "--effect",
-        1,
-    ]
+    options = ["--people", 500, "--start", "2008-03-01", "--entry-days", 2]
+    options += ["--effect", "site_1=9", "--effect", 1]
     for name, seed in (("a.csv", 1), ("b.parquet", 1), ("c.csv", 2)):
-        assert (
-            command(capsys, "simulate", ACEI, *options, "--seed", seed, "--out", tmp_path / name)[0]
-            == 0
-        )
+        own = ["--seed", seed, "--out", tmp_path / name]
+        assert command(capsys, "simulate", ACEI, *options, *own)[0] == 0
     first, other = (pd.read_csv(tmp_path / name, dtype=str) for name in ("a.csv", "c.csv"))
-    assert first.equals(pd.read_parquet(tmp_path / "b.parquet").astype(str)) and not first.equals(
-        other
-    )
+    assert first.equals(pd.read_parquet(tmp_path / "b.parquet").astype(str))
+    assert not first.equals(other)
     assert set(first["entry_date"]) == {"2008-03-01", "2008-03-02"}
 
 

@@ -5,12 +5,15 @@ from html.parser import HTMLParser
 
 
 class Page(HTMLParser):
-    """`tables` maps (section id, table class) to rows of cells, the row of column headings first."""
+    """`tables` maps (section id, table class) to rows of text, the column headings first."""
 
     def __init__(self, html):
         super().__init__()
-        self.html, self.tables, self._text, self.alternatives = html, {}, {}, []
-        self._section = self._rows = self._cell = None
+        self.html = html
+        self.tables = {}
+        self.alternatives = []
+        self._text = {}
+        self._section = self._rows = self._field = None
         self.feed(html)
 
     def handle_starttag(self, tag, attributes):
@@ -20,16 +23,17 @@ class Page(HTMLParser):
         elif tag == "svg":
             self.alternatives.append(attributes["aria-label"])
         elif tag == "table":
-            self._key, self._rows = (self._section, attributes["class"]), []
+            self._key = (self._section, attributes["class"])
+            self._rows = []
         elif tag == "tr":
             self._rows.append([])
         elif tag in ("td", "th"):
-            self._cell = ""
+            self._field = ""
 
     def handle_endtag(self, tag):
         if tag in ("td", "th"):
-            self._rows[-1].append(self._cell)
-            self._cell = None
+            self._rows[-1].append(self._field)
+            self._field = None
         elif tag == "thead":
             del self._rows[:-1]
         elif tag == "table":
@@ -39,28 +43,27 @@ class Page(HTMLParser):
 
     def handle_data(self, data):
         self._text.setdefault(self._section, []).append(data)
-        if self._cell is not None:
-            self._cell += data
+        if self._field is not None:
+            self._field += data
 
     def text(self, section):
         return " ".join("".join(self._text[section]).split())
 
 
-def printed(cell):
-    """Each number in a cell, and half a unit of its last digit."""
-    found = re.findall(r"-?\d+(?:\.(?:\d+))?", cell.replace(",", "").replace("\N{MINUS SIGN}", "-"))
-    return [(float(text), 0.5 * 10.0 ** -len(text.partition(".")[2])) for text in found]
+def printed(text):
+    """Each number in a text, and half a unit of its last digit."""
+    plain = text.replace(",", "").replace("\N{MINUS SIGN}", "-")
+    found = re.findall(r"-?\d+(?:\.(?:\d+))?", plain)
+    return [(float(number), 0.5 * 10.0 ** -len(number.partition(".")[2])) for number in found]
 
 
-def assert_shows(cell, *values):
-    """The cell holds exactly these values, correctly rounded. A null value is not printed."""
-    values, numbers = (
-        [value for value in values if value is not None and value == value],
-        printed(cell),
-    )
-    assert len(numbers) == len(values), (cell, values)
+def assert_shows(text, *values):
+    """The text holds exactly these values, correctly rounded. A null value is not printed."""
+    values = [value for value in values if value is not None and value == value]
+    numbers = printed(text)
+    assert len(numbers) == len(values), (text, values)
     for (number, half), value in zip(numbers, values, strict=True):
-        assert abs(number - value) <= half * (1 + 1e-9), (cell, values)
+        assert abs(number - value) <= half * (1 + 1e-9), (text, values)
 
 
 def with_variables(rows):

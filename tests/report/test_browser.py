@@ -11,7 +11,7 @@ from sentinel_spark.report.page import render
 from tests.invented import START, SURVIVAL, WINDOW, make_cohort, make_study
 from tests.report.browser import start_chromium
 from tests.report.reading import assert_shows, with_variables
-from tests.report.records import large_record, make_record
+from tests.report.stored import large_tables, make_tables
 
 DAYS = (150, 300, 600)
 AWKWARD = '<img src=x onerror="document.title=1"> $5^{ & $x_ 日本'
@@ -26,20 +26,20 @@ def browser():
     driver.quit()
 
 
-def show(browser, record, folder):
-    (folder / "report.html").write_text(render(record), encoding="utf-8")
+def show(browser, stored, folder):
+    (folder / "report.html").write_text(render(stored), encoding="utf-8")
     browser.get((folder / "report.html").as_uri())
     browser.execute_script(
         "document.querySelectorAll('details.short').forEach(one => one.open = true)"
     )
 
 
-def cells(browser, selector):
+def texts(browser, selector):
     """A table's column headings and rows, as they are drawn."""
     return browser.execute_script(
         "const table = document.querySelector(arguments[0]);"
         "const rows = [[...table.tHead.rows].at(-1), ...table.tBodies[0].rows];"
-        "return rows.map(row => [...row.cells].map(cell => cell.innerText));",
+        "return rows.map(row => [...row.texts].map(text => text.innerText));",
         selector,
     )
 
@@ -57,7 +57,8 @@ def seen_at(cohort, day, survival):
 
 class Shown:
     def __init__(self, survival):
-        self.survival, self.scale = survival, 10_000 * (365.25 if survival else 1)
+        self.survival = survival
+        self.scale = 10_000 * (365.25 if survival else 1)
         self.cohort = make_cohort(effect=1.6, survival=survival)
         self.cohort["sex"] = self.cohort["sex"].replace("M", AWKWARD)
         self.cohort["site"] = self.cohort["site"].replace("east", f"_{AWKWARD}")
@@ -74,11 +75,11 @@ class Shown:
         study = make_study(
             analyses, SURVIVAL if survival else WINDOW, DAYS, 4000, covariates, labels=labels
         )
-        self.record = make_record(study, self.cohort)
+        self.stored = make_tables(study, self.cohort)
         self.looks = [seen_at(self.cohort, day, survival) for day in DAYS]
 
     def rows(self, table, analysis):
-        rows = self.record.tables[table]
+        rows = self.stored.tables[table]
         return rows[rows["analysis"] == analysis].to_dict("records")
 
     def effect(self, row):
@@ -86,9 +87,9 @@ class Shown:
         return [scale * row[column] for column in ("estimate", "ci_low", "ci_high")]
 
     def events(self, events, people, days):
-        return (
-            [events, self.scale * events / (days if self.survival else people)] if events else [0]
-        )
+        if not events:
+            return [0]
+        return [events, self.scale * events / (days if self.survival else people)]
 
     def assert_counts(self, shown, row):
         shown = iter(shown)
@@ -107,22 +108,19 @@ class Shown:
 @pytest.fixture(scope="module", params=[False, True], ids=["window", "time to event"])
 def page(request, browser, tmp_path_factory):
     shown = Shown(request.param)
-    show(browser, shown.record, tmp_path_factory.mktemp("report"))
+    show(browser, shown.stored, tmp_path_factory.mktemp("report"))
     return shown
 
 
 def test_the_first_screen(browser, page):
-    for analysis, shown in zip(
-        page.record.study.analyses, cells(browser, ".summary")[1:], strict=True
-    ):
+    analyses = page.stored.study.analyses
+    for analysis, shown in zip(analyses, texts(browser, ".summary")[1:], strict=True):
         *_, row = rows = page.rows("look_results", analysis)
         signals = [f"Signal at look {row['look']}" for row in rows if row["signal"]]
         assert shown[:2] == [analysis, *(signals or ["No signal"])]
         assert_shows(shown[3], *page.effect(row))
         assert_shows(shown[4], page.scale * (row["risk_exposed"] - row["risk_comparator"]))
-        assert_shows(
-            shown[5], row["alpha_spent"], page.record.study.analyses[analysis].boundary.alpha
-        )
+        assert_shows(shown[5], row["alpha_spent"], analyses[analysis].boundary.alpha)
     tiles = [tile.text for tile in browser.find_elements("css selector", ".tiles b")]
     for tile, arm in zip(tiles, (1, 0), strict=False):
         people = page.looks[-1][page.looks[-1]["exposed"] == arm]
@@ -131,24 +129,21 @@ def test_the_first_screen(browser, page):
 
 
 def test_each_analysis(browser, page):
-    for number, analysis in enumerate(page.record.study.analyses, 1):
+    for number, analysis in enumerate(page.stored.study.analyses, 1):
         tests, counts, sites = (
-            cells(browser, f"#analysis-{number} .{one}")[1:] for one in ("tests", "counts", "sites")
+            texts(browser, f"#analysis-{number} .{one}")[1:] for one in ("tests", "counts", "sites")
         )
-        for row, test, count in zip(
-            page.rows("look_results", analysis), tests, counts, strict=True
-        ):
+        results = page.rows("look_results", analysis)
+        for row, test, count in zip(results, tests, counts, strict=True):
             assert test[:2] == [str(row["look"]), str(row["cutoff_date"])]
             assert_shows(test[2], 100 * row["information_fraction"])
             assert_shows(test[3], *page.effect(row))
-            for cell, column in zip(
-                test[4:8], ("statistic", "boundary", "alpha_spent", "p_value"), strict=True
-            ):
-                assert (
-                    row[column] < 0.0001
-                    if cell == "<0.0001"
-                    else assert_shows(cell, row[column]) is None
-                )
+            columns = ("statistic", "boundary", "alpha_spent", "p_value")
+            for text, column in zip(test[4:8], columns, strict=True):
+                if text == "<0.0001":
+                    assert row[column] < 0.0001
+                else:
+                    assert_shows(text, row[column])
             assert (test[8] == "Signal") == row["signal"]
             assert_shows(page.assert_counts(count[1:], row), row["n_left_out"])
         by_name = {shown[0]: shown[1:] for shown in sites}
@@ -157,42 +152,36 @@ def test_each_analysis(browser, page):
         assert not by_name
 
         balance = pd.DataFrame(page.rows("balance", analysis))
-        headings, *rows = cells(browser, f"#analysis-{number} .balance")
+        headings, *rows = texts(browser, f"#analysis-{number} .balance")
+        labels = (balance["covariate"] + ": " + balance["level"]).str.removesuffix(": ")
         for label, *values in rows:
-            own = balance[
-                (balance["covariate"] + ": " + balance["level"]).str.removesuffix(": ") == label
-            ]
-            for heading, cell in zip(headings[1:], values, strict=True):
+            own = balance[labels == label]
+            for heading, text in zip(headings[1:], values, strict=True):
                 adjustment = (
                     "none" if heading == "Before adjustment" else heading.removeprefix("With ")
                 )
-                assert_shows(cell, *own["std_difference"][own["adjustment"] == adjustment])
+                assert_shows(text, *own["std_difference"][own["adjustment"] == adjustment])
         assert len(rows) * len(values) == len(balance)
 
-        stored = {
-            row["diagnostic"]: row for row in page.rows("diagnostics", analysis) if row["look"] == 3
-        }
-        shown = {row[0]: row[2:] for row in cells(browser, f"#analysis-{number} .diagnostics")}
-        assert_shows(
-            shown["Minimum detectable effect"][0], stored["minimum_detectable_ratio"]["value"]
-        )
-        assert_shows(shown["Largest site"][0], 100 * stored["largest_site_share"]["value"])
+        diagnostics = page.rows("diagnostics", analysis)
+        value = {row["diagnostic"]: row["value"] for row in diagnostics if row["look"] == 3}
+        shown = {row[0]: row[2:] for row in texts(browser, f"#analysis-{number} .diagnostics")}
+        assert_shows(shown["Minimum detectable effect"][0], value["minimum_detectable_ratio"])
+        assert_shows(shown["Largest site"][0], 100 * value["largest_site_share"])
         assert shown["Largest site"][1:] == ["at most 80%", "Pass"]
 
 
 def test_the_cohorts_tables_agree_with_its_people(browser, page):
-    def check(cell, people, variable, level, events):
+    def check(text, people, variable, level, events):
         own = people if variable in ("Total", "age") else people[people[variable.lower()] == level]
         if events:
-            assert_shows(
-                cell, *page.events(own["event"].sum(), len(own), own["follow_up_days"].sum())
-            )
+            days = own["follow_up_days"].sum()
+            assert_shows(text, *page.events(own["event"].sum(), len(own), days))
         elif variable == "age":
-            assert_shows(cell, own["age"].mean(), own["age"].std())
+            assert_shows(text, own["age"].mean(), own["age"].std())
         else:
-            assert_shows(
-                cell, len(own), None if variable == "Total" else 100 * len(own) / len(people)
-            )
+            share = None if variable == "Total" else 100 * len(own) / len(people)
+            assert_shows(text, len(own), share)
 
     everyone = page.looks[-1]
     tables = {
@@ -202,12 +191,12 @@ def test_the_cohorts_tables_agree_with_its_people(browser, page):
         tables[f"{what}-everyone"] = page.looks
         tables[f"{what}-exposed"] = [people.query("exposed == 1") for people in page.looks]
     for name, columns in tables.items():
-        rows = list(with_variables(cells(browser, f".{name}")))
+        rows = list(with_variables(texts(browser, f".{name}")))
         assert [row[0] for row in rows] == ["Total", "age", "sex", "sex", "Site", "Site", "Site"]
         for variable, level, *shown in rows:
-            for cell, people in zip(shown, columns, strict=True):
-                check(cell, people, variable, level, name.startswith("events"))
-    headings, *_, last = cells(browser, ".attrition")
+            for text, people in zip(shown, columns, strict=True):
+                check(text, people, variable, level, name.startswith("events"))
+    headings, *_, last = texts(browser, ".attrition")
     sizes = {"All sites": len(everyone), **everyone["site"].value_counts()}
     assert dict(zip(headings[1:], last[1:], strict=True)) == {
         site: f"{size:,}" for site, size in sizes.items()
@@ -218,17 +207,13 @@ def test_numbers_at_risk_and_the_curves_ends(browser, page):
     if not page.survival:
         assert not browser.find_elements("css selector", ".at-risk")
         return
-    headings, *rows = cells(browser, ".at-risk")
+    headings, *rows = texts(browser, ".at-risk")
     days = [int(heading.removeprefix("Day ")) for heading in headings[2:]]
-    said = browser.find_element("css selector", "svg[aria-label^=Kaplan]").get_attribute(
-        "aria-label"
-    )
-    for arm, at_risk, events, end in zip(
-        (1, 0), rows[::2], rows[1::2], said.split("; "), strict=True
-    ):
-        time, event = (
-            page.looks[-1].query(f"exposed == {arm}")[["follow_up_days", "event"]].to_numpy().T
-        )
+    curves = browser.find_element("css selector", "svg[aria-label^=Kaplan]")
+    ends = curves.get_attribute("aria-label").split("; ")
+    for arm, at_risk, events, end in zip((1, 0), rows[::2], rows[1::2], ends, strict=True):
+        people = page.looks[-1].query(f"exposed == {arm}")
+        time, event = people[["follow_up_days", "event"]].to_numpy().T
         assert at_risk[2:] == [f"{(time >= day).sum():,}" for day in days]
         assert events[2:] == [f"{event[time <= day].sum():,}" for day in days]
         assert_shows(end.split()[-4], 100 * (1 - KaplanMeierFitter().fit(time, event).predict(200)))
@@ -250,12 +235,11 @@ def test_labels_stay_text_and_nothing_is_fetched(browser, page):
 
 
 def test_a_large_study_fits_the_printed_page(browser, tmp_path):
-    record = large_record()
-    show(browser, record, tmp_path)
-    assert len(cells(browser, ".tests")) == 1 + 40
-    assert [row[0].split()[-1] for row in cells(browser, ".sites")[1:-1]] == [
-        str(site) for site in range(1, 21)
-    ]
+    stored = large_tables()
+    show(browser, stored, tmp_path)
+    assert len(texts(browser, ".tests")) == 1 + 40
+    sites = [row[0].split()[-1] for row in texts(browser, ".sites")[1:-1]]
+    assert sites == [str(site) for site in range(1, 21)]
     pdf = base64.b64decode(browser.print_page())
     assert 5 < pdf.count(b"/Type /Page\n") < 20
     size = {"width": A4_TEXT_WIDTH, "height": 1000, "deviceScaleFactor": 1, "mobile": False}
@@ -265,7 +249,10 @@ def test_a_large_study_fits_the_printed_page(browser, tmp_path):
         browser.execute_script(
             "document.querySelectorAll('details:last-of-type').forEach(one => one.open = true)"
         )
-        too_wide = "return [...document.querySelectorAll('.scroll')].filter(t => t.scrollWidth > t.clientWidth + 1)"
+        too_wide = (
+            "return [...document.querySelectorAll('.scroll')].filter(t => t.scrollWidth > "
+            "t.clientWidth + 1)"
+        )
         assert browser.execute_script(f"{too_wide}.map(t => t.firstChild.className)") == []
     finally:
         browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": ""})

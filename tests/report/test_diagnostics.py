@@ -13,7 +13,7 @@ from sentinel_spark.look.tables import look_tables
 from sentinel_spark.report import checks
 from sentinel_spark.store.schemas import table
 from tests.invented import SURVIVAL, from_counts, make_cohort, make_study, with_age_group
-from tests.report.records import stored_tables
+from tests.report.stored import stored_tables
 
 NORMAL = {"kind": "lan_demets"}
 IPTW = {"a": {"method": "iptw", "boundary": NORMAL}}
@@ -89,19 +89,16 @@ def test_weights(people, tables, arm, subject):
 
 @pytest.mark.parametrize(("analysis", "tail"), [("a", 0.05), ("b", 0.025)])
 def test_the_detectable_ratio_has_80_percent_power(people, tables, analysis, tail):
-    ratio, share = (
-        find(tables, "minimum_detectable_ratio", analysis=analysis)["value"],
-        people["exposed"].mean(),
-    )
+    ratio = find(tables, "minimum_detectable_ratio", analysis=analysis)["value"]
+    share = people["exposed"].mean()
     drift = np.log(ratio) * np.sqrt(people["event"].sum() * share * (1 - share))
     assert norm.sf(norm.isf(tail) - drift) == pytest.approx(0.8)
 
 
 def test_events_per_parameter_and_the_largest_site(people, tables):
     terms = smf.logit("event ~ exposed + C(age_group) + sex + ill + site", people).exog.shape[1] - 1
-    assert find(tables, "events_per_parameter", analysis="b")["value"] == pytest.approx(
-        people["event"].sum() / terms
-    )
+    row = find(tables, "events_per_parameter", analysis="b")
+    assert row["value"] == pytest.approx(people["event"].sum() / terms)
     largest = people.groupby("site")["exposed"].sum().max() / people["exposed"].sum()
     assert find(tables, "largest_site_share", analysis="a")["value"] == pytest.approx(largest)
     error = tables["look_results"].set_index("analysis").at["b", "boundary_error"]
@@ -112,21 +109,19 @@ def test_heterogeneity_agrees_with_statsmodels():
     sites = {"x": (500, 60, 500, 20), "y": (400, 25, 600, 40), "z": (500, 30, 300, 15)}
     tables = of_sites(sites, IPTW | {"b": {"method": "gee"}})
     n1, e1, n0, e0 = np.array(list(sites.values()), float).T
-    p1, p0 = e1 / n1, e0 / n0
+    p1 = e1 / n1
+    p0 = e0 / n0
     differences = p1 - p0, p1 * (1 - p1) / n1 + p0 * (1 - p0) / n0
     log_odds = (
         np.log(p1 / (1 - p1) * (1 - p0) / p0),
         1 / e1 + 1 / (n1 - e1) + 1 / e0 + 1 / (n0 - e0),
     )
     for analysis, effects in (("a", differences), ("b", log_odds)):
-        expected, row = (
-            combine_effects(*effects),
-            find(tables, "heterogeneity_i2", analysis=analysis),
-        )
+        expected = combine_effects(*effects)
+        row = find(tables, "heterogeneity_i2", analysis=analysis)
         assert (row["value"], row["verdict"]) == (pytest.approx(expected.i2), "warn")
-        assert find(tables, "heterogeneity_p", analysis=analysis)["value"] == pytest.approx(
-            chi2.sf(expected.q, 2)
-        )
+        row = find(tables, "heterogeneity_p", analysis=analysis)
+        assert row["value"] == pytest.approx(chi2.sf(expected.q, 2))
 
 
 def test_heterogeneity_that_chance_explains_does_not_warn():
@@ -215,9 +210,8 @@ def test_time_to_event_counts_person_time_and_judges_a_crude_analysis():
     )
     tables = stored_tables(study, cohort)
     share = (cohort["follow_up_days"] @ cohort["exposed"]) / cohort["follow_up_days"].sum()
-    assert find(tables, "boundary_reliability")["value"] == pytest.approx(
-        cohort["event"].sum() * share
-    )
+    expected = cohort["event"].sum() * share
+    assert find(tables, "boundary_reliability")["value"] == pytest.approx(expected)
     assert find(tables, "standardised_difference")["verdict"] == "warn"
 
 
@@ -228,14 +222,14 @@ def test_no_events_detect_nothing():
 
 
 def test_a_value_on_its_threshold_passes():
-    assert [checks.PEOPLE_OUT(share)["verdict"] for share in (1 - 0.9, 0.1 * 3 - 0.2, 0.1001)] == [
-        "pass"
-    ] * 2 + ["warn"]
+    shares = (1 - 0.9, 0.1 * 3 - 0.2, 0.1001)
+    assert [checks.PEOPLE_OUT(share)["verdict"] for share in shares] == ["pass", "pass", "warn"]
     assert [checks.EQUIPOISE(share)["verdict"] for share in (0.2, 0.1999)] == ["pass", "warn"]
 
 
 def test_the_detectable_ratio_against_expected_rates_has_about_80_percent_power():
     tables = of_sites({"x": (20_000, 390, 10, 0)}, {"a": {"method": "maxsprt", "rates": 0.02}})
     ratio = find(tables, "minimum_detectable_ratio")["value"]
-    # A count is discrete: one event more or less at the critical value moves the power by about 0.013.
+    # A count is discrete: one event more or less at the critical value moves the power by about
+    # 0.013.
     assert poisson.sf(poisson.isf(0.05, 400), 400 * ratio) == pytest.approx(0.8, abs=0.02)

@@ -11,7 +11,7 @@ from scipy.optimize import LinearConstraint, milp
 from sentinel_spark.report.page import render
 from tests.invented import START, SURVIVAL, WINDOW, from_counts, make_study
 from tests.report.reading import Page, with_variables
-from tests.report.records import make_record
+from tests.report.stored import make_tables
 
 DAYS = (100, 200, 300)
 GEE = {"a": {"method": "gee", "boundary": {"kind": "lan_demets"}}}
@@ -37,34 +37,29 @@ def kinds(through=3, **values):
 
 
 def readings(page):
-    """Each count on the page, as the kinds of people whom it counts and its cell."""
+    """Each count on the page, as the kinds of people whom it counts and its text."""
 
     def level(variable, name):
         return {} if variable == "Total" else {variable.lower(): name}
 
     for what, who in product(("people", "events"), ("everyone", "exposed")):
-        only = ({"event": 1} if what == "events" else {}) | (
-            {"exposed": 1} if who == "exposed" else {}
-        )
-        for variable, name, *cells in with_variables(page.tables["by-look", f"{what}-{who}"]):
-            yield from (
-                (kinds(look, **only, **level(variable, name)), cell)
-                for look, cell in enumerate(cells, 1)
-            )
-    for variable, name, *cells in with_variables(page.tables["cohort", "demographics"]):
-        for arm, cell in zip(({"exposed": 1}, {"exposed": 0}, {}), cells, strict=True):
-            yield kinds(**arm, **level(variable, name)), cell
+        only = {"event": 1} if what == "events" else {}
+        if who == "exposed":
+            only["exposed"] = 1
+        for variable, name, *texts in with_variables(page.tables["by-look", f"{what}-{who}"]):
+            for look, text in enumerate(texts, 1):
+                yield kinds(look, **only, **level(variable, name)), text
+    for variable, name, *texts in with_variables(page.tables["cohort", "demographics"]):
+        for arm, text in zip(({"exposed": 1}, {"exposed": 0}, {}), texts, strict=True):
+            yield kinds(**arm, **level(variable, name)), text
     for name in ("counts", "sites"):
         headings, *rows = page.tables["analysis-1", name]
         starts = [place for place, heading in enumerate(headings) if heading == "People"]
         for row in rows:
-            where = (
-                {"through": int(row[0])}
-                if name == "counts"
-                else {}
-                if row[0] == "Combined"
-                else {"site": row[0]}
-            )
+            if name == "counts":
+                where = {"through": int(row[0])}
+            else:
+                where = {} if row[0] == "Combined" else {"site": row[0]}
             for arm, place in zip((1, 0), starts, strict=True):
                 yield kinds(exposed=arm, **where), row[place]
                 yield kinds(exposed=arm, event=1, **where), row[place + 1]
@@ -76,9 +71,10 @@ def readings(page):
 
 
 def recovered(counted, limits, sizes):
-    """How many counts from 1 to 10 have only one whole value that fits the page, and how many there are.
+    """How many counts from 1 to 10 have one whole value that fits the page, and how many there are.
 
-    They include what the page does not show: the other arm, people without an event, and the growth between looks.
+    They include what the page does not show: the other arm, people without an event, and the growth
+    between looks.
     """
     found = np.unique(counted, axis=0)
     parts = [whole - part for whole, part in product(found, found) if (whole >= part).all()]
@@ -86,21 +82,19 @@ def recovered(counted, limits, sizes):
         [row for row in np.unique([*found, *parts], axis=0) if 1 <= row @ sizes <= 10]
     )
     known = LinearConstraint(counted, *np.transpose(limits))
-    assert (known.lb <= counted @ sizes).all() and (counted @ sizes <= known.ub).all(), (
-        "the page is wrong"
-    )
+    true = counted @ sizes
+    assert (known.lb <= true).all() and (true <= known.ub).all(), "the page is wrong"
     uncertain = np.zeros(len(targets), bool)
     for place, sign in product(range(len(targets)), (1, -1)):
         if not uncertain[place]:
-            other = milp(
-                sign * targets[place], constraints=known, integrality=np.ones(len(KINDS))
-            ).x.round()
+            fit = milp(sign * targets[place], constraints=known, integrality=np.ones(len(KINDS)))
+            other = fit.x.round()
             uncertain |= targets @ other != targets @ sizes
     return int((~uncertain).sum()), len(targets)
 
 
-def first_numbers(cell):
-    return [int(number) for number in re.findall(r"\d+", cell.partition(" ")[0].replace(",", ""))]
+def first_numbers(text):
+    return [int(number) for number in re.findall(r"\d+", text.partition(" ")[0].replace(",", ""))]
 
 
 def random_sizes(seed, without_event, with_event):
@@ -111,21 +105,21 @@ def random_sizes(seed, without_event, with_event):
     "sizes", [random_sizes(1, 60, 1), random_sizes(2, 3, 2), random_sizes(3, 40, 5)]
 )
 def test_integer_programming_recovers_no_small_count(sizes):
-    record = make_record(make_study(GEE, days=DAYS, covariates={"sex": {}}), cohort_of(sizes))
-    counted, cells = zip(*readings(Page(render(record, mask=True))), strict=True)
-    assert all(re.fullmatch("[0-9,]+\N{EN DASH}[0-9,]+", cell) for cell in cells)
-    pinned, small = recovered(np.array(counted), [first_numbers(cell) for cell in cells], sizes)
+    stored = make_tables(make_study(GEE, days=DAYS, covariates={"sex": {}}), cohort_of(sizes))
+    counted, texts = zip(*readings(Page(render(stored, mask=True))), strict=True)
+    assert all(re.fullmatch("[0-9,]+\N{EN DASH}[0-9,]+", text) for text in texts)
+    pinned, small = recovered(np.array(counted), [first_numbers(text) for text in texts], sizes)
     assert small > 10
     assert pinned == 0
 
 
-def test_the_same_attack_defeats_a_page_that_only_blanks_small_cells():
+def test_the_same_attack_defeats_a_page_that_only_blanks_small_counts():
     sizes = random_sizes(3, 40, 5)
-    record = make_record(make_study(GEE, days=DAYS, covariates={"sex": {}}), cohort_of(sizes))
-    counted, cells = zip(*readings(Page(render(record))), strict=True)
+    stored = make_tables(make_study(GEE, days=DAYS, covariates={"sex": {}}), cohort_of(sizes))
+    counted, texts = zip(*readings(Page(render(stored))), strict=True)
     limits = [
         (1, 10) if 1 <= count <= 10 else (count, count)
-        for count in (first_numbers(cell)[0] for cell in cells)
+        for count in (first_numbers(text)[0] for text in texts)
     ]
     pinned, small = recovered(np.array(counted), limits, sizes)
     assert pinned > small / 2
@@ -133,7 +127,7 @@ def test_the_same_attack_defeats_a_page_that_only_blanks_small_cells():
 
 @pytest.mark.parametrize("follow_up", [WINDOW, SURVIVAL])
 def test_cohorts_that_differ_only_in_small_counts_give_the_same_bytes(follow_up):
-    """So nothing else on the page holds them: no risk, plot, text alternative, diagnostic or number at risk."""
+    """So nothing else holds them: no risk, plot, text alternative, diagnostic or number at risk."""
     boundaries = {
         "a": {"kind": "exact"},
         "b": {"kind": "permutation", "permutations": 200, "alpha": 0.01},
@@ -152,7 +146,7 @@ def test_cohorts_that_differ_only_in_small_counts_give_the_same_bytes(follow_up)
         cohort = cohort.reset_index(drop=True).assign(sex="F")
         cohort.loc[[*range(20, 20 + rare), *range(400, 400 + rare)], "sex"] = "U"
         cohort.loc[cohort["event"] == 1, "follow_up_days"] = 5
-        return render(make_record(study, cohort), mask=True)
+        return render(make_tables(study, cohort), mask=True)
 
     first = page(2, 3, late=1, rare=1)
     assert first == page(3, 4, late=2, rare=2)
@@ -178,8 +172,9 @@ def test_estimates_stay_only_where_counts_and_their_differences_are_large():
     cohort = pd.concat(
         [arms(*batch) for batch in (*batches, ("small", 3, 30, 300))], ignore_index=True
     )
-    record = make_record(make_study(GEE, days=(50, 150, 250, 350), covariates={}), cohort)
-    plain, hidden = Page(render(record)), Page(render(record, mask=True))
+    stored = make_tables(make_study(GEE, days=(50, 150, 250, 350), covariates={}), cohort)
+    plain = Page(render(stored))
+    hidden = Page(render(stored, mask=True))
 
     def estimates(page, name):
         headings, *rows = page.tables["analysis-1", name]
@@ -188,8 +183,8 @@ def test_estimates_stay_only_where_counts_and_their_differences_are_large():
         )
         return {row[0]: row[place] for row in rows}
 
-    # Look 1 has 4 exposed events, and look 3 is 3 short of look 4. Showing `middle` would leave `small` alone.
+    # Look 1 has 4 exposed events, and look 3 is 3 short of look 4.
+    # Showing `middle` would leave `small` alone.
     assert estimates(hidden, "tests") == estimates(plain, "tests") | dict.fromkeys("13", "withheld")
-    assert estimates(hidden, "sites") == estimates(plain, "sites") | dict.fromkeys(
-        ["small", "middle"], "withheld"
-    )
+    withheld = dict.fromkeys(["small", "middle"], "withheld")
+    assert estimates(hidden, "sites") == estimates(plain, "sites") | withheld

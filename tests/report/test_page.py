@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from scipy.stats import hypergeom
 
-from sentinel_spark.report.figures import gather
+from sentinel_spark.report.aggregates import gather
 from sentinel_spark.report.formats import decimals_apart, figures, percent
 from sentinel_spark.report.ordering import in_natural_order
 from sentinel_spark.report.page import render
@@ -18,7 +18,7 @@ from sentinel_spark.study.analyses import AnyAnalysis
 from sentinel_spark.study.protocol import amendments
 from tests.invented import SURVIVAL, from_counts, make_cohort, make_study
 from tests.report.reading import Page, assert_shows, with_variables
-from tests.report.records import make_record, record_of, stored_tables
+from tests.report.stored import as_of_look, make_tables, stored_tables
 
 NORMAL = {"kind": "lan_demets"}
 
@@ -30,7 +30,7 @@ def two_arms(exposed_events, comparator_events, size=1000, site="x", day=0):
 
 
 def page_of(analyses, cohort, **more):
-    return Page(render(make_record(make_study(analyses, **{"covariates": {}} | more), cohort)))
+    return Page(render(make_tables(make_study(analyses, **{"covariates": {}} | more), cohort)))
 
 
 def test_a_signal_is_quoted_from_its_own_look_with_the_warnings_of_that_look():
@@ -39,9 +39,8 @@ def test_a_signal_is_quoted_from_its_own_look_with_the_warnings_of_that_look():
     )
     analyses = {
         "strict": {"method": "gee", "boundary": NORMAL | {"alpha": 1e-30}},
-        "loose": {"method": "iptw"},
+        "loose": {"method": "iptw", "boundary": NORMAL},
     }
-    analyses["loose"]["boundary"] = NORMAL
     page = page_of(analyses, cohort.reset_index(drop=True), days=(50, 150, 250), size=10_000)
     first = page.text("first")
     assert "Signal in 1 of 2 tested analyses" in first
@@ -55,10 +54,8 @@ def test_a_signal_is_quoted_from_its_own_look_with_the_warnings_of_that_look():
     assert re.search(
         r"The exact boundary is made for this case. Applies to .*loose at the signal, look 1", first
     )
-    assert [row[-1] for row in page.tables["analysis-2", "tests"][1:]] == [
-        "Signal",
-        *["After the signal"] * 2,
-    ]
+    results = [row[-1] for row in page.tables["analysis-2", "tests"][1:]]
+    assert results == ["Signal", "After the signal", "After the signal"]
 
 
 @pytest.mark.parametrize(
@@ -76,8 +73,8 @@ def test_fewer_events(direction, headline, words):
     first = page.text("first")
     assert headline in first and words in first
     assert (
-        "The odds ratio was 0.24 (95% interval 0.12 to 0.49), with an estimated 300 fewer events per 10,000 people."
-        in first
+        "The odds ratio was 0.24 (95% interval 0.12 to 0.49), "
+        "with an estimated 300 fewer events per 10,000 people." in first
     )
     boundaries = {"upper": [1.645], "lower": [-1.645], "two_sided": [-1.96, 1.96]}[direction]
     assert_shows(page.tables["analysis-1", "tests"][1][5], *boundaries)
@@ -93,14 +90,14 @@ def test_an_untested_subgroup_is_not_called_free_of_a_signal():
 
 
 def test_one_limit_and_no_estimate():
-    record = make_record(
+    stored = make_tables(
         make_study({"a": {"method": "gee", "boundary": NORMAL}}, covariates={}), two_arms(12, 0)
     )
-    page = Page(render(record))
+    page = Page(render(stored))
     assert "could not be estimated, because the comparator arm had no events" in page.text("first")
     estimate = page.tables["first", "summary"][1][3]
     assert re.fullmatch(r"no estimate \(\S+ or more\)", estimate)
-    assert_shows(estimate, *record.tables["look_results"]["ci_low"])
+    assert_shows(estimate, *stored.tables["look_results"]["ci_low"])
 
 
 @pytest.mark.parametrize("mask", [False, True])
@@ -109,10 +106,10 @@ def test_no_events_at_all(mask):
         "a": {"method": "cox", "boundary": NORMAL},
         "b": {"method": "gee", "boundary": {"kind": "exact"}},
     }
-    record = make_record(
+    stored = make_tables(
         make_study(analyses, SURVIVAL), make_cohort(300, survival=True).assign(event=0)
     )
-    page = Page(render(record, mask))
+    page = Page(render(stored, mask))
     said = "An arm has ten events or fewer" if mask else "no test was possible"
     assert said in page.text("first") and "does not rule out an effect" in page.text("first")
     assert not re.search(
@@ -122,40 +119,38 @@ def test_no_events_at_all(mask):
     assert not re.search(r"\bnan\b", page.html)
 
 
-def test_an_earlier_look_shows_the_plan_as_it_stood():
-    plan = {
+def test_an_earlier_look_shows_the_protocol_as_it_stood():
+    unchanged = {
         "covariates": {},
         "data": {"model": "cohort", "sites": ["x", "y"], "first_look": {"y": 3}},
     }
     analyses = {"a": {"method": "iptw", "boundary": NORMAL}}
-    before = make_study(analyses, days=(50, 100, 150), looks={"skip": [2]}, **plan)
+    before = make_study(analyses, days=(50, 100, 150), looks={"skip": [2]}, **unchanged)
     after = make_study(
         analyses | {"added": {"method": "gee"}},
         days=(50, 100, 150, 200),
         looks={"skip": [2]},
-        **plan,
+        **unchanged,
     )
     assert amendments(before.protocol(), after.protocol(), 3)
     tables = stored_tables(
         before, pd.concat([two_arms(9, 9), two_arms(9, 9, site="y")], ignore_index=True)
     )
-    first, third = (Page(render(record_of(after, tables, look))) for look in (1, 3))
+    first, third = (Page(render(as_of_look(after, tables, look))) for look in (1, 3))
 
     assert "look 1 of 3" in first.text("first") and "No signal so far" in first.text("first")
     assert "added" not in first.html and "2020-07-19" not in first.html
     assert "x; y (from look 3)" in first.text("parameters")
-    assert [row[-1] for row in third.tables["analysis-1", "tests"][1:]] == [
-        "No signal",
-        "Skipped",
-        "No signal",
-    ]
+    results = [row[-1] for row in third.tables["analysis-1", "tests"][1:]]
+    assert results == ["No signal", "Skipped", "No signal"]
     assert third.tables["by-look", "people-everyone"][-1] == ["", "y", "—", "2,000 (50.0%)"]
 
 
 @pytest.mark.parametrize("mask", [False, True])
 def test_what_other_releases_and_the_center_may_store(mask):
-    record = make_record(make_study({"a": {"method": "gee"}}, covariates={}), two_arms(30, 30))
-    tables, stamp = dict(record.tables), {"study": "test", "look": 1}
+    stored = make_tables(make_study({"a": {"method": "gee"}}, covariates={}), two_arms(30, 30))
+    tables = dict(stored.tables)
+    stamp = {"study": "test", "look": 1}
     tables["look_results"] = tables["look_results"].assign(
         status="too_few_pairs", note="no_overlap; 7 sets dropped"
     )
@@ -178,25 +173,22 @@ def test_what_other_releases_and_the_center_may_store(mask):
     tables["data_changes"] = pd.DataFrame(
         [stamp | {"site": "x", "change": "events_added", "people": 7}]
     )
-    page = Page(render(replace(record, tables=tables), mask))
+    page = Page(render(replace(stored, tables=tables), mask))
 
     assert "Too few pairs" in page.text("first")
     assert "the arms had no comparable people" in page.text("first")
     assert ("7 sets dropped" in page.html) != mask
     assert "New check. Take care. Applies to the whole cohort." in page.text("first")
-    assert (
-        page.tables["analysis-1", "sites"][2][-1]
-        == "The site sent no data; not in the combined estimate"
-    )
+    remark = page.tables["analysis-1", "sites"][2][-1]
+    assert remark == "The site sent no data; not in the combined estimate"
     assert "y (left out of look 1)" in page.text("parameters")
-    assert page.tables["cohort", "changes"][1] == [
-        "Events added",
-        "0\N{EN DASH}10" if mask else "7",
-    ]
+    count = "0\N{EN DASH}10" if mask else "7"
+    assert page.tables["cohort", "changes"][1] == ["Events added", count]
 
 
 def test_levels_and_a_number_that_looked_like_a_flag_at_first():
-    early, late = two_arms(5, 5, 20), two_arms(5, 5, 20, day=100)
+    early = two_arms(5, 5, 20)
+    late = two_arms(5, 5, 20, day=100)
     cohort = pd.concat(
         [early.assign(visits=[0, 0, 0, 1] * 10), late.assign(visits=4)], ignore_index=True
     )
@@ -208,20 +200,17 @@ def test_levels_and_a_number_that_looked_like_a_flag_at_first():
         covariates={"age": {"cuts": [9, 100]}, "visits": {}},
     )
     rows = list(with_variables(page.tables["by-look", "people-everyone"]))
-    assert [row[1] for row in rows[1:5]] == [
-        "under 9",
-        "9 to under 100",
-        "100 and over",
-        "(missing)",
-    ]
-    for cell, visits in zip(rows[5][2:], (cohort["visits"][:40], cohort["visits"]), strict=True):
-        assert_shows(cell, visits.mean(), visits.std())
+    levels = [row[1] for row in rows[1:5]]
+    assert levels == ["under 9", "9 to under 100", "100 and over", "(missing)"]
+    for text, visits in zip(rows[5][2:], (cohort["visits"][:40], cohort["visits"]), strict=True):
+        assert_shows(text, visits.mean(), visits.std())
     assert page.tables["cohort", "notes"][1] == ["People with no value of age", "x", "20"]
 
 
 def test_the_exact_null_is_hypergeometric():
     study = make_study({"a": {"method": "iptw", "boundary": {"kind": "exact"}}}, covariates={})
-    null, expected = gather(make_record(study, two_arms(7, 3, 50))).null, hypergeom(100, 50, 10)
+    null = gather(make_tables(study, two_arms(7, 3, 50))).null
+    expected = hypergeom(100, 50, 10)
     assert null["chance"].tolist() == pytest.approx(expected.pmf(range(11)))
     assert null["z"].tolist() == pytest.approx((np.arange(11) - expected.mean()) / expected.std())
 
@@ -240,23 +229,17 @@ def test_natural_order(labels):
 
 
 def test_rounding_never_changes_the_meaning():
-    assert [figures(value) for value in (0.99996, 1234.5, -0.012345)] == [
-        "1.00",
-        "1,234",
-        "\N{MINUS SIGN}0.0123",
-    ]
+    shown = [figures(value) for value in (0.99996, 1234.5, -0.012345)]
+    assert shown == ["1.00", "1,234", "\N{MINUS SIGN}0.0123"]
     assert [percent(share, 0) for share in (0, 0.001, 0.999, 1)] == ["0%", "<1%", ">99%", "100%"]
-    assert [decimals_apart(value, 2.0, np.nan, least=2) for value in (2.0, 2.0004, 3.5)] == [
-        2,
-        4,
-        2,
-    ]
+    decimals = [decimals_apart(value, 2.0, np.nan, least=2) for value in (2.0, 2.0004, 3.5)]
+    assert decimals == [2, 4, 2]
 
 
 @pytest.mark.parametrize("mask", [False, True])
 def test_a_method_without_comparators_is_not_said_to_have_used_them(mask):
     analyses = {"a": {"method": "maxsprt", "rates": 0.02, "boundary": {"kind": "exact"}}}
-    page = Page(render(make_record(make_study(analyses, covariates={}), two_arms(50, 50)), mask))
+    page = Page(render(make_tables(make_study(analyses, covariates={}), two_arms(50, 50)), mask))
     assert (
         "signalled a higher risk of Outcome with Exposed than expected. The risk ratio was 2.50"
         in page.text("first")
@@ -271,12 +254,11 @@ def test_every_method_describes_itself(mask):
     names = [get_args(kind.model_fields["method"].annotation)[0] for kind in window]
     analyses = {name: {"method": name, "boundary": {"kind": "exact"}} for name in names}
     analyses["maxsprt"]["model"] = "binomial"
-    record = make_record(make_study(analyses), make_cohort(900, risk=0.1).assign(site="x"))
-    page = Page(render(record, mask))
-    results = record.tables["look_results"].set_index("analysis")
-    for number, (name, shown) in enumerate(
-        zip(names, page.tables["first", "summary"][1:], strict=True), 1
-    ):
+    stored = make_tables(make_study(analyses), make_cohort(900, risk=0.1).assign(site="x"))
+    page = Page(render(stored, mask))
+    results = stored.tables["look_results"].set_index("analysis")
+    summary = page.tables["first", "summary"][1:]
+    for number, (name, shown) in enumerate(zip(names, summary, strict=True), 1):
         scale = 10_000 if results.at[name, "measure"] == "risk_difference" else 1
         assert_shows(shown[3], *(scale * results.loc[name, ["estimate", "ci_low", "ci_high"]]))
         assert re.search(rf"Method [A-Z].{{40,}}\. \({name}\)", page.text(f"analysis-{number}"))
@@ -298,9 +280,7 @@ def test_a_study_that_counts_events_from_day_0(mask):
         analyses, {"max_days": 100, "first_day": 0}, size=None, looks={"max_events": 1200}
     )
     cohort = make_cohort(600, survival=True, risk=0.2).eval("follow_up_days = follow_up_days - 1")
-    html = render(make_record(study, cohort), mask)
-    assert all(
-        text in html
-        for text in ("of 1,200 events", "from day 0", "tilted by each person", "(entry week)")
-    )
+    html = render(make_tables(study, cohort), mask)
+    for text in ("of 1,200 events", "from day 0", "tilted by each person", "(entry week)"):
+        assert text in html
     assert ("With no effect" in html) != mask

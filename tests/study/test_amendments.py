@@ -17,9 +17,8 @@ def test_spelling_out_a_default_or_moving_the_data_keeps_the_hash():
     spelled = {
         "a": {"method": "iptw", "pooled": False, "boundary": {"kind": "exact", "alpha": 0.05}}
     }
-    assert protocol_hash(protocol(spelled, data={"path": "/elsewhere.csv"})) == protocol_hash(
-        protocol()
-    )
+    moved = protocol(spelled, data={"path": "/elsewhere.csv"})
+    assert protocol_hash(moved) == protocol_hash(protocol())
 
 
 @pytest.mark.parametrize(
@@ -64,8 +63,7 @@ def test_what_may_not_change(new, shown):
 
 def test_a_skip_follows_its_date_when_a_look_is_added_before_it():
     old = protocol(looks={"skip": [2]})
-    assert amendments(old, protocol(days=[100, 150, 200, 300], looks={"skip": [3]}), 1) == [
-        "added a look on 2020-05-30"
-    ]
+    followed = protocol(days=[100, 150, 200, 300], looks={"skip": [3]})
+    assert amendments(old, followed, 1) == ["added a look on 2020-05-30"]
     with pytest.raises(InputError, match=r"looks\.skip"):
         amendments(old, protocol(days=[100, 150, 200, 300], looks={"skip": [2]}), 1)

@@ -15,7 +15,8 @@ def test_what_a_range_takes_in():
     ranges = study(dx={"09": ["401-405", "410*1"], "10": ["C77-C80", "I60-I69"]})
     assert code_notes(ranges) == [
         "codes.x: dx 09 401-405 takes in every code that starts 401 to 405",
-        "codes.x: dx 09 410*1 takes any one character for each * inside it, and no further characters",
+        "codes.x: dx 09 410*1 takes any one character for each * inside it, "
+        "and no further characters",
         "codes.x: dx 10 C77-C80 takes in every code that starts C77 to C79, C7A to C7Z, C80",
         "codes.x: dx 10 I60-I69 takes in every code that starts I60 to I69",
     ]

@@ -6,6 +6,7 @@ import pytest
 
 from sentinel_spark.inputs.study_file import study_from_dict
 from sentinel_spark.study import limits
+from sentinel_spark.study.codes import CodeSet
 from sentinel_spark.study.patterns import keys, normal_code
 from tests.study.examples import CODES, claims_values, refusal
 
@@ -73,8 +74,8 @@ def save_workbook(path, rows, formats=()):
     sheet = book.create_sheet("Codes")
     for row in rows:
         sheet.append(row)
-    for cell, number_format in formats:
-        sheet[cell].number_format = number_format
+    for field, number_format in formats:
+        sheet[field].number_format = number_format
     book.save(path)
 
 
@@ -102,9 +103,10 @@ def save_workbook(path, rows, formats=()):
     ],
 )
 def test_code_lists_as_people_save_them(tmp_path, content):
-    (tmp_path / "list").write_bytes(content) if isinstance(content, bytes) else save_workbook(
-        tmp_path / "list", content
-    )
+    if isinstance(content, bytes):
+        (tmp_path / "list").write_bytes(content)
+    else:
+        save_workbook(tmp_path / "list", content)
     codes = study_from_dict(FROM_FILE, tmp_path).codes["outcome"]
     assert (codes.rx, codes.dx) == ({"ND": ["00093051301"]}, {"09": ["99510"], "10": ["T783*"]})
 
@@ -137,9 +139,8 @@ def test_damaged_code_lists(tmp_path, old, new, message):
 
 def test_numbers_in_a_workbook(tmp_path):
     save_workbook(tmp_path / "list", [["NDC"], [93051301], [68180051301]], [("A2", "00000000000")])
-    assert study_from_dict(FROM_FILE, tmp_path).codes["outcome"].rx == {
-        "ND": ["00093051301", "68180051301"]
-    }
+    codes = study_from_dict(FROM_FILE, tmp_path).codes["outcome"]
+    assert codes.rx == {"ND": ["00093051301", "68180051301"]}
     save_workbook(tmp_path / "list", [["domain", "code_type", "code"], ["dx", 9, 995.1]])
     assert "`995.1` is stored as a number" in refusal(FROM_FILE, tmp_path)
 
@@ -161,9 +162,8 @@ Severe;3;rx;ND;12345678901;
 def test_a_score_from_a_file(tmp_path):
     values = claims_values(covariates={"liver": {"score": {"file": "score.csv"}}})
     (tmp_path / "score.csv").write_text(SCORE)
-    assert study_from_dict(values, tmp_path).protocol()["covariates"]["liver"]["score"][
-        "conditions"
-    ] == {
+    protocol = study_from_dict(values, tmp_path).protocol()
+    assert protocol["covariates"]["liver"]["score"]["conditions"] == {
         "mild": {"dx": {"10": ["K70*"]}, "weight": 0.5},
         "severe": {
             "dx": {"10": ["K72*"]},
@@ -177,14 +177,15 @@ def test_a_score_from_a_file(tmp_path):
 
 
 def test_the_highest_charlson_score():
-    score = (
-        study_from_dict(claims_values(covariates={"cci": {"score": "charlson"}}))
-        .covariates["cci"]
-        .score
-    )
+    study = study_from_dict(claims_values(covariates={"cci": {"score": "charlson"}}))
+    score = study.covariates["cci"].score
     replaced = {name for condition in score.conditions.values() for name in condition.replaces}
-    # Charlson's 19 conditions reach 33; Quan's 17 fold leukaemia and lymphoma (2 each) into malignancy.
-    assert (
-        sum(own.weight for name, own in score.conditions.items() if name not in replaced)
-        == 33 - 2 * 2
-    )
+    # Charlson's 19 conditions reach 33; Quan's 17 fold leukaemia and lymphoma (2 each) into
+    # malignancy.
+    highest = sum(own.weight for name, own in score.conditions.items() if name not in replaced)
+    assert highest == 33 - 2 * 2
+
+
+def test_a_code_file_is_read_only_through_a_loader():
+    with pytest.raises(ValueError, match="read only by `load_study`"):
+        CodeSet.model_validate({"file": "list"})

@@ -1,4 +1,4 @@
-"""A study begun on version 0.2.0 goes on under corrected codes, and an edit of its codes is still refused."""
+"""A study begun on version 0.2.0 goes on under corrected codes, but an edit is still refused."""
 
 import json
 import shutil
@@ -39,8 +39,10 @@ def test_each_correction_is_an_amendment(folder):
         f"corrected code set b: {ndcs}",
         f"corrected code set ill: {narrowed} 1 of its 2 codes",
         f"corrected code set out: {narrowed} 1 of its 1 codes",
-        "corrected covariate cci: the Charlson index now has exactly Quan's codes, without C4A, C7A and C7B",
-        "corrected covariate own, condition mild: its list is read in full, and matches the same claims",
+        "corrected covariate cci: the Charlson index now has exactly Quan's codes, without C4A, "
+        "C7A and C7B",
+        "corrected covariate own, condition mild: its list is read in full, "
+        "and matches the same claims",
         f"corrected covariate own, condition severe: {narrowed} 1 of its 1 codes",
     ]
     assert amendments(protocol(folder), protocol(folder), 2) == []

@@ -11,8 +11,12 @@ from sentinel_spark.study import codes, cohort_rules, covariates, data, looks, m
 from tests.study.examples import claims_values
 
 DOCS = Path(__file__).parents[2] / "docs"
-SECTIONS = [model.Study, data.Data, codes.CodeSet, covariates.Covariate, looks.Looks]
-SECTIONS += [
+SECTIONS = [
+    model.Study,
+    data.Data,
+    codes.CodeSet,
+    covariates.Covariate,
+    looks.Looks,
     cohort_rules.CohortRules,
     cohort_rules.Enrollment,
     cohort_rules.FollowUp,
@@ -26,9 +30,8 @@ def example(page):
 
 def test_the_example_study(tmp_path):
     (tmp_path / "study.yaml").write_text(example("study-file.md"))
-    assert load_study(tmp_path / "study.yaml").codes["acei"].rx == {
-        "ND": ["68180051301", "68180051401"]
-    }
+    study = load_study(tmp_path / "study.yaml")
+    assert study.codes["acei"].rx == {"ND": ["68180051301", "68180051401"]}
 
 
 def test_the_pcornet_mapping():

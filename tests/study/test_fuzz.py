@@ -1,4 +1,4 @@
-"""Whatever is in a study file or a code list, the readers give a study or our own input error."""
+"""Whatever is in a study file or a code list, the readers give a study or an input error."""
 
 import copy
 import json
@@ -60,13 +60,9 @@ EDITS = st.lists(st.tuples(st.integers(0, 500), st.integers(0, 8), JUNK), min_si
 
 
 def places(value, path=()):
-    items = (
-        value.items()
-        if isinstance(value, dict)
-        else enumerate(value)
-        if isinstance(value, list)
-        else ()
-    )
+    if not isinstance(value, dict | list):
+        return []
+    items = value.items() if isinstance(value, dict) else enumerate(value)
     return [place for key, item in items for place in [(*path, key), *places(item, (*path, key))]]
 
 
@@ -109,20 +105,24 @@ def test_any_edit_of_a_study_file(folder, edits):
 @seeded
 @given(EDITS)
 def test_any_edit_of_a_code_file(folder, edits):
-    text = "domain,code_type,code,condition,weight\nrx,ND,0093-0513-01,a,1\ndx,09,401-405,b,2\ndx,10,C00-D48,b,2\n"
+    text = (
+        "domain,code_type,code,condition,weight\nrx,ND,0093-0513-01,a,1\ndx,09,401-405,b,2\n"
+        "dx,10,C00-D48,b,2\n"
+    )
     (folder / "list.csv").write_bytes(edited(text, edits))
     file = {"file": "list.csv"}
+    values = claims_values(codes=CODES | {"outcome": file}, covariates={"s": {"score": file}})
     with suppress(InputError):
-        study_from_dict(
-            claims_values(codes=CODES | {"outcome": file}, covariates={"s": {"score": file}}),
-            folder,
-        )
+        study_from_dict(values, folder)
 
 
 PUBLISHED = [
-    '{"items": [{"concept": {"CONCEPT_ID": 1, "DOMAIN_ID": "Drug"}, "isExcluded": false, "includeDescendants": true}]}',
-    '{"resourceType": "ValueSet", "expansion": {"total": 1, "contains": [{"system": "CPT", "code": "90707"}]}}',
-    '<RetrieveValueSetResponse><ValueSet><ConceptList><Concept code="I10" codeSystemName="ICD10CM"/></ConceptList>'
+    '{"items": [{"concept": {"CONCEPT_ID": 1, "DOMAIN_ID": "Drug"}, "isExcluded": false, '
+    '"includeDescendants": true}]}',
+    '{"resourceType": "ValueSet", "expansion": {"total": 1, "contains": [{"system": "CPT", '
+    '"code": "90707"}]}}',
+    "<RetrieveValueSetResponse><ValueSet><ConceptList>"
+    '<Concept code="I10" codeSystemName="ICD10CM"/></ConceptList>'
     "</ValueSet></RetrieveValueSetResponse>",
     "Group,CodeCat,CodeType,Code,CareSettingPrincipal\na,DX,09,410*1,IP* ED*\na,PX,ND,000333333,\n",
     "03 |One|A||Active|False|2010/05/28\n",
@@ -133,9 +133,6 @@ PUBLISHED = [
 @given(st.sampled_from(PUBLISHED), EDITS)
 def test_any_edit_of_a_published_list(folder, text, edits):
     (folder / "list").write_bytes(edited(text, edits))
+    values = claims_values(codes=CODES | {"listed": {"file": "list"}})
     with suppress(InputError):
-        json.dumps(
-            study_from_dict(
-                claims_values(codes=CODES | {"listed": {"file": "list"}}), folder
-            ).protocol()
-        )
+        json.dumps(study_from_dict(values, folder).protocol())

@@ -26,24 +26,22 @@ def test_a_study_is_self_contained(tmp_path):
 def test_loading_imports_nothing_heavy(tmp_path):
     load(tmp_path, CLAIMS_YAML)
     script = (
-        "import sys; from sentinel_spark.inputs.study_file import load_study; load_study(sys.argv[1]);"
-        "sys.exit(bool({'numpy', 'pandas', 'pyspark'} & set(sys.modules)))"
+        "import sys; from sentinel_spark.inputs.study_file import load_study; "
+        "load_study(sys.argv[1]);sys.exit(bool({'numpy', 'pandas', "
+        "'pyspark'} & set(sys.modules)))"
     )
     subprocess.run([sys.executable, "-c", script, tmp_path / "study.yaml"], check=True)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_study_saved_on_windows(tmp_path, encoding):
-    assert (
-        load(tmp_path, CLAIMS_YAML.replace("example", "étude").replace("\n", "\r\n"), encoding).name
-        == "étude"
-    )
+    text = CLAIMS_YAML.replace("example", "étude").replace("\n", "\r\n")
+    assert load(tmp_path, text, encoding).name == "étude"
 
 
 def test_unquoted_codes_and_names_stay_as_typed(tmp_path):
-    text = CLAIMS_YAML.replace('{"09": ["995.1"]}', "{09: [995.10, 00123], 10: T78.3*}").replace(
-        "north:", "NO:"
-    )
+    text = CLAIMS_YAML.replace('{"09": ["995.1"]}', "{09: [995.10, 00123], 10: T78.3*}")
+    text = text.replace("north:", "NO:")
     study = load(tmp_path, text.replace('["00000000101"]', "[00093]"))
     assert study.codes["outcome"].dx == {"09": ["00123", "99510"], "10": ["T783*"]}
     assert study.codes["a"].rx == {"ND": ["00093"]}
@@ -67,7 +65,8 @@ def test_every_fault_is_reported_at_once(tmp_path):
         "analyses.main.boundary.shape.powr: unknown key; did you mean `power`?",
         "looks.dates: the first look must come after `start` (2012-01-01)",
         "cohort.exposed: there is no code set `aa` under `codes`; did you mean `a`?",
-        "covariates.bmi: needs `codes`, `encounters` or `score`; only age, sex and year are built in",
+        "covariates.bmi: needs `codes`, `encounters` or `score`; only age, "
+        "sex and year are built in",
     ]
 
 
@@ -151,10 +150,8 @@ def test_faults_name_their_cause(changes, message):
 def test_arms_may_share_a_product_that_each_gives_with_another():
     codes = CODES | {"c": {"px": {"C4": ["90707"]}}}
     arms = {"exposed": {"all": ["c", "a"]}, "comparator": {"all": ["c", "b"]}}
-    assert study_from_dict(claims_values(codes=codes, cohort=COHORT | arms)).cohort.exposed.all == [
-        "a",
-        "c",
-    ]
+    study = study_from_dict(claims_values(codes=codes, cohort=COHORT | arms))
+    assert study.cohort.exposed.all == ["a", "c"]
 
 
 def test_level_labels():
@@ -199,14 +196,11 @@ def test_the_protocol_holds_the_codes_and_nothing_local(tmp_path):
 
 
 def test_aliases_and_merges_work(tmp_path):
-    text = CLAIMS_YAML.replace("{main: {", "{main: &main {").replace(
-        "2}}}}", "2}}}, crude: {<<: *main, adjust: none}}"
-    )
+    text = CLAIMS_YAML.replace("{main: {", "{main: &main {")
+    text = text.replace("2}}}}", "2}}}, crude: {<<: *main, adjust: none}}")
     analyses = load(tmp_path, text).analyses
-    assert (analyses["crude"].adjust, analyses["crude"].boundary) == (
-        "none",
-        analyses["main"].boundary,
-    )
+    assert analyses["crude"].adjust == "none"
+    assert analyses["crude"].boundary == analyses["main"].boundary
 
 
 LAUGHS = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(60))

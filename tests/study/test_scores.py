@@ -1,7 +1,8 @@
 """The built-in scores.
 
-fixtures/scores/quan.csv has Quan's codes, with Charlson's and van Walraven's weights, from comorbidipy 0.5.0, a port
-of the R package comorbidity (its maps charlson_icd9_quan to elixhauser_icd10_quan).
+fixtures/scores/quan.csv has Quan's codes, with Charlson's and van Walraven's weights, from
+comorbidipy 0.5.0, a port of the R package comorbidity (its maps charlson_icd9_quan to
+elixhauser_icd10_quan).
 """
 
 import csv
@@ -17,11 +18,8 @@ QUAN = Path(__file__).parents[1] / "fixtures" / "scores" / "quan.csv"
 
 
 def conditions(score):
-    return (
-        study_from_dict(claims_values(covariates={"s": {"score": score}}))
-        .covariates["s"]
-        .score.conditions
-    )
+    study = study_from_dict(claims_values(covariates={"s": {"score": score}}))
+    return study.covariates["s"].score.conditions
 
 
 def points(score, code_type, *codes):
@@ -47,10 +45,12 @@ def test_every_code_and_weight_is_quans(score, listed_as):
         )
         for row in rows
     }
-    ours = conditions(score).items()
-    assert {
-        (name, kind): (own.weight, key_set(own.dx[kind])) for name, own in ours for kind in own.dx
-    } == expected
+    ours = {
+        (name, kind): (own.weight, key_set(own.dx[kind]))
+        for name, own in conditions(score).items()
+        for kind in own.dx
+    }
+    assert ours == expected
 
 
 @pytest.mark.parametrize(

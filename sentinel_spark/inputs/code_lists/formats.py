@@ -7,14 +7,13 @@ import zipfile
 import zlib
 from collections.abc import Collection, Iterator
 from functools import partial
-from typing import Any
 
 from sentinel_spark.errors import InputError
+from sentinel_spark.inputs.code_lists.documents import json_table, xml_table
+from sentinel_spark.inputs.code_lists.table import Row, Table, field_text
 from sentinel_spark.inputs.text import below, decode, find_header, is_workbook, read_workbook
 from sentinel_spark.study import limits
 from sentinel_spark.study.base import hint
-from sentinel_spark.study.list_documents import json_table, xml_table
-from sentinel_spark.study.list_rows import Table, cell_text
 
 _TRANSPORT = b"HEADER RECORD*******LIB"
 _TRANSPORT_MEMBER = b"HEADER RECORD*******MEMB"
@@ -25,10 +24,13 @@ _VSAC_SHEET = "Expansion List"
 _STATUS = r"(Active|Inactive|Never Active|Non-US|Pending) *"
 _TEXT = r"[^|]*\|"
 _CVX = r"\d{1,3} *"
+_CVX_LINE = rf"{_CVX}\|({_TEXT}){{3}}{_STATUS}\|(True|False)\|[^|]*"
+_CPT_LINE = rf"\d{{4}}\w *\|({_TEXT}){{3}}{_CVX}\|({_TEXT}){{2}}[^|]*"
+_GROUP_LINE = rf"{_TEXT}{_CVX}\|{_STATUS}\|{_TEXT}{_CVX}"
 _CDC_FILES = {
-    rf"{_CVX}\|({_TEXT}){{3}}{_STATUS}\|(True|False)\|[^|]*": "cvx name full_name notes status non_vaccine updated",
-    rf"\d{{4}}\w *\|({_TEXT}){{3}}{_CVX}\|({_TEXT}){{2}}[^|]*": "cpt name status vaccine cvx notes updated id",
-    rf"{_TEXT}{_CVX}\|{_STATUS}\|{_TEXT}{_CVX}": "name cvx status vaccine_group group_cvx",
+    _CVX_LINE: "cvx name full_name notes status non_vaccine updated",
+    _CPT_LINE: "cpt name status vaccine cvx notes updated id",
+    _GROUP_LINE: "name cvx status vaccine_group group_cvx",
 }
 
 
@@ -36,9 +38,8 @@ def read_table(data: bytes, wanted: Collection[str], sheet: str | None) -> Table
     """`wanted` are the names by which a header is told from the titles above it."""
     if is_workbook(data):
         if (member := _atlas_member(data)) is None:
-            header, rows = read_workbook(
-                data, wanted, 4 * limits.CODE_FILE_BYTES, partial(_sheets, sheet)
-            )
+            most_bytes = 4 * limits.CODE_FILE_BYTES
+            header, rows = read_workbook(data, wanted, most_bytes, partial(_sheets, sheet))
             return Table(header.names, list(enumerate(rows, header.line + 2)))
         data = member
     if sheet is not None:
@@ -54,11 +55,8 @@ def read_table(data: bytes, wanted: Collection[str], sheet: str | None) -> Table
 
 
 def _sheets(asked: str | None, titles: list[str]) -> list[str]:
-    chosen = [
-        title
-        for title in titles
-        if title.strip().casefold() == (asked or _VSAC_SHEET).strip().casefold()
-    ]
+    wanted = (asked or _VSAC_SHEET).strip().casefold()
+    chosen = [title for title in titles if title.strip().casefold() == wanted]
     if asked and not chosen:
         raise InputError(f"it has no sheet `{asked}`; {hint(asked, titles)}")
     return chosen or titles
@@ -105,15 +103,11 @@ def _sas_table(data: bytes) -> Table:
 
 def _cdc_table(text: str) -> Table | None:
     lines = re.split(r"\r\n|\r|\n", text)
-    header = next(
-        (names.split() for first, names in _CDC_FILES.items() if re.fullmatch(first, lines[0])),
-        None,
-    )
-    if header is None:
+    headers = [names for first, names in _CDC_FILES.items() if re.fullmatch(first, lines[0])]
+    if not headers:
         return None
-    rows: list[tuple[int, list[Any]]] = [
-        (n, line.split("|")) for n, line in enumerate(lines, 1) if line.strip()
-    ]
+    header = headers[0].split()
+    rows: list[Row] = [(n, line.split("|")) for n, line in enumerate(lines, 1) if line.strip()]
     for number, row in rows:
         if len(row) != len(header):
             raise InputError(
@@ -137,13 +131,14 @@ def _delimited_table(text: str, wanted: Collection[str]) -> Table:
         skipinitialspace=True,
         strict=True,
     )
-    rows: list[tuple[int, list[Any]]] = []
+    rows: list[Row] = []
     line = header.line + 1
     try:
         for line, row in enumerate(reader, header.line + 2):
-            if any(cell_text(cell) for cell in row[len(header.names) :]):
+            if any(field_text(value) for value in row[len(header.names) :]):
                 raise InputError(
-                    f"line {line} has more fields than the header; put quotes around text with separators"
+                    f"line {line} has more fields than the header; "
+                    "put quotes around text with separators"
                 )
             rows.append((line, row))
     except csv.Error:

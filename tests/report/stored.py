@@ -1,4 +1,4 @@
-"""Records for the report, made by the real site and center code without a JVM."""
+"""The tables that a report is made from, by the real site and center code without a JVM."""
 
 import json
 from itertools import islice
@@ -10,7 +10,7 @@ import pyarrow as pa
 from sentinel_spark.inputs.cohort_file import prepare_cohort
 from sentinel_spark.look.in_memory import looks_in_memory
 from sentinel_spark.look.tables import look_tables
-from sentinel_spark.report.source import HISTORY, LATEST, NULL_BIN, Record, deciding_looks
+from sentinel_spark.report.source import HISTORY, LATEST, NULL_BIN, ReportTables, deciding_looks
 from sentinel_spark.store.schemas import table
 from sentinel_spark.study.protocol import protocol_hash
 from tests.invented import COVARIATES, make_cohort, make_study
@@ -20,37 +20,35 @@ _GROWING = ("look_results", "descriptives", "runs")
 
 def stored_tables(study, cohort, looks=None):
     """Every table as the warehouse would hold it after the first `looks` looks."""
-    found, protocol = (
-        {name: [] for name in ("look_results", "null_draws", *HISTORY, *LATEST)},
-        study.protocol(),
-    )
-    for outcome, summaries in islice(
-        looks_in_memory(study, prepare_cohort(study, cohort), describe=True), looks
-    ):
-        run = {"seed": study.seed, "package_version": "0", "study_hash": protocol_hash(protocol)}
-        run |= {"protocol": json.dumps(protocol), "sites_left_out": "[]"}
-        run["inputs"] = json.dumps({summary.site: {} for summary in summaries})
+    found = {name: [] for name in ("look_results", "null_draws", *HISTORY, *LATEST)}
+    protocol = study.protocol()
+    every_look = looks_in_memory(study, prepare_cohort(study, cohort), describe=True)
+    for outcome, summaries in islice(every_look, looks):
+        run = {
+            "seed": study.seed,
+            "package_version": "0",
+            "study_hash": protocol_hash(protocol),
+            "protocol": json.dumps(protocol),
+            "sites_left_out": "[]",
+            "inputs": json.dumps({summary.site: {} for summary in summaries}),
+        }
         tables = look_tables(outcome, summaries) | {
             "runs": pd.DataFrame([run]),
             "amendments": pd.DataFrame(),
         }
         for name, frames in found.items():
-            frames.append(
-                table(name).arrow(tables[name].assign(study=study.name, look=summaries[0].look))
-            )
+            rows = tables[name].assign(study=study.name, look=summaries[0].look)
+            frames.append(table(name).arrow(rows))
     return {name: _as_fetched(name, frames) for name, frames in found.items()}
 
 
 def _as_fetched(name, frames):
-    rows = (
-        pa.concat_tables(frames)
-        .to_pandas(integer_object_nulls=True)
-        .drop(columns="journal", errors="ignore")
-    )
+    rows = pa.concat_tables(frames).to_pandas(integer_object_nulls=True)
+    rows = rows.drop(columns="journal", errors="ignore")
     return rows.sort_values(table(name).key, ignore_index=True)
 
 
-def record_of(study, tables, look=None):
+def as_of_look(study, tables, look=None):
     look = look or int(tables["look_results"]["look"].max())
     chosen = {
         name: tables[name][tables[name]["look"] <= look] for name in ("look_results", *HISTORY)
@@ -62,15 +60,18 @@ def record_of(study, tables, look=None):
     chosen["null_histogram"] = (
         draws.groupby(["analysis", "look", bins]).size().reset_index(name="draws")
     )
-    return Record(study, look, chosen)
+    return ReportTables(study, look, chosen)
 
 
-def make_record(study, cohort):
-    return record_of(study, stored_tables(study, cohort))
+def make_tables(study, cohort):
+    return as_of_look(study, stored_tables(study, cohort))
 
 
-def large_record():
-    """20 sites, 40 looks and 200 covariates. Only the layout is at stake, so one real look is copied and scaled."""
+def large_tables():
+    """20 sites, 40 looks and 200 covariates.
+
+    Only the layout is at stake, so one real look is copied and scaled.
+    """
     cohort = make_cohort(12_000, effect=1.2)
     cohort["site"] = [f"Regional health plan {1 + row % 20}" for row in range(len(cohort))]
     analyses = {"primary": {"method": "iptw", "boundary": {"kind": "lan_demets", "alpha": 0.001}}}
@@ -104,4 +105,4 @@ def large_record():
         name: pd.concat([at(look, tables[name]) for look in study.cutoffs], ignore_index=True)
         for name in _GROWING
     }
-    return record_of(study, {name: rows.assign(look=40) for name, rows in tables.items()} | copied)
+    return as_of_look(study, {name: rows.assign(look=40) for name, rows in tables.items()} | copied)

@@ -1,8 +1,11 @@
-"""The Charlson index: the weights of Charlson et al. (J Chronic Dis 1987;40:373), with the enhanced ICD-9-CM and
-the ICD-10 codes of Quan et al. (Med Care 2005;43:1130), as the R package comorbidity has them.
+"""The Charlson index.
+
+The weights are those of Charlson et al. (J Chronic Dis 1987;40:373). The enhanced ICD-9-CM and the
+ICD-10 codes are those of Quan et al. (Med Care 2005;43:1130), as the R package comorbidity has
+them.
 """
 
-from sentinel_spark.study.conditions import Definition, condition
+from sentinel_spark.study.comorbidity.conditions import Definition, condition
 
 CHARLSON: Definition = {
     "myocardial_infarction": condition(1, "410 412", "I21 I22 I25.2"),
@@ -27,7 +30,8 @@ CHARLSON: Definition = {
     "peptic_ulcer": condition(1, "531-534", "K25-K28"),
     "mild_liver_disease": condition(
         1,
-        "070.22 070.23 070.32 070.33 070.44 070.54 070.6 070.9 570 571 573.3 573.4 573.8 573.9 V42.7",
+        "070.22 070.23 070.32 070.33 070.44 070.54 070.6 070.9 570 571 573.3 573.4 573.8 573.9 "
+        "V42.7",
         "B18 K70.0-K70.3 K70.9 K71.3-K71.5 K71.7 K73 K74 K76.0 K76.2-K76.4 K76.8 K76.9 Z94.4",
     ),
     "diabetes": condition(
@@ -46,7 +50,8 @@ CHARLSON: Definition = {
     ),
     "renal_disease": condition(
         2,
-        "403.01 403.11 403.91 404.02 404.03 404.12 404.13 404.92 404.93 582 583.0-583.7 585 586 588.0 V42.0 V45.1 V56",
+        "403.01 403.11 403.91 404.02 404.03 404.12 404.13 404.92 404.93 582 583.0-583.7 585 586 "
+        "588.0 V42.0 V45.1 V56",
         "I12.0 I13.1 N03.2-N03.7 N05.2-N05.7 N18 N19 N25.0 Z49.0-Z49.2 Z94.0 Z99.2",
     ),
     "malignancy": condition(

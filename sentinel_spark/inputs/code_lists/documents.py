@@ -1,4 +1,4 @@
-"""Code lists that come as documents, laid out as tables: ATLAS's JSON, and VSAC's FHIR JSON and SVS XML."""
+"""Code lists that are documents, as tables: ATLAS's JSON, and VSAC's FHIR JSON and SVS XML."""
 
 import json
 from collections.abc import Iterator
@@ -6,7 +6,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from sentinel_spark.errors import InputError
-from sentinel_spark.study.list_rows import Table
+from sentinel_spark.inputs.code_lists.table import Table
 
 _CONCEPT_SET = [
     "Concept Set Name",
@@ -17,6 +17,7 @@ _CONCEPT_SET = [
     "Descendants",
     "Mapped",
 ]
+_FLAGS = ("isExcluded", "includeDescendants", "includeMapped")
 _VALUE_SET = ["Value Set Name", "Code", "Code System"]
 _NEITHER = (
     "it is neither an ATLAS concept set, whose `items` each have a `concept`, nor a FHIR ValueSet"
@@ -42,7 +43,7 @@ def json_table(text: str) -> Table:
 
 
 def _concept_sets(document: Any, name: str = "") -> Iterator[list[Any]]:
-    """From an expression, its items alone, a named concept set, or a cohort definition with several."""
+    """From an expression, its items alone, a named concept set, or a cohort definition."""
     if isinstance(document, list):
         for part in document:
             yield from _concept_sets(part, name)
@@ -50,10 +51,7 @@ def _concept_sets(document: Any, name: str = "") -> Iterator[list[Any]]:
         concept = {
             key.replace("_", "").lower(): value for key, value in document["concept"].items()
         }
-        flags = [
-            document.get(flag, False)
-            for flag in ("isExcluded", "includeDescendants", "includeMapped")
-        ]
+        flags = [document.get(flag, False) for flag in _FLAGS]
         yield [
             name,
             concept["conceptid"],
@@ -67,9 +65,8 @@ def _concept_sets(document: Any, name: str = "") -> Iterator[list[Any]]:
         expression = json.loads(expression) if isinstance(expression, str) else expression
         yield from _concept_sets(expression, document.get("name", name))
     else:
-        yield from _concept_sets(
-            document["ConceptSets" if "ConceptSets" in document else "items"], name
-        )
+        key = "ConceptSets" if "ConceptSets" in document else "items"
+        yield from _concept_sets(document[key], name)
 
 
 def _value_set(document: dict[str, Any]) -> Iterator[list[Any]]:
@@ -78,22 +75,20 @@ def _value_set(document: dict[str, Any]) -> Iterator[list[Any]]:
         entries = list(_nested(document["expansion"]))
         if (total := document["expansion"].get("total", 0)) > len(entries):
             raise InputError(
-                f"it is one page of an expansion, with {len(entries):,} of {total:,} codes; export them all"
+                f"it is one page of an expansion, with {len(entries):,} of {total:,} codes; "
+                "export them all"
             )
         yield from ([name, entry["code"], entry["system"]] for entry in entries if "code" in entry)
         return
     compose = document["compose"]
-    if compose.get("exclude") or any(
-        "concept" not in part or "valueSet" in part for part in compose["include"]
-    ):
+    by_rule = ("concept" not in part or "valueSet" in part for part in compose["include"])
+    if compose.get("exclude") or any(by_rule):
         raise InputError(
             "the value set is defined by rules, not by a list of codes; export its expansion"
         )
-    yield from (
-        [name, entry["code"], part["system"]]
-        for part in compose["include"]
-        for entry in part["concept"]
-    )
+    for part in compose["include"]:
+        for entry in part["concept"]:
+            yield [name, entry["code"], part["system"]]
 
 
 def _nested(holder: dict[str, Any]) -> Iterator[dict[str, Any]]:
@@ -113,13 +108,11 @@ def xml_table(text: str) -> Table:
     value_sets = [*root.iterfind("{*}DescribedValueSet"), *root.iterfind("{*}ValueSet")]
     if not value_sets:
         raise InputError("it is XML, but not a value set in the SVS format")
-    rows = (
-        [
-            own.get("displayName"),
-            concept.get("code"),
-            concept.get("codeSystemName") or concept.get("codeSystem"),
-        ]
-        for own in value_sets
-        for concept in own.iterfind("{*}ConceptList/{*}Concept")
-    )
-    return _table(_VALUE_SET, rows)
+    return _table(_VALUE_SET, _xml_concepts(value_sets))
+
+
+def _xml_concepts(value_sets: list[ElementTree.Element]) -> Iterator[list[Any]]:
+    for value_set in value_sets:
+        for concept in value_set.iterfind("{*}ConceptList/{*}Concept"):
+            system = concept.get("codeSystemName") or concept.get("codeSystem")
+            yield [value_set.get("displayName"), concept.get("code"), system]

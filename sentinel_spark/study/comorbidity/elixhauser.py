@@ -1,15 +1,17 @@
-"""Elixhauser's conditions, with the codes of Quan et al. (Med Care 2005;43:1130) and van Walraven's weights, as the
-R package comorbidity has them.
+"""Elixhauser's conditions, and van Walraven's weights for them.
+
+The codes are those of Quan et al. (Med Care 2005;43:1130), as the R package comorbidity has them.
 """
 
-from sentinel_spark.study.charlson import CHARLSON
-from sentinel_spark.study.conditions import Definition, condition
+from sentinel_spark.study.comorbidity.charlson import CHARLSON
+from sentinel_spark.study.comorbidity.conditions import Definition, condition
 
 VAN_WALRAVEN: Definition = {
     "heart_failure": CHARLSON["heart_failure"] | {"weight": 7},
     "arrhythmia": condition(
         5,
-        "426.0 426.10 426.12 426.13 426.7 426.9 427.0-427.4 427.6-427.9 785.0 996.01 996.04 V45.0 V53.3",
+        "426.0 426.10 426.12 426.13 426.7 426.9 427.0-427.4 427.6-427.9 785.0 996.01 996.04 "
+        "V45.0 V53.3",
         "I44.1-I44.3 I45.6 I45.9 I47-I49 R00.0 R00.1 R00.8 T82.1 Z45.0 Z95.0",
     ),
     "valvular_disease": condition(
@@ -44,13 +46,14 @@ VAN_WALRAVEN: Definition = {
     "hypothyroidism": condition(0, "240.9 243 244 246.1 246.8", "E00-E03 E89.0"),
     "renal_failure": condition(
         5,
-        "403.01 403.11 403.91 404.02 404.03 404.12 404.13 404.92 404.93 585 586 588.0 V42.0 V45.1 V56",
+        "403.01 403.11 403.91 404.02 404.03 404.12 404.13 404.92 404.93 585 586 588.0 V42.0 "
+        "V45.1 V56",
         "I12.0 I13.1 N18 N19 N25.0 Z49.0-Z49.2 Z94.0 Z99.2",
     ),
     "liver_disease": condition(
         11,
-        "070.22 070.23 070.32 070.33 070.44 070.54 070.6 070.9 456.0-456.2 570 571 572.2-572.8 573.3 573.4 573.8 "
-        "573.9 V42.7",
+        "070.22 070.23 070.32 070.33 070.44 070.54 070.6 070.9 456.0-456.2 570 571 572.2-572.8 "
+        "573.3 573.4 573.8 573.9 V42.7",
         "B18 I85 I86.4 I98.2 K70 K71.1 K71.3-K71.5 K71.7 K72-K74 K76.0 K76.2-K76.9 Z94.4",
     ),
     "peptic_ulcer": condition(

@@ -1,10 +1,13 @@
-"""The combined comorbidity score of Gagne et al. (J Clin Epidemiol 2011;64:749), with the ICD-10-CM codes of Sun et
-al. (Med Care 2017;55:1046), as the authors' SAS program has them. A code marked = is one that it matches exactly.
+"""The combined comorbidity score of Gagne et al. (J Clin Epidemiol 2011;64:749).
 
-The program compares ranges as text, and so counts C4A, C7A and C7B. Here they do not count, as in the other scores.
+The ICD-10-CM codes are those of Sun et al. (Med Care 2017;55:1046), as the authors' SAS program has
+them. A code marked = is one that it matches exactly.
+
+The program compares ranges as text, and so counts C4A, C7A and C7B. Here they do not count, as in
+the other scores.
 """
 
-from sentinel_spark.study.conditions import Definition, condition
+from sentinel_spark.study.comorbidity.conditions import Definition, condition
 
 GAGNE: Definition = {
     "alcohol_abuse": condition(
@@ -15,15 +18,15 @@ GAGNE: Definition = {
     "any_tumour": condition(
         1,
         "140-171 174-195 200-208 =273.0 =273.3 =V10.46",
-        "C00-C26 C30-C34 C37-C41 C43 C45-C58 C60-C76 C81-C93 C94.0-C94.3 C94.8 C95 C96.0-C96.3 =C96.4 =C96.9 =C96.A "
-        "=C96.Z =D45 =D89 =Z85.46",
+        "C00-C26 C30-C34 C37-C41 C43 C45-C58 C60-C76 C81-C93 C94.0-C94.3 C94.8 C95 C96.0-C96.3 "
+        "=C96.4 =C96.9 =C96.A =C96.Z =D45 =D89 =Z85.46",
     ),
     "arrhythmia": condition(
         1,
-        "=426.10 =426.11 =426.13 426.2 426.3 =426.4 426.50-426.53 426.6 426.7 =426.8 =427.0 =427.2 =427.31 =427.6 "
-        "=427.9 =785.0 =V45.0 =V53.3",
-        "=I44.0 =I44.1 I44.3-I44.9 =I45 I45.0 I45.1 =I45.2 I45.4-I45.8 =I45.9 I47-I49 =R00.0 =R00.1 =R00.8 T82.1 "
-        "Z45.0 =Z95.0 =Z95.810 =Z95.818 =Z95.9",
+        "=426.10 =426.11 =426.13 426.2 426.3 =426.4 426.50-426.53 426.6 426.7 =426.8 =427.0 "
+        "=427.2 =427.31 =427.6 =427.9 =785.0 =V45.0 =V53.3",
+        "=I44.0 =I44.1 I44.3-I44.9 =I45 I45.0 I45.1 =I45.2 I45.4-I45.8 =I45.9 I47-I49 =R00.0 "
+        "=R00.1 =R00.8 T82.1 Z45.0 =Z95.0 =Z95.810 =Z95.818 =Z95.9",
     ),
     "chronic_pulmonary_disease": condition(
         1,
@@ -57,17 +60,18 @@ GAGNE: Definition = {
     ),
     "liver_disease": condition(
         1,
-        "=070.32 =070.33 =070.54 =456.0 =456.1 =456.20 =456.21 =571.0 =571.2 =571.3 571.40-571.49 =571.5 =571.6 "
-        "=571.8 =571.9 =572.3 =572.8 =V42.7",
-        "B18 I85 =I86.4 K70 =K71.1 K71.3 K71.4 =K71.5 =K71.7 K72.1 K72.9 K73 K74 =K75.4 =K75.81 =K76.0 K76.2-K76.8 "
-        "=K76.9 =Z48.23 =Z94.4",
+        "=070.32 =070.33 =070.54 =456.0 =456.1 =456.20 =456.21 =571.0 =571.2 =571.3 "
+        "571.40-571.49 =571.5 =571.6 =571.8 =571.9 =572.3 =572.8 =V42.7",
+        "B18 I85 =I86.4 K70 =K71.1 K71.3 K71.4 =K71.5 =K71.7 K72.1 K72.9 K73 K74 =K75.4 =K75.81 "
+        "=K76.0 K76.2-K76.8 =K76.9 =Z48.23 =Z94.4",
     ),
     "metastatic_tumour": condition(5, "196-199", "=C45.9 C77-C80"),
     "peripheral_vascular_disease": condition(
         1,
         "440 =441.2 =441.4 =441.7 =441.9 443.1-443.8 =443.9 =447.1 =557.1 =557.9 =V43.4",
-        "=E08.51 =E08.52 =E09.51 =E09.52 =E10.51 =E10.52 =E11.51 =E13.51 =E13.52 =I67.0 I70 I71 =I73.1 I73.8 =I73.9 "
-        "=I77.1 I77.71-I77.73 =I77.74 =I77.79 I79 =K55.1 =K55.8 =K55.9 Z95.82 =Z95.9",
+        "=E08.51 =E08.52 =E09.51 =E09.52 =E10.51 =E10.52 =E11.51 =E13.51 =E13.52 =I67.0 I70 I71 "
+        "=I73.1 I73.8 =I73.9 =I77.1 I77.71-I77.73 =I77.74 =I77.79 I79 =K55.1 =K55.8 =K55.9 "
+        "Z95.82 =Z95.9",
     ),
     "psychosis": condition(
         1, "295-298 =299.1 =299.11", "F20 F22-F25 F28-F33 =F34.8 =F34.9 F39 =F44.89 =F84.3"
@@ -76,8 +80,8 @@ GAGNE: Definition = {
     "renal_failure": condition(
         2,
         "=403.11 =403.91 =404.12 =404.92 585 586 =V42.0 =V45.1 =V56.0 =V56.8",
-        "=I12.0 I13 N03.2-N03.6 =N03.7 N05.2-N05.6 =N05.7 N18 N19 =N25.0 =Z39.32 =Z48.22 Z49.0 =Z49.31 =Z91.15 "
-        "=Z94.0 =Z99.2",
+        "=I12.0 I13 N03.2-N03.6 =N03.7 N05.2-N05.6 =N05.7 N18 N19 =N25.0 =Z39.32 =Z48.22 Z49.0 "
+        "=Z49.31 =Z91.15 =Z94.0 =Z99.2",
     ),
     "weight_loss": condition(2, "260-263", "E40-E46 =E64.0 =R63.4 =R64"),
 }

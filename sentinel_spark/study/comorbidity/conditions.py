@@ -24,9 +24,8 @@ def _spelled_out(codes: str) -> list[str]:
         elif ends := re.fullmatch(r"([A-Z]?)([0-9]+)-\1([0-9]+)", code):
             # By number, unlike a study's own range: the authors' C77-C80 holds neither C7A nor C7B.
             letter, low, high = ends.groups()
-            found += [
-                f"{letter}{number:0{len(low)}d}*" for number in range(int(low), int(high) + 1)
-            ]
+            numbers = range(int(low), int(high) + 1)
+            found += [f"{letter}{number:0{len(low)}d}*" for number in numbers]
         else:
             found.append(f"{code}*")
     return found

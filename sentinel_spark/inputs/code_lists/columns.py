@@ -1,4 +1,4 @@
-"""What each column of a code list is for. Names are compared without case, spaces, dots, - or _."""
+"""What each column of a code list is for. Names are compared without case or punctuation."""
 
 import re
 from dataclasses import dataclass
@@ -8,10 +8,14 @@ from sentinel_spark.study.base import hint
 from sentinel_spark.study.code_types import OMOP
 from sentinel_spark.study.names import header_key
 
-# For each purpose, the names that lists give its column. Of several in one file, the first here is taken.
+# For each purpose, the names that lists give its column.
+# Of several in one file, the first here is taken.
 _PURPOSES = {
     "domain": "domain codecat code_category domain_id",
-    "code_type": "code_type codetype type code_system_name code_system coding_system vocabulary_id vocabulary",
+    "code_type": (
+        "code_type codetype type code_system_name code_system coding_system vocabulary_id "
+        "vocabulary"
+    ),
     "group": "group covarname value_set_name concept_set_name",
     "settings": "caresettingprincipal care_setting enctype settings",
     "position": "principal pdx",
@@ -31,7 +35,8 @@ _TYPED_COLUMNS = {
     "ICD10CM": "icd10cm icd10cm_code",
     "CVX": "cvx cvx_code",
 }
-# Sentinel keeps the codes of a cohort's exposure, outcome and exclusions under one group, told apart by these.
+# Sentinel keeps the codes of a cohort's exposure, outcome and exclusions under one group, told
+# apart by these.
 _ROLES = "indexcriteria fupcriteria condlevel condinclusion subcondlevel subcondinclusion covarnum"
 _ROLES += " " + " ".join(f"t{kind}_{role}" for kind in range(1, 7) for role in ("index", "fup"))
 # Rules that Sentinel's lists attach to a code, and that a code set cannot hold.
@@ -64,7 +69,7 @@ class Layout:
     must_choose_group: bool
     vaccine_table: bool
     concepts_alone: bool
-    """ATLAS's included concepts are the outcome of its flags, and adding descendants would undo the exclusions."""
+    """ATLAS's included concepts come of its flags, so adding descendants would undo exclusions."""
 
     def name(self, place: int) -> str:
         return self.header[place].strip()
@@ -75,12 +80,12 @@ def places_of(header: list[str], names: str) -> list[int]:
     found = []
     for name in names.split():
         # A SAS transport file cuts its names short.
-        spellings = (name_key(name), name_key(name[:_TRANSPORT_NAME_LENGTH]))
+        cut_short = name_key(name[:_TRANSPORT_NAME_LENGTH])
         found += [
             place
             for place, own in enumerate(header)
-            if name_key(own) == spellings[0]
-            or (len(own) == _TRANSPORT_NAME_LENGTH and name_key(own) == spellings[1])
+            if name_key(own) == name_key(name)
+            or (len(own) == _TRANSPORT_NAME_LENGTH and name_key(own) == cut_short)
         ]
     return list(dict.fromkeys(found))
 
@@ -117,19 +122,20 @@ def find_layout(header: list[str], named: list[str]) -> Layout:
     vaccines = [place for place, code_type in typed.items() if code_type == "CVX"]
     if from_atlas and "group" not in places:
         places["group"] = named_place(header, "name")
-    # The CDC's tables list every vaccine. A list with a plain `code` or `ndc` is someone's selection from them.
+    # The CDC's tables list every vaccine.
+    # A list with a plain `code` or `ndc` is someone's selection from them.
     vaccine_table = bool(vaccines) and not places_of(header, "code ndc")
     must_choose_group = "group" in places or vaccine_table
     if "group" not in places and (optional := vaccines or places_of(header, "category")):
         places["group"] = optional[0]
     return Layout(
-        header,
-        {place: typed.get(place) for place in code_places},
-        places,
-        places_of(header, _ROLES),
-        places_of(header, _RULES),
-        must_choose_group,
-        vaccine_table,
+        header=header,
+        codes={place: typed.get(place) for place in code_places},
+        places=places,
+        roles=places_of(header, _ROLES),
+        rules=places_of(header, _RULES),
+        must_choose_group=must_choose_group,
+        vaccine_table=vaccine_table,
         concepts_alone=from_atlas and "descendants" not in places,
     )
 
