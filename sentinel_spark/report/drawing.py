@@ -74,9 +74,7 @@ def new_axes(
     """Margins are in inches, since measuring the text would take longer than drawing the figure."""
     box = (left / width, bottom / height, 1 - (left + 0.18) / width, 1 - (bottom + 0.1) / height)
     axes = Figure((width, height)).add_axes(box, **labels)
-    # Unless they are given places, matplotlib lays out the ticks again to place even an empty title
-    # or label.
-    axes.set_title("", y=1)
+    # Unless it is given a place, matplotlib lays out the ticks again to place even an empty label.
     for axis in (axes.xaxis, axes.yaxis):
         if not axis.get_label_text():
             axis.set_label_coords(0, 0)

@@ -20,6 +20,8 @@ SUMMARIES = {
     "analyses": {"cox": {"method": "cox"}},
 }
 SCENARIOS = sorted((CONF / "scenarios").glob("*.yaml"))
+# With 2,000 planned: one scenario adds a history of 24,000, and in one three times as many enter.
+PEOPLE = {"error_rate_falling_hazard": 2000 + 24_000, "error_rate_fast_uptake": 3 * 2000}
 
 
 @pytest.mark.parametrize("file", SCENARIOS, ids=lambda file: file.stem)
@@ -27,7 +29,7 @@ def test_every_shipped_scenario_makes_a_cohort(file):
     scenario = load_scenario(file)
     cohort, _ = Generator(scenario.resized(2000), scenario.effects[-1]).replicate(1)
     assert scenario.name == file.stem
-    assert len(cohort) == 2000
+    assert len(cohort) == PEOPLE.get(file.stem, 2000)
     assert set(scenario.study.covariates) < set(cohort)
 
 

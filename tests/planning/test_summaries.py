@@ -187,6 +187,11 @@ def test_awkward_levels_are_imitated_and_noted():
         draw(10, {"a": found}, censoring="simple")
 
 
+def test_without_covariates_everyone_has_one_pattern():
+    found = summarize_cohort("a", make_cohort(300, survival=True, risk=0.3), {}, patterns=True)
+    assert [(pattern.levels, pattern.people) for pattern in found.patterns] == [([], 300)]
+
+
 def test_the_commands_take_a_cohort_to_one_like_it(tmp_path, capsys):
     source = make_cohort(4000, effect=2, survival=True, risk=0.2)
     spec = study_spec({"cox": {"method": "cox"}}, SURVIVAL, days=[700])

@@ -39,7 +39,7 @@ def texts(browser, selector):
     return browser.execute_script(
         "const table = document.querySelector(arguments[0]);"
         "const rows = [[...table.tHead.rows].at(-1), ...table.tBodies[0].rows];"
-        "return rows.map(row => [...row.texts].map(text => text.innerText));",
+        "return rows.map(row => [...row.cells].map(text => text.innerText));",
         selector,
     )
 

@@ -87,11 +87,47 @@ def test_weights(people, tables, arm, subject):
     assert found == pytest.approx([largest, effective, effective / len(own)], rel=1e-6)
 
 
-@pytest.mark.parametrize(("analysis", "tail"), [("a", 0.05), ("b", 0.025)])
-def test_the_detectable_ratio_has_80_percent_power(people, tables, analysis, tail):
+def weighted_information(people, tables):
+    """Risk squared over the null variance of the difference, at the arms' effective sizes.
+
+    Those are Kish's, corrected by the design effect (Korn and Graubard 1998).
+    """
+    sums = people.assign(square=people["weight"] ** 2, events=people["weight"] * people["event"])
+    sums = sums.groupby(["site", "exposed"])[["weight", "square", "events"]].sum().unstack()
+    site_risks = sums["events"] / sums["weight"]
+    kish = sums["weight"] ** 2 / sums["square"]
+    share = people["site"].value_counts(normalize=True)
+    site_risk = (site_risks * kish).sum(axis=1) / kish.sum(axis=1)
+    spread = site_risk * (1 - site_risk)
+    by_size = share**2 @ (1 / kish)
+    by_risk = (share**2 * spread) @ (1 / kish) / (share @ spread)
+    sizes = 1 / np.maximum(by_size, by_risk)
+
+    risks = share @ site_risks
+    pooled = np.average(risks, weights=sizes)
+    sandwich = tables["look_results"].set_index("analysis").at["a", "std_error"] ** 2
+    design_effect = sandwich / (risks * (1 - risks) / sizes).sum()
+    if design_effect < 1:
+        # A gain from adjustment is half believed at ten events expected in the smaller arm.
+        design_effect = np.average([design_effect, 1], weights=[sizes.min() * pooled, 10])
+    return pooled**2 / (pooled * (1 - pooled) * (design_effect / sizes).sum())
+
+
+def score_information(people, tables):
+    """The robust variance of exposure's score, in the regression without exposure."""
+    terms = "C(age_group) + sex + ill + site"
+    risk = smf.logit(f"event ~ {terms}", people).fit(disp=0).predict()
+    exposure = smf.wls(f"exposed ~ {terms}", people, weights=risk * (1 - risk)).fit().resid
+    return ((exposure * (people["event"] - risk)) ** 2).sum()
+
+
+@pytest.mark.parametrize(
+    ("analysis", "tail", "information"),
+    [("a", 0.05, weighted_information), ("b", 0.025, score_information)],
+)
+def test_the_detectable_ratio_has_80_percent_power(people, tables, analysis, tail, information):
     ratio = find(tables, "minimum_detectable_ratio", analysis=analysis)["value"]
-    share = people["exposed"].mean()
-    drift = np.log(ratio) * np.sqrt(people["event"].sum() * share * (1 - share))
+    drift = np.log(ratio) * np.sqrt(information(people, tables))
     assert norm.sf(norm.isf(tail) - drift) == pytest.approx(0.8)
 
 
@@ -198,6 +234,8 @@ def test_arms_of_one_size_that_hardly_overlap():
         "largest_weight",
         "effective_sample_share",
         "boundary_reliability",
+        # The weights leave each arm about 120 effective people, and so less than one event.
+        "minimum_detectable_ratio",
     }
 
 
