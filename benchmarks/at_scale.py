@@ -22,7 +22,9 @@ from benchmarks.claims import (
 )
 from benchmarks.processes import alone, compare, cost_of, peak_memory
 from sentinel_spark import run_look
-from sentinel_spark.cohort.build import build_cohort
+from sentinel_spark.cohort.build import Cohorts
+from sentinel_spark.engine.arrow import to_arrow
+from sentinel_spark.engine.scratch import Scratch
 from sentinel_spark.inputs.study_file import study_from_dict
 from sentinel_spark.session import start_spark
 
@@ -40,11 +42,12 @@ def in_order(people):
     return people.to_pandas().sort_values(["site", "person_id"], ignore_index=True)
 
 
-def on_spark(spark, study):
-    cohort = build_cohort(spark, study, dict.fromkeys(SITES, study.cutoffs[1]))
-    people = cohort.people.toArrow()
-    cohort.release()
-    return people
+def on_spark(spark, study, shared=None):
+    with (
+        Cohorts(study, lambda: Scratch(spark, shared)) as cohorts,
+        Scratch(spark, shared) as scratch,
+    ):
+        return to_arrow(cohorts.at(dict.fromkeys(SITES, study.cutoffs[1]), scratch).people)
 
 
 def in_duckdb(folder, study, covariates):

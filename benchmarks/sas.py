@@ -9,7 +9,7 @@ import pyreadstat
 from pyspark.sql import functions as F
 
 from benchmarks.processes import compare, cost_of
-from sentinel_spark.inputs.sources import open_table
+from sentinel_spark.inputs.sources import SiteTables
 from sentinel_spark.session import start_spark
 
 ROWS = 1_000_000
@@ -48,7 +48,7 @@ def read(spark, file, rows):
     """The cost of opening the table and passing over it once, and how many times over the file was read."""
 
     def work():
-        (table,) = open_table(spark, str(file.parent), "dispensing", WANTED).parts
+        (table,) = SiteTables(spark, str(file.parent)).open("dispensing", WANTED).parts
         return tuple(table.agg(F.count("code"), F.sum("patid"), F.max("damaged")).first())
 
     before = python_bytes_read()

@@ -1,42 +1,69 @@
 import os
-from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pytest
 
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
-
-# Tests have small data, on which Java's optimizing compiler only costs time. Subprocesses inherit this.
+# Tests have small data, on which Java's optimizing compiler only costs time. Subprocesses inherit it.
 os.environ.setdefault("SPARK_SUBMIT_OPTS", "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m")
 
 
-def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
-    """Files that use Spark go first, led by the pipeline's, so that neither test process is left a long tail."""
-    on_spark = {item.path for item in items if "spark" in getattr(item, "fixturenames", ())}
-    items.sort(key=lambda item: (item.path not in on_spark, item.path.parent.name != "pipeline"))
-
-
-@pytest.fixture(scope="session")
-def spark() -> Iterator["SparkSession"]:
-    """One real local Spark with Delta for each test process."""
-    from sentinel_spark.session import start_spark
-
-    session = start_spark(
-        "sentinel-spark-tests",
-        {
-            "spark.master": "local[2]",
-            "spark.driver.memory": "3g",
-            "spark.sql.shuffle.partitions": "2",
-        },
+def pytest_addoption(parser):
+    parser.addoption(
+        "--engine",
+        choices=["sail", "spark"],
+        default="sail",
+        help="What the `spark` fixture is. One process can have only one.",
     )
-    yield session
-    session.stop()
+
+
+def pytest_runtest_setup(item):
+    engine = item.config.getoption("engine")
+    if engine != "spark" and item.get_closest_marker("apache"):
+        pytest.skip("needs --engine spark")
+    if engine != "sail" and item.get_closest_marker("sail"):
+        pytest.skip("needs --engine sail")
 
 
 @pytest.fixture(scope="session")
-def shared() -> Path:
+def engine(request):
+    return request.config.getoption("engine")
+
+
+@pytest.fixture(scope="session")
+def spark(engine):
+    """One real session for the whole test process."""
+    from sentinel_spark.session import start_sail, start_spark
+
+    if engine == "sail":
+        return start_sail()
+    settings = {
+        "spark.master": "local[2]",
+        "spark.driver.memory": "3g",
+        "spark.sql.shuffle.partitions": "2",
+    }
+    return start_spark("sentinel-spark-tests", settings)
+
+
+@pytest.fixture
+def configure(spark):
+    """Changes the session's settings for one test."""
+    before = {}
+
+    def change(settings):
+        for key, value in settings.items():
+            before.setdefault(key, spark.conf.get(key, None))
+            spark.conf.set(key, value)
+
+    yield change
+    for key, value in before.items():
+        if value is None:
+            spark.conf.unset(key)
+        else:
+            spark.conf.set(key, value)
+
+
+@pytest.fixture(scope="session")
+def shared():
     """The folder of reference cases and data sets, which are not part of the repository."""
     folder = os.environ.get("SENTINEL_SPARK_SHARED")
     if not folder:

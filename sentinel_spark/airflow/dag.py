@@ -1,6 +1,5 @@
 """An Airflow 3 DAG for a study: every site in parallel, then the center, at each look."""
 
-from sentinel_spark.store.location import Location
 import logging
 import os
 from collections.abc import Callable, Mapping
@@ -15,9 +14,10 @@ from airflow.sdk import DAG, Param, get_current_context, task
 # Not airflow.sdk's class of this name, which Airflow 3.3 cannot read back after serialising it.
 from airflow.timetables.events import EventsTimetable
 
-from sentinel_spark.airflow.schedule import Schedule, Row, site_task, slug
+from sentinel_spark.airflow.schedule import Row, Schedule, site_task, slug
 from sentinel_spark.errors import InputError
 from sentinel_spark.inputs.study_file import load_study
+from sentinel_spark.store.location import Location
 
 try:
     from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
@@ -61,7 +61,9 @@ def surveillance_dag(
     def plan_look() -> dict[str, Any]:
         context = get_current_context()
         run = context["dag_run"]
-        look = context["params"]["look"] or schedule.look_on((run.logical_date or run.run_after).date())
+        look = context["params"]["look"] or schedule.look_on(
+            (run.logical_date or run.run_after).date()
+        )
         results = schedule.results()
         if schedule.ended_before(look, results):
             raise AirflowSkipException(f"Every analysis ended before look {look}.")

@@ -1,7 +1,5 @@
 """What a scheduled run should do. Needs no Airflow."""
 
-from sentinel_spark.store.location import local_folder
-from sentinel_spark.engine.delta_paths import ODD_CHARACTERS, deltalake_opens
 import hashlib
 import re
 from dataclasses import dataclass
@@ -9,7 +7,9 @@ from datetime import UTC, date, datetime, time, timedelta
 from pathlib import Path
 from typing import Any
 
+from sentinel_spark.engine.delta_paths import ODD_CHARACTERS, deltalake_opens
 from sentinel_spark.errors import InputError
+from sentinel_spark.store.location import local_folder
 from sentinel_spark.study.model import Study
 
 Row = dict[str, Any]

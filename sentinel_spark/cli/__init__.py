@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -196,7 +195,9 @@ def site(
     study = _study(path, look)
     from sentinel_spark.pipeline.network import run_site
 
-    contents = run_site(session_for(engine, study), study, warehouse, name, look, out, replace).contents()
+    contents = run_site(
+        session_for(engine, study), study, warehouse, name, look, out, replace
+    ).contents()
     show(contents)
     print(
         f"\nWrote {out}. Small cells (a count from 1 to 10): {contents['small_cells'].sum():,} of its rows."

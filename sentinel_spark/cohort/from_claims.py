@@ -72,7 +72,9 @@ class ClaimsCohorts:
         counts = self._gathered.counts_at(cutoffs)
         left = {site: [counts.pop((site, MEMBERS), 0)] + [0] * (len(rules) - 1) for site in cutoffs}
         found = list(self._notes)
-        for site, passed, lines, count in everyone.groupBy("site", _PASSED, _NOTES).count().collect():
+        for site, passed, lines, count in (
+            everyone.groupBy("site", _PASSED, _NOTES).count().collect()
+        ):
             for step in range(1, passed):
                 left[site][step] += count
             found += [(site, note, count) for note in lines.splitlines()]

@@ -43,7 +43,7 @@ class Gathered:
         """(site, note) -> its count."""
         last_day = self.counts["site"].map({site: day_number(day) for site, day in cutoffs.items()})
         known = self.counts[~(self.counts["day"] > last_day)]
-        return dict(known.groupby(["site", "note"])["count"].sum())
+        return known.groupby(["site", "note"])["count"].sum().to_dict()
 
 
 def gather(
@@ -122,4 +122,4 @@ def _count(facts: DataFrame, with_spans: DataFrame, slots: Slots) -> pd.DataFram
 
 def _faults(counts: pd.DataFrame) -> Faults:
     faulty = counts[counts["fault"].notna()]
-    return dict(faulty.groupby(["site", "kind", "fault"])["count"].sum())
+    return faulty.groupby(["site", "kind", "fault"])["count"].sum().to_dict()

@@ -1,18 +1,17 @@
 """Match claims to codes with one broadcast join. Codes are data in a table, never SQL or patterns."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any, Self
 
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from sentinel_spark.engine.arrow import from_arrow, to_arrow
 from sentinel_spark.errors import InputError
 from sentinel_spark.inputs.canonical import ANCESTORS, omop_code_type
-from sentinel_spark.inputs.tables import Claims
 from sentinel_spark.inputs.picking import union
-from sentinel_spark.engine.arrow import from_arrow, to_arrow
-from collections.abc import Collection
+from sentinel_spark.inputs.tables import Claims
 from sentinel_spark.study.code_types import DOMAINS, OMOP
 from sentinel_spark.study.codes import Codes
 from sentinel_spark.study.list_rows import some
@@ -63,7 +62,9 @@ class Vocabulary:
             table = pa.table({"ancestor": sorted(concepts), "asked": [True] * len(concepts)})
             asked = from_arrow(ancestors.sparkSession, table)
             below = ancestors.join(F.broadcast(asked), "ancestor", "left")
-            for row in to_arrow(below.where(F.col("asked") | F.col("fault").isNotNull())).to_pylist():
+            for row in to_arrow(
+                below.where(F.col("asked") | F.col("fault").isNotNull())
+            ).to_pylist():
                 if row["fault"]:
                     raise InputError(claims.tables[row["site"], ANCESTORS].describe(row["fault"]))
                 self.descendants.setdefault((row["site"], row["ancestor"]), []).append(
@@ -120,7 +121,7 @@ def _require_products(claims: Claims, lists: list[Codes]) -> None:
             continue
         asked = from_arrow(rows.sparkSession, pa.table({"code": sorted(ndcs)}))
         hits = rows.where(F.col("code_type") == "ND").join(F.broadcast(asked), "code", "left_semi")
-        if found := sorted(row.code for row in hits.select("code").distinct().collect()):
+        if found := sorted(to_arrow(hits.select("code").distinct())["code"].to_pylist()):
             raise InputError(
                 f"The study's NDCs of 9 digits ({some([ndc[2:] for ndc in found])}) may have lost two leading zeros: "
                 f"the claims hold them so. Write {found[0]} for that one package, or {found[0][2:]}* for the product."

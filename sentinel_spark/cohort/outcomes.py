@@ -38,7 +38,9 @@ def outcomes_of(
     pairs = entries.select(
         *ENTRY, last.alias("last"), followed.alias("followed"), F.inline(F.array(*watched))
     )
-    claims = facts.where(F.col("slot").isin(*slots.outcomes.values())).select(*PERSON, "slot", "day")
+    claims = facts.where(F.col("slot").isin(*slots.outcomes.values())).select(
+        *PERSON, "slot", "day"
+    )
     first_day = follow_up.window[0] if follow_up.window else follow_up.first_day
     at_risk = F.col("day") - F.col("entry") >= first_day
     found = (

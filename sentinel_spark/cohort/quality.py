@@ -5,17 +5,17 @@ from collections.abc import Iterator
 from datetime import date
 
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame, Row, SparkSession, Window
+from pyspark.sql import Column, DataFrame, Row, Window
 from pyspark.sql import functions as F
 
-from sentinel_spark.cohort.code_table import claim_types
 from sentinel_spark.cohort.claim_facts import LONGEST_SUPPLY
+from sentinel_spark.cohort.code_table import claim_types
 from sentinel_spark.cohort.matching import Vocabulary, coded_claims, match
 from sentinel_spark.cohort.slots import Slots
 from sentinel_spark.inputs import notes
+from sentinel_spark.inputs.picking import union
 from sentinel_spark.inputs.spellings import STANDARD_SETTINGS
 from sentinel_spark.inputs.tables import Claims
-from sentinel_spark.inputs.picking import union
 from sentinel_spark.study.code_types import DOMAINS
 from sentinel_spark.study.codes import CodeSet
 from sentinel_spark.study.patterns import OMOP, is_excluded

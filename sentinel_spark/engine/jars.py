@@ -1,6 +1,5 @@
 """Find Delta Lake's jars for the installed Spark, or fetch them once into a per-user cache."""
 
-from sentinel_spark.engine.versions import client_release
 import base64
 import hashlib
 import http.client
@@ -16,6 +15,7 @@ from xml.etree import ElementTree
 
 from filelock import FileLock
 
+from sentinel_spark.engine.versions import client_release
 from sentinel_spark.errors import InputError
 
 MAVEN_CENTRAL = "https://repo.maven.apache.org/maven2"
@@ -51,10 +51,26 @@ class Jar:
 # Delta's POM also brings in its Kernel, a Unity Catalog client and copies of Hadoop, Parquet and
 # Jackson. Tables at a path need none of them, and the copies would shadow Spark's own.
 _DELTA_SPARK = {
-    "3.5": Jar("delta-spark_2.12", "3.3.3", "4912bf902a1c453aba3bd838ff212dedd357155212f9bb37a6b47d97f2827ebc"),
-    "4.0": Jar("delta-spark_4.0_2.13", "4.4.1", "d0766b4b0ace348dca7a5851418767e1eea170c7303c4771cda2934f49627ce8"),
-    "4.1": Jar("delta-spark_4.1_2.13", "4.4.1", "ef0e152d6f43a22a4fed7b65a1b7508cee1e20a70f7d301fb53c6a9225e1b979"),
-    "4.2": Jar("delta-spark_4.2_2.13", "4.4.1", "2b1d2cd411bf0bbced64b96fe621f8ffce7bb6e394c8064ab783fc6edce449be"),
+    "3.5": Jar(
+        "delta-spark_2.12",
+        "3.3.3",
+        "4912bf902a1c453aba3bd838ff212dedd357155212f9bb37a6b47d97f2827ebc",
+    ),
+    "4.0": Jar(
+        "delta-spark_4.0_2.13",
+        "4.4.1",
+        "d0766b4b0ace348dca7a5851418767e1eea170c7303c4771cda2934f49627ce8",
+    ),
+    "4.1": Jar(
+        "delta-spark_4.1_2.13",
+        "4.4.1",
+        "ef0e152d6f43a22a4fed7b65a1b7508cee1e20a70f7d301fb53c6a9225e1b979",
+    ),
+    "4.2": Jar(
+        "delta-spark_4.2_2.13",
+        "4.4.1",
+        "2b1d2cd411bf0bbced64b96fe621f8ffce7bb6e394c8064ab783fc6edce449be",
+    ),
 }
 _STORAGE_HASHES = {
     "3.3.3": "45ad193053fd30cebe6d9ab1889873cde39b223a0f210e00ebee8b6642476901",

@@ -1,14 +1,13 @@
 """Check, before Spark is launched, that there is a Java it runs on."""
 
-from sentinel_spark.engine.versions import client_release
 import os
 import re
 import shutil
 import subprocess
 
+from sentinel_spark.engine.versions import client_release
 from sentinel_spark.errors import InputError
 
- 
 _JAVAS = {"3.5": (8, 11, 17), "4.0": (17, 21), "4.1": (17, 21), "4.2": (17, 21, 25)}
 """Spark's release -> the long-term releases of Java that it runs on."""
 _ADVICE = (

@@ -65,7 +65,9 @@ def _csv_rows(location: str, dialect: Dialect) -> Iterator[tuple[list[str], bool
             if line in skipped:
                 continue
             # An unclosed quote has swallowed rows.
-            swallowed = ("\n" in line or "\r" in line) and line.count(dialect.separator) >= width - 1
+            swallowed = ("\n" in line or "\r" in line) and line.count(
+                dialect.separator
+            ) >= width - 1
             yield (fields + [""] * width)[:width], swallowed or len(fields) != width
 
 
@@ -120,7 +122,8 @@ def _streamed(
                 yield pa.record_batch([*columns, *repeated], schema=schema)
         except _UNREADABLE:
             # In Spark's words, which `readable_files` knows.
-            raise OSError(f"FAILED_READ_FILE while reading file {quote(file.location)}. ") from None
+            message = f"FAILED_READ_FILE while reading file {quote(file.location)}. "
+            raise OSError(message) from None
 
     return map_tasks(spark, files, batches, spark_schema(schema))
 

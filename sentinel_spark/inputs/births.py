@@ -3,10 +3,10 @@
 1941 is a year, and also the SAS day count of 25 April 1965. No one value can tell which, so a site's column decides.
 """
 
-from sentinel_spark.engine.functions import try_cast
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from sentinel_spark.engine.functions import try_cast
 from sentinel_spark.inputs import dates, notes, spellings
 from sentinel_spark.inputs.columns import ColumnReader
 
@@ -43,7 +43,9 @@ def birth_date(reader: ColumnReader) -> Column:
     text = reader.text(_NAME)
     counts_days = F.coalesce(F.col(_COUNTS_DAYS), F.lit(False))
     number = _short_number(text)
-    year, month = (try_cast(F.regexp_extract(text, _YEAR_AND_MONTH, part), "int") for part in (1, 2))
+    year, month = (
+        try_cast(F.regexp_extract(text, _YEAR_AND_MONTH, part), "int") for part in (1, 2)
+    )
     year = F.coalesce(year, F.when(~counts_days & number.between(*spellings.YEARS), number))
     placeholder = ~counts_days & number.isin(*NO_YEAR)
     own_reading = (

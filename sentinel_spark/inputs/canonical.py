@@ -9,13 +9,13 @@ Every one has site, person_id, fault and note, and then:
     encounter    day, setting, visit_id
 """
 
-from sentinel_spark.engine.functions import try_cast
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from sentinel_spark.engine.functions import try_cast
 from sentinel_spark.inputs import births, dates, notes, spellings
 from sentinel_spark.inputs.columns import ColumnReader, lookup
 from sentinel_spark.study.patterns import OMOP
@@ -163,7 +163,9 @@ def _omop_person(reader: ColumnReader) -> Columns:
     reader.note(birth.isNotNull() & (month.isNull() | day.isNull()), notes.PARTIAL_BIRTH)
     return {
         "day": birth,
-        "sex": _sex(reader, reader.identifier("gender_concept_id"), _OMOP_SEXES, notes.OTHER_GENDER),
+        "sex": _sex(
+            reader, reader.identifier("gender_concept_id"), _OMOP_SEXES, notes.OTHER_GENDER
+        ),
     }
 
 

@@ -4,13 +4,13 @@ No expression here can throw, or depends on the session's ANSI mode or time zone
 becomes null, and its row gets a `fault`. One that is passed over or reinterpreted gives its row a `note`.
 """
 
-from sentinel_spark.engine.functions import try_cast
 from functools import reduce
 
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from sentinel_spark.engine.functions import try_cast
 from sentinel_spark.inputs import dates, notes, spellings
 from sentinel_spark.inputs.picking import DAMAGED
 from sentinel_spark.study.names import BLANKS

@@ -33,7 +33,9 @@ def _evidence(table: Table, place: int) -> DataFrame:
         return part.select(F.explode(F.array(*dates)).alias("text"))
 
     text = clean_text(F.col("text"))
-    first, second = (try_cast(F.regexp_extract(text, spellings.YEAR_LAST, n), "int") for n in (1, 2))
+    first, second = (
+        try_cast(F.regexp_extract(text, spellings.YEAR_LAST, n), "int") for n in (1, 2)
+    )
     order = (
         F.when((first > 12) & (second <= 12), "dmy")
         .when((second > 12) & (first <= 12), "mdy")

@@ -1,9 +1,9 @@
 """Dates in claims, as Spark expressions that cannot throw and do not depend on the session's time zone."""
 
-from sentinel_spark.engine.functions import try_cast
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
+from sentinel_spark.engine.functions import try_cast
 from sentinel_spark.inputs import spellings
 
 LAST_SAS_DAY = 2_936_549  # 9999-12-31
@@ -34,7 +34,9 @@ def middle(year: Column, month: Column, day: Column) -> Column:
 
 
 def from_number(number: Column, last: int) -> Column:
-    compact = try_cast(F.regexp_replace(number.cast("string"), spellings.COMPACT, "$1-$2-$3"), "date")
+    compact = try_cast(
+        F.regexp_replace(number.cast("string"), spellings.COMPACT, "$1-$2-$3"), "date"
+    )
     sas = F.date_add(literal("1960-01-01"), number)
     return F.when(number.between(spellings.SAS_DAYS[0], last), sas).when(
         number.between(10**7, 10**8 - 1), compact

@@ -1,6 +1,5 @@
 """A claims table kept as SAS data sets or transport files. The driver plans chunks of rows, and executors read them."""
 
-from sentinel_spark.engine.maps import map_tasks
 import json
 import re
 from collections.abc import Iterator
@@ -14,6 +13,7 @@ import pyarrow.compute as pc
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import types as T
 
+from sentinel_spark.engine.maps import map_tasks
 from sentinel_spark.errors import InputError
 from sentinel_spark.inputs.listing import Entry
 from sentinel_spark.inputs.locations import open_listed
@@ -22,7 +22,7 @@ from sentinel_spark.inputs.picking import DAMAGED, places
 from sentinel_spark.inputs.sas_chunks import (
     UNREADABLE,
     Pages,
-    Records,
+    TransportRows,
     data_set_chunks,
     transport_chunks,
 )
@@ -49,7 +49,7 @@ class _Column:
 @dataclass(frozen=True)
 class _Chunk:
     location: str
-    rows: Pages | Records
+    rows: Pages | TransportRows
     folder_values: tuple[str | None, ...]
 
 
@@ -76,7 +76,7 @@ def read_sas(spark: SparkSession, files: list[Entry], wanted: dict[str, str]) ->
     runs = _survey(spark, layouts)
     groups: dict[tuple[tuple[_Column, ...], tuple[str, ...]], list[_Chunk]] = {}
     for file in files:
-        pieces: list[Pages] | list[Records]
+        pieces: list[Pages] | list[TransportRows]
         with _refusing(file), open_listed(file.location) as source:
             if file.location in layouts:
                 described, pieces = data_set_chunks(

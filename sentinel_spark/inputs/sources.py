@@ -128,4 +128,6 @@ def _failure(error: Exception, location: str) -> str:
     # Of py4j's error, the first line says only that a call failed.
     lines = str(error).removeprefix("An error occurred while calling").splitlines()
     first_line = next((line[2:] for line in lines if line.startswith(": ")), lines[0])
-    return f"Spark cannot open it ({condition or first_line.replace(location, shown(location))[:200]})"
+    return (
+        f"Spark cannot open it ({condition or first_line.replace(location, shown(location))[:200]})"
+    )

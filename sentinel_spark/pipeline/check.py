@@ -1,7 +1,6 @@
 """Look at a study's data before a run: what is in them, and what would make the run refuse."""
 
-from sentinel_spark.engine.sessions import LazySession, SessionSource
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from typing import TYPE_CHECKING
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from sentinel_spark.cohort.from_file import cohort_at_cutoff, cohort_notes
+from sentinel_spark.engine.sessions import LazySession, SessionSource
 from sentinel_spark.errors import InputError
 from sentinel_spark.inputs.cohort_file import read_cohort
 from sentinel_spark.pipeline.findings import COHORT, data_findings, study_findings
@@ -45,9 +45,7 @@ class _LastLook:
     continuous: list[str]
 
 
-def check_data(
-    study: Study, spark: SessionSource, sites: list[str] | None = None
-) -> DataCheck:
+def check_data(study: Study, spark: SessionSource, sites: list[str] | None = None) -> DataCheck:
     """Reads the data of these sites (default: all) and writes nothing. Cohort files need no Spark."""
     study.require_sites(sites or [])
     figures: list[Figure] = [
@@ -119,9 +117,9 @@ def _check_claims(
     from pyspark.sql import functions as F
 
     from sentinel_spark.cohort.from_claims import ClaimsCohorts
-    from sentinel_spark.engine.scratch import Scratch
     from sentinel_spark.cohort.quality import table_quality, unmatched_codes
     from sentinel_spark.cohort.slots import Slots
+    from sentinel_spark.engine.scratch import Scratch
     from sentinel_spark.inputs.tables import Claims, readable_files
 
     slots = Slots(study)

@@ -6,26 +6,23 @@ import uuid
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any
 
 import pandas as pd
-from pyspark.sql import SparkSession
+import pyarrow as pa
 
-from sentinel_spark.errors import InputError
-from sentinel_spark.store.location import Location
-from sentinel_spark.engine.sessions import LazySession, SessionSource
 from sentinel_spark.engine.arrow import spark_schema, to_arrow
 from sentinel_spark.engine.kinds import cores
 from sentinel_spark.engine.maps import map_tasks
-from sentinel_spark.store.schemas import table
-from sentinel_spark.store.replicates import TABLE
-import pyarrow as pa
+from sentinel_spark.engine.sessions import LazySession, SessionSource
+from sentinel_spark.errors import InputError
 from sentinel_spark.planning.characteristics import characteristics
 from sentinel_spark.planning.generator import Generator
 from sentinel_spark.planning.replicates import run_replicate
 from sentinel_spark.planning.sample_size import searches, smallest_size
 from sentinel_spark.planning.scenario_file import Scenario
-from sentinel_spark.store.replicates import read_replicates, save_replicates
+from sentinel_spark.store.location import Location
+from sentinel_spark.store.replicates import TABLE, read_replicates, save_replicates
+from sentinel_spark.store.schemas import table
 from sentinel_spark.store.warehouse import Warehouse
 
 log = logging.getLogger(__name__)
@@ -117,7 +114,9 @@ def _run(store: Warehouse, scenario: Scenario, tasks: list[Task], prints: dict[s
     done = commits = 0
     while chunk := tasks[done : done + size]:
         began = time.monotonic()
-        rows = map_tasks(spark, chunk, work, spark_schema(spec.schema()), min(len(chunk), partitions))
+        rows = map_tasks(
+            spark, chunk, work, spark_schema(spec.schema()), min(len(chunk), partitions)
+        )
         commits += 1
         save_replicates(store, to_arrow(rows).to_pandas(integer_object_nulls=True), run, commits)
         done += len(chunk)

@@ -21,7 +21,6 @@ from sentinel_spark.study.covariates import MISSING_LEVEL
 from sentinel_spark.study.model import Study
 
 # No covariate's name starts with an underscore.
-KEYS = "_keys"
 CELL = "_cell"
 NOW = "_now"
 _PERSON = ["site", "person_id"]
@@ -61,18 +60,23 @@ def with_history(people: DataFrame, stored: DataFrame, previous: dict[str, Summa
         {
             NOW: F.col("entry_date").isNotNull(),
             "_before": F.coalesce(old("look") == last_look, F.lit(False)),
-            "_days_then": F.datediff(last_cutoff, "entry_date"),
+            "_days_then": F.datediff(last_cutoff, "entry_date").cast("int"),
         }
     )
 
 
+def key_columns(study: Study) -> dict[str, str]:
+    """The column of each of `cell_keys`, which has no nulls -> that key."""
+    return {f"_key_{place}": name for place, name in enumerate(cell_keys(study))}
+
+
 def with_cells(study: Study, history: DataFrame, look: int) -> DataFrame:
-    """Add KEYS, a struct of `cell_keys`, and its hash CELL to the rows of `with_history`."""
+    """Add `key_columns`, and their hash CELL, to the rows of `with_history`."""
     history = history.withColumn("entry_look", F.coalesce(old("entry_look"), F.lit(look)))
     days = F.col("follow_up_days")
     seeded = F.concat_ws(SEPARATOR, F.lit(str(study.seed)), "person_id")
     values = {
-        ENTRY_DAY: F.datediff("entry_date", F.lit(study.start)),
+        ENTRY_DAY: F.datediff("entry_date", F.lit(study.start)).cast("int"),
         "time": days,
         "counted": F.coalesce(old("counted"), F.lit(False)).cast("int"),
         SEEN: F.when(old("look").isNull(), NEVER_SEEN).otherwise(F.least("_days_then", days)),
@@ -86,10 +90,10 @@ def with_cells(study: Study, history: DataFrame, look: int) -> DataFrame:
     for name, column in score_columns(study).items():
         logit = F.try_element_at(old("_logits"), F.lit(name))
         values[column] = F.coalesce(logit + 0.0, F.lit(float("nan")))
-    keys = F.struct(*(values.get(name, F.col(name)).alias(name) for name in cell_keys(study)))
-    # Of the struct, which has no nulls. Given its fields, Spark would infer a constraint for every
-    # subset of them.
-    return history.withColumn(KEYS, keys).withColumn(CELL, F.xxhash64(KEYS))
+    keys = {column: values.get(name, F.col(name)) for column, name in key_columns(study).items()}
+    # The hash comes last, and no key is renamed after it. Otherwise Spark would infer a constraint
+    # for every subset of the keys.
+    return history.withColumns(keys).withColumn(CELL, F.xxhash64(*keys))
 
 
 def row_hash(columns: list[Column]) -> Column:

@@ -64,7 +64,8 @@ def read_tables(
     amendments(json.loads(latest["protocol"]), study.protocol(), int(latest["look"]))
 
     so_far = [{"look": [earlier for earlier in finished if earlier <= look]}]
-    wanted = dict.fromkeys(HISTORY, so_far) | dict.fromkeys(LATEST, [{"look": [look]}])
+    now = [{"look": [look]}]
+    wanted = dict.fromkeys(HISTORY, so_far) | dict.fromkeys(LATEST, now)
     del wanted["runs"]
     with ThreadPoolExecutor(_READERS) as pool:
         tables = dict(zip(wanted, pool.map(store.fetch, wanted, wanted.values()), strict=True))

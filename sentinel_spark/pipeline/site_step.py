@@ -139,13 +139,16 @@ class SiteStep:
         is_text = text_covariates(self.study, people)
         stored = people_frame(self.store.warehouse, packets, is_text, scratch)
         history = with_history(people, latest_rows(stored) if any_removed else stored, previous)
-        # Without a previous look there is no join to save.
-        return with_cells(self.study, scratch.kept(history) if previous else history, self.look)
+        if previous:  # Otherwise there is no join to save.
+            history = scratch.kept(history)
+        return with_cells(self.study, history, self.look)
 
     def _historical(self, sites: list[str], period: Period, scratch: Scratch) -> DataFrame:
         start, end = period
         people = self.cohorts.at(dict.fromkeys(sites, end), scratch, start).people
-        nobody = people_frame(self.store.warehouse, [], text_covariates(self.study, people), scratch)
+        nobody = people_frame(
+            self.store.warehouse, [], text_covariates(self.study, people), scratch
+        )
         study = self.study.model_copy(update={"start": start})
         return with_cells(study, with_history(people, nobody, {}), self.look)
 

@@ -20,7 +20,7 @@ from sentinel_spark.inputs.picking import union
 from sentinel_spark.look.columns import score_columns, stratum_columns
 from sentinel_spark.look.site import SiteWork, cell_order, summarize_site
 from sentinel_spark.methods.base import Period
-from sentinel_spark.pipeline.people import CELL, KEYS
+from sentinel_spark.pipeline.people import CELL, key_columns
 from sentinel_spark.stats.cells import DAYS
 from sentinel_spark.stats.frames import Column, frame_of, take
 from sentinel_spark.study.model import Study
@@ -37,20 +37,15 @@ def site_outputs(
 ) -> DataFrame:
     """For each site a row for each message, and one for each cell with its strata and scores."""
     periods = list(historical)
-    cohorts = union(
-        cohort.select("site", CELL, KEYS, "follow_up_days", F.lit(place).alias(_COHORT))
-        for place, cohort in enumerate([people, *historical.values()])
-    )
-    counted = cohorts.groupBy("site", _COHORT, CELL, KEYS).agg(
-        F.count("*").alias("n"), F.sum("follow_up_days").alias(DAYS)
-    )
-    cells = counted.select("site", _COHORT, CELL, f"{KEYS}.*", "n", DAYS)
+    cohorts = [people, *historical.values()]
+    keys = key_columns(study)
+    cells = union(_cells(cohort, list(keys), place) for place, cohort in enumerate(cohorts))
     types = {"site": "string", CELL: "long", _MESSAGE: "string", _TABLE: "binary"}
     types |= {_output(column): "long" for column in stratum_columns(study).values()}
     types |= {_output(column): "double" for column in score_columns(study).values()}
 
     def summarize(pieces: Iterator[pd.DataFrame]) -> pd.DataFrame:
-        given = _gathered(pieces)
+        given = {keys.get(name, name): values for name, values in _gathered(pieces).items()}
         site = given.pop("site")[0]
         cohort = given.pop(_COHORT)
         earlier = {
@@ -76,6 +71,11 @@ def site_outputs(
     schema = ", ".join(f"{name} {kind}" for name, kind in types.items())
     # Twice as many partitions as sites, so that few sites wait for one another.
     return map_groups(cells, "site", summarize, schema, partitions=2 * sites)
+
+
+def _cells(people: DataFrame, keys: list[str], cohort: int) -> DataFrame:
+    totals = [F.count("*").alias("n"), F.sum("follow_up_days").alias(DAYS)]
+    return people.groupBy("site", CELL, *keys).agg(*totals).withColumn(_COHORT, F.lit(cohort))
 
 
 def _output(column: str) -> str:
@@ -152,7 +152,9 @@ def with_strata(study: Study, people: DataFrame, outputs: DataFrame) -> DataFram
     """Give each person their cell's strata and scores, as the maps `strata` and `_logits`."""
     strata = _by_analysis(stratum_columns(study), lambda _, stratum: stratum != UNASSIGNED)
     # A NaN from pandas arrives as null from Spark, and as itself from Sail.
-    logits = _by_analysis(score_columns(study), lambda _, logit: logit.isNotNull() & ~F.isnan(logit))
+    logits = _by_analysis(
+        score_columns(study), lambda _, logit: logit.isNotNull() & ~F.isnan(logit)
+    )
     if stratum_columns(study):
         by_cell = outputs.where(F.col(_MESSAGE).isNull()).drop(_MESSAGE, _TABLE)
         people = people.join(by_cell, ["site", CELL], "inner")

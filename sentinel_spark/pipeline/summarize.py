@@ -1,23 +1,22 @@
 """A study's cohort -> its sites' summaries, and summaries -> a cohort file."""
 
-from sentinel_spark.engine.sessions import SessionSource
-from sentinel_spark.pipeline.results import read_table
 import logging
 from datetime import date
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sentinel_spark.cohort.from_file import cohort_at_cutoff
+from sentinel_spark.engine.sessions import SessionSource
 from sentinel_spark.errors import InputError
 from sentinel_spark.inputs.cohort_file import read_cohort
+from sentinel_spark.pipeline.results import read_table
 from sentinel_spark.planning.columns import cohort_frame
 from sentinel_spark.planning.summary_cohort import SummaryCohorts
 from sentinel_spark.planning.summary_file import SummaryFile
 from sentinel_spark.study.base import hint
 from sentinel_spark.study.model import Study
-
 
 log = logging.getLogger(__name__)
 

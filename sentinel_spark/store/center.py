@@ -79,7 +79,9 @@ class CenterStore:
         (journal,) = warehouse.fetch("runs", [{"look": [look]}], ["journal"])["journal"]
         tables = read_journal(journal)
         results = tables.pop("look_results")
-        needed = [name for name, rows in tables.items() if len(rows) or warehouse.schema(name) is None]
+        needed = [
+            name for name, rows in tables.items() if len(rows) or warehouse.schema(name) is None
+        ]
         with ThreadPoolExecutor(_WRITERS) as pool:
             list(pool.map(lambda name: warehouse.append_rows(name, tables[name], look), needed))
         warehouse.append_rows("look_results", results, look)

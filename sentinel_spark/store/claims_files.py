@@ -1,16 +1,16 @@
 """Write claims tables as the folders of Parquet files that a study reads."""
 
-import pyarrow.parquet as pq
-from sentinel_spark.engine.arrow import arrow_schema
-from sentinel_spark.engine.paths import file_uri
 import tempfile
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from urllib.parse import unquote
 
+import pyarrow.parquet as pq
 from pyspark.sql import DataFrame
 
+from sentinel_spark.engine.arrow import arrow_schema
+from sentinel_spark.engine.paths import file_uri
 from sentinel_spark.errors import InputError
 
 # What Spark calls the partition of a null or empty value.

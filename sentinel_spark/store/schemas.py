@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cache
+from importlib.resources.abc import Traversable
 from typing import TYPE_CHECKING
 
-from importlib.resources.abc import Traversable
-from sentinel_spark.inputs.yaml_file import parse_yaml
-
 from sentinel_spark.errors import InputError
+from sentinel_spark.inputs.yaml_file import parse_yaml
 from sentinel_spark.resources import shipped
 
 if TYPE_CHECKING:

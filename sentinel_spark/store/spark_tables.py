@@ -19,7 +19,9 @@ from sentinel_spark.store.schemas import table
 from sentinel_spark.store.tables import Transaction, Where, predicate
 
 _CONFLICT = re.compile(r"DELTA_(CONCURRENT_\w+|METADATA_CHANGED|PROTOCOL_CHANGED)")
-_ABSENT = re.compile(r"PATH_NOT_FOUND|DELTA_(TABLE_NOT_FOUND|PATH_DOES_NOT_EXIST|MISSING_DELTA_TABLE)")
+_ABSENT = re.compile(
+    r"PATH_NOT_FOUND|DELTA_(TABLE_NOT_FOUND|PATH_DOES_NOT_EXIST|MISSING_DELTA_TABLE)"
+)
 _TRIES = 12
 
 

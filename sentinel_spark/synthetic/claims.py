@@ -1,6 +1,5 @@
 """Invented claims in the Sentinel Common Data Model, version 8, of any size and with a known true effect."""
 
-from sentinel_spark.engine.kinds import cores
 import math
 from dataclasses import replace
 from typing import Any, Literal
@@ -8,6 +7,7 @@ from typing import Any, Literal
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from sentinel_spark.engine.kinds import cores
 from sentinel_spark.errors import InputError
 from sentinel_spark.synthetic.draws import Draws
 from sentinel_spark.synthetic.people import highest_rate, invent_people, is_enrolled, to_date
@@ -21,6 +21,7 @@ DEMO: dict[Literal["vaccine", "drug"], dict[str, Any]] = {
     "drug": {**_EXAMPLE, "members": 14_000, "rate_multiplier": 1.5},
 }
 
+_VISITS = "array<struct<day:int,EncType:string,dx:string,px:string>>"
 _MOST_VISITS = 1000
 _MEMBERS_PER_PARTITION = 100_000
 _UNRELATED_DIAGNOSES = 600
@@ -138,11 +139,11 @@ def _death(people: DataFrame) -> DataFrame:
 def _dispensing(people: DataFrame, unrelated_visits: int, draws: Draws) -> DataFrame:
     number = F.col("number")
     product = _skewed(draws.uniform("other drug", number), _UNRELATED_DRUGS)
-    unrelated = F.struct(
-        draws.integer("other fill", F.col("first_day"), F.col("last_day"), number).alias("day"),
-        F.concat(F.lit("99998"), (100_000 + product).cast("string")).alias("code"),
-        F.when(draws.chance("long supply", 0.25, number), 90).otherwise(30).alias("supply"),
-    )
+    unrelated = {
+        "day": draws.integer("other fill", F.col("first_day"), F.col("last_day"), number),
+        "code": F.concat(F.lit("99998"), (100_000 + product).cast("string")),
+        "supply": F.when(draws.chance("long supply", 0.25, number), 90).otherwise(30),
+    }
     fills = _claims(
         people, F.col("fills"), unrelated, draws.integer("other fills", 0, unrelated_visits)
     )
@@ -163,7 +164,7 @@ def _visits(
     """One row per encounter, with its main diagnosis `dx` (null where it is unrelated) and its procedures `px`."""
 
     def visit(day: Column, setting: Column, dx: str | None, px: Column | None = None) -> Column:
-        px = F.lit(None).cast("array<string>") if px is None else px
+        px = F.lit(None).cast("string") if px is None else px
         return F.struct(
             day.alias("day"),
             setting.alias("EncType"),
@@ -183,17 +184,20 @@ def _visits(
         for low, high in ((1, 60), (120, 180))
     ]
     outcome_setting = draws.choice("outcome setting", ["ED", "ED", "IP"])
-    planned = F.concat(
+    lists = [
         F.array(*conditions),
         F.transform("shots", lambda shot: visit(shot["day"], office, "Z23", shot["codes"])),
         F.transform("outcome_days", lambda day: visit(day, outcome_setting, scenario.outcome_code)),
-    )
+    ]
+    # Sail joins lists only if their types agree even in what may be null.
+    planned = F.concat(*(visits.cast(_VISITS) for visits in lists))
     number = F.col("number")
-    unrelated = visit(
-        draws.integer("visit day", F.col("first_day"), F.col("last_day"), number),
-        draws.choice("setting", ["AV"] * 7 + ["OA", "ED", "IP"], number),
-        None,
-    )
+    unrelated = {
+        "day": draws.integer("visit day", F.col("first_day"), F.col("last_day"), number),
+        "EncType": draws.choice("setting", ["AV"] * 7 + ["OA", "ED", "IP"], number),
+        "dx": F.lit(None).cast("string"),
+        "px": F.lit(None).cast("string"),
+    }
     return _claims(
         people, planned, unrelated, draws.integer("visits", 0, 2 * unrelated_visits)
     ).select(
@@ -250,12 +254,12 @@ def _procedure(visits: DataFrame) -> DataFrame:
         "EncounterID",
         "ADate",
         "EncType",
-        F.explode(F.coalesce("px", F.array(examination))).alias("PX"),
+        F.explode(F.split(F.coalesce("px", examination), ",")).alias("PX"),
         F.lit("C4").alias("PX_CodeType"),
     )
 
 
-def _claims(people: DataFrame, planned: Column, unrelated: Column, count: Column) -> DataFrame:
+def _claims(people: DataFrame, planned: Column, unrelated: dict[str, Column], count: Column) -> DataFrame:
     """A row for each struct of `planned` and for `count` draws of `unrelated`, if its `day` is within enrollment.
 
     `unrelated` may use the claim's `number`. It is drawn after the explode, because Spark compiles expressions on
@@ -264,8 +268,10 @@ def _claims(people: DataFrame, planned: Column, unrelated: Column, count: Column
     # `sequence` cannot be empty. Nor is it asked to be: everyone has a planned claim, if only one with no day.
     numbers = F.sequence(F.lit(0), F.array_size("planned") + count - 1)
     rows = people.withColumn("planned", planned).withColumn("number", F.explode(numbers))
-    claims = rows.withColumn("claim", F.coalesce(F.get("planned", F.col("number")), unrelated))
-    return claims.select("*", "claim.*").where(is_enrolled(F.col("day")))
+    is_planned = F.col("number") < F.array_size("planned")
+    claim = F.get("planned", F.col("number"))
+    values = {name: F.when(is_planned, claim[name]).otherwise(other) for name, other in unrelated.items()}
+    return rows.withColumns(values).where(is_enrolled(F.col("day")))
 
 
 def _skewed(uniform: Column, size: int) -> Column:

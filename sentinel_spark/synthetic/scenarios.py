@@ -1,7 +1,7 @@
 """Who is treated with what, and who has the outcome, in the two invented populations. No number here is evidence.
 
 Days count from the start of the study. Each scenario's `history` adds three arrays to a table of people:
-`fills` (day, code, supply), `shots` (day, codes) and `outcome_days`.
+`fills` (day, code, supply), `shots` (day, codes with commas between) and `outcome_days`.
 """
 
 from collections.abc import Callable
@@ -56,9 +56,9 @@ def _vaccinations(people: DataFrame, draws: Draws, effect: float) -> DataFrame:
     """One dose. MMRV multiplies the risk of a seizure on days 7 to 10 by `effect`, and at no other time."""
     entry, rate, exposed = F.col("entry"), F.col("rate"), F.col("exposed")
     codes = (
-        F.when(exposed, F.lit([MMRV]))
-        .when(draws.chance("MMR alone", 0.06), F.lit([MMR]))
-        .otherwise(F.lit([MMR, VARICELLA]))
+        F.when(exposed, MMRV)
+        .when(draws.chance("MMR alone", 0.06), MMR)
+        .otherwise(f"{MMR},{VARICELLA}")
     )
     window_risk = 4 * rate * F.when(exposed, effect).otherwise(1.0)
     # Either vaccine brings fever in the second week, so seizures are much rarer before and after it.
@@ -112,7 +112,7 @@ def _prescriptions(people: DataFrame, draws: Draws, effect: float) -> DataFrame:
                 _course(draws, "first", entry, exposed),
                 _course(draws, "second", second_start, F.col("second_exposed")),
             ),
-            "shots": F.array().cast("array<struct<day:int,codes:array<string>>>"),
+            "shots": F.array().cast("array<struct<day:int,codes:string>>"),
             "outcome_days": F.array(
                 event("before", entry - 365, entry, untreated),
                 event("first course", entry, first_end, exposed),

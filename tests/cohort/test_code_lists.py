@@ -4,9 +4,9 @@ import json
 
 import pytest
 
-from sentinel_spark.cohort.build import build_cohort
 from sentinel_spark.errors import InputError
 from sentinel_spark.inputs.study_file import study_from_dict
+from tests.cohort.tiny import build_cohort
 from tests.study.examples import claims_values
 
 ENTRY = "2012-03-01"
@@ -60,7 +60,6 @@ def scdm_study(folder, fills, diagnoses):
 def people(spark, study, *columns):
     cohort = build_cohort(spark, study, {"site": study.cutoffs[1]})
     rows = cohort.people.select("person_id", *columns).collect()
-    cohort.release()
     return {row[0]: tuple(row[1:]) for row in rows}, dict(
         zip(cohort.notes["note"], cohort.notes["count"], strict=True)
     )

@@ -4,9 +4,9 @@ from datetime import date
 
 import pandas as pd
 
-from sentinel_spark.cohort.build import build_cohort
 from sentinel_spark.inputs.study_file import study_from_dict
 from tests.cohort import reference
+from tests.cohort.tiny import build_cohort
 
 CUTOFF = date(2013, 1, 31)
 DRUGS = {"a": 10, "a2": 11, "b": 20, "other": 30}
@@ -138,7 +138,6 @@ def test_every_data_model_gives_the_same_cohort(spark, tmp_path):
     study = study_from_dict(values | {"data": {"model": "scdm", "sites": sites}}, tmp_path)
     cohort = build_cohort(spark, study, dict.fromkeys(sites, CUTOFF))
     rows = cohort.people.collect()
-    cohort.release()
     expected = []
     for person in people:
         if row := reference.expected_row(person, values, CUTOFF)[1]:

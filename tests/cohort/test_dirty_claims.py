@@ -6,11 +6,11 @@ from pathlib import Path
 import pytest
 import yaml
 
-from sentinel_spark.cohort.build import build_cohort
 from sentinel_spark.errors import InputError
 from sentinel_spark.inputs import notes
 from sentinel_spark.inputs.study_file import study_from_dict
 from sentinel_spark.pipeline.check import check_data
+from tests.cohort.tiny import build_cohort
 
 RULES = Path(__file__).parent.parent / "fixtures" / "claims_rules"
 
@@ -24,6 +24,7 @@ def study_with(folder, extra_rows, **changes):
     return study_from_dict(yaml.safe_load((RULES / "study.yaml").read_text()) | changes, folder)
 
 
+@pytest.mark.both_engines
 def test_a_run_refuses_every_fault_at_once_and_quotes_no_value(spark, tmp_path):
     study = study_with(
         tmp_path,
@@ -33,6 +34,7 @@ def test_a_run_refuses_every_fault_at_once_and_quotes_no_value(spark, tmp_path):
             "death": ["secret,13/01/2012", "secret,01/13/2012", "secret,2012"],
             "dispensing": [
                 "secret,2012-06-01,6.82E+10,ND,30,30",
+                "secret,2012-06-01,00000000101,ND,30,30",  # So that their other rows matter.
                 "secret,2012-06-01,101,ND,30,30",
                 "secret,2012-06-01,00000000101,ND,thirty,30",
                 "secret,2012-06-01,00000000101,ND",

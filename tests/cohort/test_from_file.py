@@ -3,11 +3,11 @@ from datetime import date
 import pandas as pd
 import pytest
 
-from sentinel_spark.cohort.build import build_cohort
 from sentinel_spark.cohort.from_file import cohort_at_cutoff
 from sentinel_spark.inputs.cohort_file import prepare_cohort, read_cohort
 from sentinel_spark.inputs.study_file import load_study, study_from_dict
 from sentinel_spark.pipeline.check import check_data
+from tests.cohort.tiny import build_cohort
 from tests.study.examples import cohort_values
 
 CUTOFFS = {"a": date(2012, 3, 31), "empty": date(2012, 3, 31)}
@@ -88,11 +88,15 @@ def study(tmp_path):
     )
 
 
-def test_a_cohort_file_in_spark(spark, study):
-    session = spark.newSession()
-    session.conf.set("spark.sql.session.timeZone", "America/Los_Angeles")
-    session.conf.set("spark.sql.execution.arrow.pyspark.enabled", "false")
-    cohort = build_cohort(session, study, {"a": date(2012, 1, 8)})
+@pytest.mark.both_engines
+def test_a_cohort_file_in_spark(spark, study, configure):
+    configure(
+        {
+            "spark.sql.session.timeZone": "America/Los_Angeles",
+            "spark.sql.execution.arrow.pyspark.enabled": "false",
+        }
+    )
+    cohort = build_cohort(spark, study, {"a": date(2012, 1, 8)})
     assert sorted(map(tuple, cohort.people.collect()))[:2] == [
         ("a", "1", date(2012, 1, 1), 1, 1, 5, 21.5, "F", 1.0),
         ("a", "2", date(2012, 1, 2), 1, 0, 6, None, None, 0.0),
@@ -102,10 +106,8 @@ def test_a_cohort_file_in_spark(spark, study):
         ["a", "People with no value of sex", 1],
         ["a", "Rows of the file whose sex differed in letter case or spaces (merged)", 1],
     ]
-    nobody = build_cohort(session, study, {"b": date(2012, 1, 8)})
+    nobody = build_cohort(spark, study, {"b": date(2012, 1, 8)})
     assert (nobody.people.count(), nobody.people.dtypes) == (0, cohort.people.dtypes)
-    cohort.release()
-    nobody.release()
 
 
 def test_checking_a_cohort_file(study, tmp_path):

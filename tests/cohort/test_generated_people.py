@@ -4,10 +4,9 @@ from datetime import date
 
 import pytest
 
-from sentinel_spark.cohort import lineage
-from sentinel_spark.cohort.build import build_cohort
 from sentinel_spark.inputs.study_file import study_from_dict
 from tests.cohort import reference
+from tests.cohort.tiny import build_cohort
 
 CUTOFFS = {"early": date(2012, 7, 15), "late": date(2013, 1, 31)}
 ON_TREATMENT = {"on_treatment": {"gap_days": 6, "extension_days": 3}, "max_days": 100}
@@ -23,7 +22,6 @@ def compare(spark, folder, values, vaccine):
     )
     cohort = build_cohort(spark, study, CUTOFFS)
     rows = cohort.people.collect()
-    cohort.release()
     for site, cutoff in CUTOFFS.items():
         expected = [reference.expected_row(person, values, cutoff) for person in people[site]]
         members = sorted(row for _, row in expected if row)
@@ -38,6 +36,7 @@ def compare(spark, folder, values, vaccine):
     return cohort
 
 
+@pytest.mark.both_engines
 def test_drugs_on_treatment(spark, tmp_path):
     cohort = compare(
         spark, tmp_path, reference.study_values(False, follow_up=ON_TREATMENT), vaccine=False
@@ -50,24 +49,24 @@ def test_drugs_on_treatment(spark, tmp_path):
     ]
 
 
-def test_drugs_whatever_the_treatment_without_sparks_private_classes(spark, tmp_path, monkeypatch):
-    monkeypatch.setattr(lineage, "_as_leaf", lambda frame: None)
+def test_drugs_whatever_the_treatment(spark, tmp_path):
     values = reference.study_values(False, follow_up={"max_days": 90})
     values["cohort"] |= {"washout_days": 0, "require": [{"codes": "diabetes", "window": [-200, 0]}]}
     compare(spark, tmp_path, values, vaccine=False)
 
 
-def test_vaccines_under_other_session_settings(spark, tmp_path):
-    session = spark.newSession()
-    for key, value in {
-        "spark.sql.ansi.enabled": "false",
-        "spark.sql.session.timeZone": "Pacific/Kiritimati",
-        "spark.sql.caseSensitive": "true",
-        "spark.sql.execution.arrow.pyspark.enabled": "false",
-        "spark.sql.adaptive.enabled": "false",
-    }.items():
-        session.conf.set(key, value)
-    compare(session, tmp_path, reference.study_values(True), vaccine=True)
+@pytest.mark.both_engines
+def test_vaccines_under_other_session_settings(spark, tmp_path, configure):
+    configure(
+        {
+            "spark.sql.ansi.enabled": "false",
+            "spark.sql.session.timeZone": "Pacific/Kiritimati",
+            "spark.sql.caseSensitive": "true",
+            "spark.sql.execution.arrow.pyspark.enabled": "false",
+            "spark.sql.adaptive.enabled": "false",
+        }
+    )
+    compare(spark, tmp_path, reference.study_values(True), vaccine=True)
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,11 @@
 """Claims of a few rows, typed in the test, and the cohort that they give."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from textwrap import dedent
 
-from sentinel_spark.cohort.build import build_cohort
+from sentinel_spark.cohort.build import Cohorts
+from sentinel_spark.engine.arrow import from_arrow, to_arrow
+from sentinel_spark.engine.scratch import Scratch
 from sentinel_spark.inputs.study_file import study_from_dict
 
 A = "00011111101"
@@ -88,10 +90,16 @@ class Built:
         return sorted(person for person, event in self.column(site, "event").items() if event)
 
 
+def build_cohort(spark, study, cutoffs):
+    """With its people in memory, so that they outlast the scratch files."""
+    with Cohorts(study, lambda: Scratch(spark)) as cohorts, Scratch(spark) as scratch:
+        cohort = cohorts.at(cutoffs, scratch)
+        return replace(cohort, people=from_arrow(spark, to_arrow(cohort.people)))
+
+
 def build(spark, study):
     cohort = build_cohort(spark, study, dict.fromkeys(study.site_names, study.cutoffs[1]))
     people = cohort.people.collect()
-    cohort.release()
     return Built(
         people, {(site, note): count for site, note, count in cohort.notes.itertuples(index=False)}
     )

@@ -8,13 +8,16 @@ import sys
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
-from importlib.metadata import version
 from types import SimpleNamespace
 
 import pytest
 
 from sentinel_spark import InputError
-from sentinel_spark.engine.jars import DELTA_VERSION, JARS, delta_jars
+from sentinel_spark.engine.jars import delta_jars, jars_for
+from sentinel_spark.engine.versions import SUPPORTED, client_release
+
+pytestmark = pytest.mark.apache
+JARS = jars_for(client_release())
 
 
 @pytest.fixture(scope="module")
@@ -62,9 +65,8 @@ def contents(paths):
     return [path.read_bytes() for path in paths]
 
 
-def test_the_jars_match_the_installed_python_packages():
-    assert version("delta-spark") == DELTA_VERSION
-    assert JARS[0].artifact.split("_")[1] == version("pyspark").rpartition(".")[0]
+def test_each_release_of_spark_has_its_own_build_of_delta():
+    assert len({jars_for(release)[0].sha256 for release in SUPPORTED}) == len(SUPPORTED)
 
 
 def test_jars_are_fetched_once(repository, originals):

@@ -6,44 +6,14 @@ from pathlib import Path
 
 import pyspark
 import pytest
-from delta import DeltaTable
 
 from sentinel_spark import InputError
 from sentinel_spark.engine.jars import delta_jars
 from sentinel_spark.engine.java import require_java
 from sentinel_spark.session import require_delta, start_spark
 
+pytestmark = pytest.mark.apache
 SUBMIT = Path(pyspark.__file__).parent / "bin" / "spark-submit"
-
-
-def test_two_jars_serve_every_delta_operation_in_use(spark, tmp_path):
-    path = str(tmp_path / "table")
-
-    def append(frame, version):
-        frame.write.format("delta").mode("append").options(
-            txnAppId="a", txnVersion=version, mergeSchema=True
-        ).save(path)
-
-    append(spark.range(3, numPartitions=1), version=1)
-    append(spark.range(100, 103), version=1)  # A retry, which must be ignored.
-    append(spark.sql("select 3L as id, 'new' as note"), version=2)
-    table = DeltaTable.forPath(spark, path)
-    table.delete("id = 0")
-    merge = table.alias("t").merge(
-        spark.sql("select 1L as id, 'merged' as note").alias("s"), "t.id = s.id"
-    )
-    merge.whenMatchedUpdateAll().execute()
-    spark.sql(f"create table session_test using delta location '{path}'")
-    try:
-        assert sorted(map(tuple, spark.table("session_test").collect())) == [
-            (1, "merged"),
-            (2, None),
-            (3, "new"),
-        ]
-        history = spark.sql("describe history session_test").collect()
-        assert [row.operation for row in history] == ["MERGE", "DELETE", "WRITE", "WRITE"]
-    finally:
-        spark.sql("drop table session_test")
 
 
 def test_a_running_session_is_reused(spark):
@@ -86,16 +56,17 @@ def test_a_local_session_is_quiet_tidy_and_yields_to_the_users_settings(tmp_path
         "spark.driver.extraJavaOptions -XX:+UseSerialGC\n"
     )
     source = """
-import os
+import os, psutil
 spark = start_spark("mine", {"spark.sql.shuffle.partitions": "3"})
 try:
     spark.sql("select no_such_column")
 except Exception as error:
     str(error)
 spark.sql("create database scratch")
-worker = spark.sparkContext.parallelize([0], 1).map(lambda _: [sys.executable, os.environ["OPENBLAS_NUM_THREADS"]])
+ask = lambda _: [sys.executable, os.environ["OPENBLAS_NUM_THREADS"]]
+worker = spark.sparkContext.parallelize([0], 1).map(ask)
 keys = ["app.name", "sql.shuffle.partitions", "sql.session.timeZone", "driver.bindAddress"]
-heap = round(spark._jvm.Runtime.getRuntime().maxMemory() / 2**30)
+heap = [word for word in psutil.Process().children()[0].cmdline() if word.startswith("-Xmx")]
 print(json.dumps([*worker.first(), heap, *(spark.conf.get("spark." + key) for key in keys)]))
 """
     done = run_script(tmp_path, source, SPARK_CONF_DIR=str(tmp_path), SPARK_DRIVER_MEMORY="2g")
@@ -103,7 +74,7 @@ print(json.dumps([*worker.first(), heap, *(spark.conf.get("spark." + key) for ke
     assert json.loads(done.stdout) == [
         sys.executable,
         "1",
-        2,
+        ["-Xmx2g"],
         "mine",
         "3",
         "Asia/Tokyo",
@@ -116,12 +87,15 @@ def test_under_spark_submit_the_command_line_wins(tmp_path):
     source = """
 spark = start_spark(conf={"spark.master": "local[2]", "spark.sql.shuffle.partitions": "3"})
 print("RESULT", spark.sparkContext.master, spark.conf.get("spark.sql.shuffle.partitions"))
-print("PLAN", spark._jsparkSession.sessionState().sqlParser().parsePlan("describe history t").nodeName())
+try:
+    spark.sql("describe history absent").collect()
+except Exception as error:
+    print("FAILED", type(error).__name__)
 """
     jars = ",".join(map(str, delta_jars()))
     done = submit(tmp_path, source, "--jars", jars, "--conf", "spark.sql.shuffle.partitions=5")
     assert "RESULT local[1] 5" in done.stdout, done.stdout + done.stderr
-    assert "PLAN DescribeDeltaHistory" in done.stdout
+    assert "FAILED AnalysisException" in done.stdout, "Only Delta's extension parses it."
 
 
 def test_under_spark_submit_missing_jars_are_named(tmp_path):

@@ -9,6 +9,7 @@ from pyspark.sql import functions as F
 
 from tests.inputs.test_formats import DAYS, FRAME, assert_all_read_alike, open_sites
 
+pytestmark = pytest.mark.apache
 URL = "jdbc:derby:memory:claims;create=true"
 DRIVER = "org.apache.derby.jdbc.EmbeddedDriver"
 

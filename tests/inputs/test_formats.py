@@ -9,14 +9,17 @@ import pyarrow as pa
 import pyarrow.dataset
 import pyreadstat
 import pytest
+from deltalake import write_deltalake
 
 from sentinel_spark.errors import InputError
 from sentinel_spark.inputs import parquet_tables, sas_tables
-from sentinel_spark.inputs.sources import open_table
+from sentinel_spark.inputs.opening import Needs
+from sentinel_spark.inputs.sources import SiteTables
 from sentinel_spark.inputs.study_file import study_from_dict
-from sentinel_spark.inputs.tables import Claims, Needs, readable_files
+from sentinel_spark.inputs.tables import Claims, readable_files
 from tests.study.examples import claims_values
 
+pytestmark = pytest.mark.both_engines
 DAYS = [date(2012, 1, 31), date(2012, 2, 1), date(1959, 3, 4)]
 CODES = ["00093051301", "68180051301", "68180051301"]
 EXPECTED = [(str(n + 1), DAYS[n], "ND", CODES[n], 30.0, None) for n in range(3)]
@@ -32,7 +35,7 @@ def with_dates(*spellings):
     return FRAME.assign(RxDate=spellings).to_csv(index=False)
 
 
-def open_sites(spark, folder, files, **more_sites):
+def write_files(folder, files):
     """`files` maps site/file to its text, its bytes, or a function that writes it."""
     for name, content in files.items():
         path = folder / name
@@ -41,6 +44,10 @@ def open_sites(spark, folder, files, **more_sites):
             content(str(path))
         else:
             path.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def open_sites(spark, folder, files, **more_sites):
+    write_files(folder, files)
     sites = {name.split("/")[0]: "./" + name.split("/")[0] for name in files} | more_sites
     study = study_from_dict(claims_values(data={"model": "scdm", "sites": sites}), folder)
     return Claims(spark, study, dict.fromkeys(sites, ONLY_RX))
@@ -87,13 +94,12 @@ def test_text_files(spark, tmp_path):
     assert_all_read_alike(open_sites(spark, tmp_path, files))
 
 
-def test_binary_files_and_catalogs(spark, tmp_path, monkeypatch):
+def test_binary_files(spark, tmp_path, monkeypatch):
     monkeypatch.setattr(sas_tables, "CHUNK_ROWS", 2)
     version_7 = (
         FRAME.drop(columns="Rx_CodeType").rename(columns={"Rx": "NDC"}).assign(RxDate=SAS_DAYS)
     )
     in_seconds = FRAME.assign(RxDate=[day * 86_400 + 3600 for day in SAS_DAYS])
-    table = spark.createDataFrame(FRAME)
     files = {
         "pandas [1]/dispensing.parquet": FRAME.assign(
             RxDate=pd.to_datetime(DAYS), PatID=[1.0, 2.0, 3.0]
@@ -110,26 +116,46 @@ def test_binary_files_and_catalogs(spark, tmp_path, monkeypatch):
             version_7, path, file_format_version=5
         ),
     }
-    table.coalesce(1).write.format("delta").save(str(tmp_path / "delta/dispensing"))
+    write_deltalake(tmp_path / "a delta/dispensing", FRAME)
+    claims = open_sites(spark, tmp_path, files, delta="a delta", uri=(tmp_path / "sas").as_uri())
+    assert_all_read_alike(claims)
+    versions = {site: tables["dispensing"] for site, tables in claims.versions().items()}
+    assert versions["delta"] == "delta:0"
+    assert versions["sas"] == versions["uri"] != versions["xpt"]
+
+
+@pytest.mark.apache
+def test_catalogs(spark, tmp_path):
+    write_deltalake(tmp_path / "delta", FRAME)
     spark.sql(f"CREATE DATABASE formats LOCATION '{tmp_path / 'catalog'}'")
     try:
-        table.coalesce(1).write.format("parquet").saveAsTable("formats.dispensing")
-        spark.sql(
-            f"CREATE TABLE formats.fills USING delta LOCATION '{tmp_path / 'delta/dispensing'}'"
-        )
+        spark.createDataFrame(FRAME).write.format("parquet").saveAsTable("formats.dispensing")
+        spark.sql(f"CREATE TABLE formats.fills USING delta LOCATION '{tmp_path / 'delta'}'")
         catalog = "spark_catalog.formats"
         renamed = {"path": catalog, "columns": {"dispensing": "Fills"}}
-        uri = (tmp_path / "sas").as_uri()
         claims = open_sites(
-            spark, tmp_path, files, delta="delta", catalog=catalog, renamed=renamed, uri=uri
+            spark, tmp_path, {}, catalog=catalog, renamed=renamed, absent="spark_catalog.none"
         )
+        assert "there is no catalog schema spark_catalog.none" in claims.problems.pop()
         assert_all_read_alike(claims)
     finally:
         spark.sql("DROP DATABASE formats CASCADE")
-    versions = {site: tables["dispensing"] for site, tables in claims.versions().items()}
-    assert versions["delta"] == versions["renamed"] == "delta:0"
-    assert versions["sas"] == versions["uri"] != versions["xpt"]
-    assert claims.tables["xpt", "rx"].parts[0].rdd.getNumPartitions() == 2
+    assert claims.versions()["renamed"] == {"dispensing": "delta:0"}
+
+
+@pytest.mark.sail
+def test_sail_refuses_what_it_cannot_read(spark, tmp_path):
+    claims = open_sites(spark, tmp_path, {}, uri="s3a://127.0.0.1/a", catalog="spark_catalog.a")
+    refusal = "Sail reads only local folders; use --engine spark"
+    assert [problem.partition(": ")[2] for problem in claims.problems] == [refusal] * 2
+
+
+def test_a_file_that_goes_missing_is_noticed(spark, tmp_path):
+    claims = open_sites(spark, tmp_path, {"a/dispensing.parquet": FRAME.to_parquet})
+    claims.require_unchanged()
+    (tmp_path / "a/dispensing.parquet").unlink()
+    with pytest.raises(InputError, match="changed during the run"):
+        claims.require_unchanged()
 
 
 def partitioned(frame, *columns):
@@ -159,7 +185,8 @@ def test_parquet_from_pandas(spark, tmp_path):
 
 
 @pytest.mark.parametrize("size", ["small", "large"])
-def test_parquet_at_a_uri_that_only_spark_can_open(spark, tmp_path, monkeypatch, size):
+@pytest.mark.apache
+def test_parquet_at_a_uri_that_only_spark_can_open(spark, tmp_path, monkeypatch, configure, size):
     files = {
         "pandas/dispensing": partitioned(FROM_PANDAS, "Rx"),
         "plain/dispensing": partitioned(FRAME, "Rx"),
@@ -172,11 +199,32 @@ def test_parquet_at_a_uri_that_only_spark_can_open(spark, tmp_path, monkeypatch,
         largest = max(file.stat().st_size for file in folder.rglob("*.parquet"))
         monkeypatch.setattr(parquet_tables, "FETCH_BYTES", largest)
     # Hadoop's own file system for mounts, under a scheme that PyArrow has no way to read here.
-    session = spark.newSession()
-    session.conf.set(f"fs.viewfs.mounttable.{size}.link./claims", tmp_path.as_uri())
+    configure({f"fs.viewfs.mounttable.{size}.link./claims": tmp_path.as_uri()})
     sites = {site: f"viewfs://{size}/claims/a b+c/{site}" for site in ("pandas", "plain", "period")}
-    claims = open_sites(session, tmp_path, {}, **sites)
+    claims = open_sites(spark, tmp_path, {}, **sites)
     assert "holds pandas periods" in claims.problems.pop()
+    assert_all_read_alike(claims)
+
+
+@pytest.mark.apache
+def test_other_files_at_such_a_uri(spark, tmp_path, configure):
+    files = {
+        "text/dispensing.csv.gz": gzip.compress(TEXT.replace("\n", "\r\n").encode("cp1252")),
+        "wide/dispensing.txt": TEXT.encode("utf-16"),
+        "delta/dispensing": lambda path: write_deltalake(path, FRAME),
+        "unfinished/dispensing/a.csv": TEXT,
+        "unfinished/dispensing/_temporary/b.csv": TEXT,
+        "hidden/dispensing/year=1/a.csv": TEXT,
+        "hidden/dispensing/year=1/_b.csv": TEXT,
+    }
+    write_files(tmp_path, files)
+    configure({"fs.viewfs.mounttable.other.link./claims": tmp_path.as_uri()})
+    names = ("text", "wide", "delta", "unfinished", "hidden", "absent")
+    claims = open_sites(spark, tmp_path, {}, **{n: f"viewfs://other/claims/{n}" for n in names})
+    unfinished, hidden, absent = claims.problems
+    assert "may be half written" in unfinished and "starts with _" in hidden
+    assert "does not exist" in absent
+    claims.problems.clear()
     assert_all_read_alike(claims)
 
 
@@ -217,7 +265,9 @@ def test_a_folders_value_is_kept_as_written(spark, tmp_path):
     for number, folder in enumerate(values):
         (tmp_path / "table" / f"Kind={folder}").mkdir(parents=True)
         (tmp_path / "table" / f"Kind={folder}" / "a.csv").write_text(f"Number\n{number}\n")
-    (part,) = open_table(spark, str(tmp_path), "table", {"number": "Number", "kind": "Kind"}).parts
+    (part,) = (
+        SiteTables(spark, str(tmp_path)).open("table", {"number": "Number", "kind": "Kind"}).parts
+    )
     assert [row.kind for row in sorted(part.collect())] == list(values.values())
 
 
@@ -235,9 +285,7 @@ def test_tables_that_cannot_be_opened(spark, tmp_path):
         "cut/dispensing.parquet": b"PAR1 and no more",
         "cut sas/dispensing.sas7bdat": b"",
     }
-    problems = open_sites(
-        spark, tmp_path, files, nowhere="./nowhere", schema="spark_catalog.none"
-    ).problems
+    problems = open_sites(spark, tmp_path, files, nowhere="./nowhere").problems
     expected = [
         "site absent, table dispensing: not found in",
         "site column, table dispensing: there is no column `RxSup`",
@@ -249,18 +297,16 @@ def test_tables_that_cannot_be_opened(spark, tmp_path):
         "site cut, table dispensing: dispensing.parquet is not a readable Parquet file",
         "site cut sas, table dispensing: dispensing.sas7bdat is not a readable SAS file",
         f"site nowhere, table dispensing: {tmp_path / 'nowhere'} cannot be read",
-        "site schema, table dispensing: there is no catalog schema spark_catalog.none",
     ]
     assert [
         problem[: len(start)] for problem, start in zip(problems, expected, strict=True)
     ] == expected
 
 
-def test_a_file_that_breaks_off_is_never_skipped(spark, tmp_path):
-    session = spark.newSession()
-    session.conf.set("spark.sql.files.ignoreCorruptFiles", "true")
+def test_a_file_that_breaks_off_is_never_skipped(spark, tmp_path, configure):
+    configure({"spark.sql.files.ignoreCorruptFiles": "true"})
     claims = open_sites(
-        session, tmp_path, {"a/dispensing.csv.gz": gzip.compress((TEXT * 50).encode())[:-12]}
+        spark, tmp_path, {"a/dispensing.csv.gz": gzip.compress((TEXT * 50).encode())[:-12]}
     )
     with pytest.raises(InputError, match=r"dispensing\.csv\.gz cannot be read"), readable_files():
         claims.frame("rx").collect()

@@ -1,12 +1,16 @@
 import json
+import shutil
+import tempfile
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
 import yaml
 from deltalake import DeltaTable
 
 from sentinel_spark import load_study
 from sentinel_spark.cli import main
+from sentinel_spark.engine.delta_paths import deltalake_opens
 from sentinel_spark.store.schemas import table
 
 
@@ -23,12 +27,12 @@ def write_study(folder, spec, cohort=None, name="study.yaml"):
 
 
 def stored(warehouse, name, study=None):
-    """A table as the `deltalake` package reads it, which owes nothing to Spark."""
-    rows = (
-        DeltaTable(Path(warehouse) / name)
-        .to_pyarrow_table(engine="datafusion")
-        .to_pandas(integer_object_nulls=True)
-    )
+    """A table as the `deltalake` package reads it, from a copy if it cannot open the path."""
+    with tempfile.TemporaryDirectory() as spare:
+        folder = Path(warehouse) / name
+        if not deltalake_opens(folder):
+            folder = shutil.copytree(folder, Path(spare) / name)
+        rows = pa.table(DeltaTable(folder).scan()).to_pandas(integer_object_nulls=True)
     rows = rows if study is None else rows[rows["study"] == study]
     return rows.sort_values([key for key in table(name).key if key in rows], ignore_index=True)
 

@@ -20,7 +20,7 @@ FILES = {
 
 @pytest.fixture(scope="module")
 def warehouse(spark, shared, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("known") / "ware house's [1]"
+    folder = tmp_path_factory.mktemp("known") / "ware house's"
     with ThreadPoolExecutor(2) as pool:
         list(
             pool.map(

@@ -49,14 +49,14 @@ class Killed(BaseException):
 
 def killed_after(patch, table):
     """Stop the run the moment that its commit to `table` is made. The commit itself is real."""
-    append = Warehouse.append
+    commit = Warehouse._commit
 
-    def append_then_stop(self, name, *arguments):
-        append(self, name, *arguments)
+    def commit_then_stop(self, name, write):
+        commit(self, name, write)
         if name == table:
             raise Killed
 
-    patch.setattr(Warehouse, "append", append_then_stop)
+    patch.setattr(Warehouse, "_commit", commit_then_stop)
 
 
 @pytest.fixture(scope="module")
@@ -178,7 +178,7 @@ def test_the_number_of_partitions_makes_no_difference(spark, life):
     packets = stored(life.warehouse, "site_summaries").query("look == 1")["packet"]
     summaries = [unpack(packet, "A packet") for packet in packets]
     draws = [
-        conduct_look(life.study, 1, summaries, {}, spark_map(spark, slices))
+        conduct_look(life.study, 1, summaries, {}, spark_map(lambda: spark, slices))
         .analyses["drawn"]
         .decision.tables
         for slices in (1, 3)

@@ -11,6 +11,7 @@ from tests.pipeline.helpers import commits, stored
 from tests.planning.planned import evaluating, make_scenario, scenario_spec
 
 
+@pytest.mark.both_engines
 def test_an_interrupted_run_resumes_and_old_rows_are_never_mixed_in(
     spark, tmp_path, capsys, monkeypatch
 ):
@@ -23,6 +24,7 @@ def test_an_interrupted_run_resumes_and_old_rows_are_never_mixed_in(
     spec, warehouse = scenario_spec(), tmp_path / "warehouse"
     with monkeypatch.context() as patch:
         patch.setattr(evaluate, "_FIRST_TASKS_PER_CORE", 1)
+        patch.setattr(evaluate, "cores", lambda _: 2)
         patch.setattr(evaluate, "save_replicates", save_and_stop)
         assert run(spec)[0] == 1
     assert len(stored(warehouse, TABLE)) == 2

@@ -6,11 +6,11 @@ import pytest
 
 from sentinel_spark import InputError, run_look
 from sentinel_spark.inputs.study_file import study_from_dict
-from sentinel_spark.pipeline.report_step import read_record, write_report
+from sentinel_spark.pipeline.report_step import read_tables, write_report
 from sentinel_spark.report.page import render
 from tests.invented import SURVIVAL, make_cohort, study_spec
 from tests.report.reading import Page
-from tests.report.records import record_of, stored_tables
+from tests.report.stored import as_of_look, stored_tables
 
 ANALYSES = {"a": {"method": "cox", "boundary": {"kind": "permutation", "permutations": 200}}}
 
@@ -45,8 +45,8 @@ def test_a_report_from_the_centers_tables(spark, tmp_path):
     assert not out.exists()
 
     stored, expected = (
-        read_record(spark, amended, warehouse, look=1),
-        record_of(study(), stored_tables(study(), cohort, 1)),
+        read_tables(spark, amended, warehouse, look=1),
+        as_of_look(study(), stored_tables(study(), cohort, 1)),
     )
     assert (
         stored.tables["null_histogram"].to_numpy().tolist()

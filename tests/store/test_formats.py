@@ -93,6 +93,7 @@ def test_a_newer_format_is_refused(spark, folder, monkeypatch):
         run_look(spark, load_study(folder / "study.yaml"), folder / "warehouse")
 
 
+@pytest.mark.apache
 def test_the_manuals_sql_runs(spark, folder):
     script = blocks("docs/tables.md", "sql")[0].replace("/data", str(folder))
     try:

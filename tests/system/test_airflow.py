@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from sentinel_spark import analyze
-from sentinel_spark.airflow.schedule import Plan, slug
+from sentinel_spark.airflow.schedule import Schedule, slug
 from sentinel_spark.engine.jars import delta_jars
 from tests.invented import START, make_cohort, make_study, study_spec
 from tests.pipeline.helpers import stored, write_study
@@ -91,15 +91,17 @@ json.dump([tasks, heavy, [str(day.date()) for day in dag.timetable.event_dates]]
 
 def test_a_study_ends_when_every_tested_analysis_has_signalled(tmp_path):
     analyses = ANALYSES | {"second": ANALYSES["iptw"]}
-    plan = Plan(make_study(analyses, days=[10, 20, 30]), tmp_path, str(tmp_path), {}, tmp_path, 1)
+    schedule = Schedule(
+        make_study(analyses, days=[10, 20, 30]), tmp_path, str(tmp_path), {}, tmp_path, 1
+    )
     rows = [
         {"look": k, "analysis": name, "signal": True, "last_look": False}
         for k, name in ((1, "iptw"), (2, "second"))
     ]
-    assert [plan.ended_before(look, rows) for look in (1, 2, 3)] == [False, False, True]
-    assert plan.ended_before(2, [rows[0] | {"signal": False, "last_look": True}])
-    assert [plan.look_on(date(START.year, 1, day)) for day in (12, 21, 22)] == [1, 1, 2]
-    assert plan.results() == []
+    assert [schedule.ended_before(look, rows) for look in (1, 2, 3)] == [False, False, True]
+    assert schedule.ended_before(2, [rows[0] | {"signal": False, "last_look": True}])
+    assert [schedule.look_on(date(START.year, 1, day)) for day in (12, 21, 22)] == [1, 1, 2]
+    assert schedule.results() == []
 
 
 @pytest.mark.slow
