@@ -1,78 +1,104 @@
 """Covariate balance, from sums that add across sites."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from sentinel_spark.adjustment.quantile_strata import own_arm_chances
-from sentinel_spark.stats.cells import collapse
-from sentinel_spark.stats.frames import arrays
+from sentinel_spark.stats.cells import AnyCells, Cells
+from sentinel_spark.stats.frames import Column
+from sentinel_spark.stats.grouping import collapse
+from sentinel_spark.stats.table import Field, Table
 from sentinel_spark.study.covariates import MISSING_LEVEL
 
-_SUMS = ["weight", "total", "squares"]
+
+class BalanceSums(Table):
+    """By arm: weighted sums of each number (whose level is ""), and of each level's indicator."""
+
+    covariate = Field(str)
+    level = Field(str)
+    exposed = Field(int)
+    weight = Field(float)
+    total = Field(float)
+    squares = Field(float)
+    adjustment = Field(str)
+
+
+class WeightSums(Table):
+    """By adjustment and arm: the people who have a weight, and how large their weights are."""
+
+    adjustment = Field(str)
+    exposed = Field(int)
+    n = Field(int)
+    weight = Field(float)
+    squares = Field(float)
+    largest = Field(float)
 
 
 def stratum_weights(
-    cells: pd.DataFrame, stratum: np.ndarray, logit: np.ndarray | None = None
+    cells: AnyCells, stratum: np.ndarray, logit: np.ndarray | None = None
 ) -> np.ndarray:
-    """Weights that give both arms their stratum's size; 0 in a stratum with one arm, and outside any (id below 0).
+    """Weights that give both arms their stratum's size.
 
-    With `logit`, they also allow for the differences in score within a stratum.
+    They are 0 in a stratum with one arm, and outside any (a stratum below 0). With `logit`, they
+    also allow for the differences in score within a stratum.
     """
-    n, exposed = arrays(cells, "n", "exposed")
-    return np.nan_to_num(
-        1 / own_arm_chances(stratum, np.zeros(len(n)) if logit is None else logit, n, exposed)
-    )
+    logit = np.zeros(len(cells)) if logit is None else logit
+    return np.nan_to_num(1 / own_arm_chances(stratum, logit, cells.n, cells.exposed))
 
 
-def tilted_weights(cells: pd.DataFrame, stratum: np.ndarray, logit: np.ndarray) -> np.ndarray:
-    """How far each cell's event would move a tilted test: its chance of the arm that it is not in."""
-    return np.nan_to_num(1 - own_arm_chances(stratum, logit, *arrays(cells, "n", "exposed")))
+def tilted_weights(cells: Cells) -> np.ndarray:
+    """How far each cell's event would move a tilted test: its chance of the other arm."""
+    return np.nan_to_num(1 - own_arm_chances(cells.stratum, cells.logit, cells.n, cells.exposed))
 
 
 def balance_sums(
-    cells: pd.DataFrame, covariates: Sequence[str], weight: np.ndarray
-) -> pd.DataFrame:
-    """By arm: the total weight, and the weighted sum and sum of squares of each number and each level's indicator."""
-    rows = []
-    weight = weight * cells["n"].to_numpy()
-    arms = [weight * (cells["exposed"].to_numpy() == arm) for arm in (0, 1)]
-    for name in covariates:
-        values = cells[name].values
+    cells: AnyCells, covariates: Mapping[str, Column], adjustment: str, weight: np.ndarray
+) -> BalanceSums:
+    weight = weight * cells.n
+    arms = [weight * (cells.exposed == arm) for arm in (0, 1)]
+    rows: list[tuple[str, str, int, float, float, float]] = []
+    for name, values in covariates.items():
         if values.dtype.kind == "f":
-            known, filled = ~np.isnan(values), np.nan_to_num(values)
-            rows += [
-                (name, "", arm, w @ known, w @ filled, w @ filled**2) for arm, w in enumerate(arms)
-            ]
-            codes, levels = known.astype(int), [] if known.all() else [MISSING_LEVEL]
+            known = ~np.isnan(values)
+            filled = np.nan_to_num(values)
+            for arm, own in enumerate(arms):
+                rows.append((name, "", arm, own @ known, own @ filled, own @ filled**2))
+            codes = known.astype(int)
+            levels = [] if known.all() else [MISSING_LEVEL]
         else:
             codes, levels = pd.factorize(values, sort=True)
-        for arm, w in enumerate(arms):
-            totals = np.bincount(codes, w, len(levels))
-            rows += [
-                (name, level, arm, w.sum(), totals[i], totals[i]) for i, level in enumerate(levels)
-            ]
-    frame = pd.DataFrame(rows, columns=["covariate", "level", "exposed", *_SUMS])
-    return frame.astype({"exposed": int} | dict.fromkeys(_SUMS, float))
+        for arm, own in enumerate(arms):
+            totals = np.bincount(codes, own, len(levels))
+            for level, total in zip(levels, totals, strict=False):
+                rows.append((name, level, arm, own.sum(), total, total))
+    return BalanceSums.of_rows([(*row, adjustment) for row in rows])
 
 
-def arm_moments(sums: pd.DataFrame, arm_weight: np.ndarray) -> pd.DataFrame:
-    """Mean and variance by arm (0, 1) of each covariate and level. `arm_weight` is each arm's total weight.
+def weight_sums(cells: AnyCells, adjustment: str, weight: np.ndarray) -> WeightSums:
+    rows = []
+    for arm in (0, 1):
+        used = (cells.exposed == arm) & (weight > 0)
+        n = cells.n[used]
+        own = weight[used]
+        rows.append((adjustment, arm, n.sum(), n @ own, n @ own**2, own.max(initial=0)))
+    return WeightSums.of_rows(rows)
 
-    A site that lacks a level sends no row for it, so a level's share is taken of the whole arm.
+
+def arm_moments(sums: BalanceSums, arm_weight: np.ndarray) -> pd.DataFrame:
+    """Mean and variance by arm (0, 1) of each covariate and level, under one adjustment.
+
+    A site that lacks a level sends no row for it, so a level's share is taken of `arm_weight`, the
+    whole arm's.
     """
-    pooled = collapse(sums, ["covariate", "level", "exposed"], _SUMS)
-    weight = (
-        pooled["weight"]
-        .where(pooled["level"] == "", arm_weight[pooled["exposed"]])
-        .replace(0, np.nan)
-    )
+    keys = ["covariate", "level"]
+    pooled = collapse(sums.frame(), [*keys, "exposed"], ["weight", "total", "squares"])
+    is_number = pooled["level"] == ""
+    weight = pooled["weight"].where(is_number, arm_weight[pooled["exposed"]]).replace(0, np.nan)
     pooled["mean"] = pooled["total"] / weight
     pooled["variance"] = (pooled["squares"] / weight - pooled["mean"] ** 2).clip(lower=0)
-    return pooled.pivot(
-        index=["covariate", "level"], columns="exposed", values=["mean", "variance"]
-    )
+    return pooled.pivot(index=keys, columns="exposed", values=["mean", "variance"])
 
 
 def standardised_differences(adjusted: pd.DataFrame, crude: pd.DataFrame) -> pd.DataFrame:

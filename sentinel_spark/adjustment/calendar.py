@@ -4,13 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from sentinel_spark.stats.cells import quantiles
 from sentinel_spark.stats.design import Maker
-
-ENTRY_DAY = "entry day"
-"""Days from the study's start. It never leaves a site."""
-ENTRY_WEEK = "(entry week)"
-"""Whole weeks from the study's start: as much of the calendar as a shared score or a balance table shows."""
+from sentinel_spark.stats.grouping import quantiles
 
 _SMALLER_ARM_PER_PIECE = 30
 """With a rare treatment it is the treated who limit how much of the line can be estimated."""
@@ -32,5 +27,5 @@ def knots(
 
 
 def broken_line(day: np.ndarray, at: np.ndarray) -> list[Maker]:
-    """A column for each knot but the first, which is 1 on the knot and falls to 0 at its neighbours."""
+    """A column for each knot but the first, which is 1 on the knot and 0 at its neighbours."""
     return [partial(np.interp, day, at, height) for height in np.eye(len(at))[1:]]

@@ -1,29 +1,54 @@
-"""Propensity scores, fitted once for each covariate pattern."""
+"""Propensity scores, by maximum likelihood on covariate patterns."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
-import pandas as pd
 
-from sentinel_spark.adjustment.calendar import ENTRY_WEEK, broken_line, knots
-from sentinel_spark.stats.cells import group_ids
+from sentinel_spark.adjustment.calendar import broken_line, knots
+from sentinel_spark.stats.cells import ENTRY_WEEK, AnyCells
 from sentinel_spark.stats.design import design
-from sentinel_spark.stats.frames import Column, arrays, column_of
 from sentinel_spark.stats.glm import GlmFit, fit_glm
 
 _EDGE = 1e-12
 
 
 @dataclass(frozen=True)
+class Patterns:
+    """The distinct values of some terms. The same people give the same, however cells split them.
+
+    `of_cell` is each cell's pattern. The rest are by pattern: its `first` cell, its `people`, and
+    how many of them were `treated`.
+    """
+
+    of_cell: np.ndarray
+    first: np.ndarray
+    people: np.ndarray
+    treated: np.ndarray
+
+    @classmethod
+    def of(cls, cells: AnyCells, terms: Sequence[str]) -> Self:
+        # A site's cells are sorted by entry look first, and cells in order are grouped quickest.
+        of_cell, first = cells.groups(sorted(terms, key=lambda term: term != "entry_look"))
+        people = np.bincount(of_cell, cells.n, len(first))
+        treated = np.bincount(of_cell, cells.n * cells.exposed, len(first))
+        return cls(of_cell, first, people, treated)
+
+
+@dataclass(frozen=True)
 class Propensity:
-    """`pattern` gives each cell's row of `matrix`, and of the arrays in `fit`."""
+    """`pattern` gives each cell's row of `matrix`, of `predictor` and of the arrays in `fit`."""
 
     pattern: np.ndarray
-    matrix: np.ndarray
     fit: GlmFit
+    predictor: np.ndarray
+    make_matrix: Callable[[], np.ndarray]
+
+    @property
+    def matrix(self) -> np.ndarray:
+        """The design, which can be as large as the site's data."""
+        return self.make_matrix()
 
     @property
     def score(self) -> np.ndarray:
@@ -34,83 +59,43 @@ class Propensity:
     @property
     def logit(self) -> np.ndarray:
         """Infinite without overlap."""
-        fit = self.fit
-        return np.where(
-            fit.regular, self.matrix @ fit.beta, np.where(fit.mean == 1, np.inf, -np.inf)
-        )[self.pattern]
+        limit = np.where(self.fit.mean == 1, np.inf, -np.inf)
+        return np.where(self.fit.regular, self.predictor, limit)[self.pattern]
 
     @property
     def overlap(self) -> np.ndarray:
         """False for cells whose covariates occur in one arm only. Their score is exactly 0 or 1."""
         return self.fit.regular[self.pattern]
 
+    def take(self, rows: np.ndarray) -> Self:
+        """The same fit, for some of the cells."""
+        return replace(self, pattern=self.pattern[rows])
 
-@dataclass(frozen=True)
-class _Remembered:
-    terms: list[str]
-    inputs: list[Column]
-    first: np.ndarray
-    counts: list[np.ndarray]
-    result: Propensity
-
-    def answers(
-        self, terms: list[str], inputs: list[Column], first: np.ndarray, counts: list[np.ndarray]
-    ) -> bool:
-        return (
-            terms == self.terms
-            and all(map(np.array_equal, counts, self.counts))
-            and all(
-                _same(new[first], old[self.first])
-                for new, old in zip(inputs, self.inputs, strict=True)
-            )
-        )
+    def status(self, cells: AnyCells) -> str:
+        """`ok`, or why the score gives nobody a valid weight."""
+        if np.ptp(cells.exposed) == 0:
+            return "one_arm"
+        if not self.fit.converged:
+            return "not_converged"
+        return "ok" if self.overlap.any() else "no_overlap"
 
 
-def _same(one: Column, other: Column) -> bool:
-    if isinstance(one, np.ndarray) and isinstance(other, np.ndarray):
-        return one.dtype == other.dtype and one.tobytes() == other.tobytes()
-    return isinstance(one, pd.Categorical) and bool(one.equals(other))
-
-
-_last: ContextVar[list[_Remembered] | None] = ContextVar("last propensity fit", default=None)
-
-
-@contextmanager
-def sharing_fits() -> Iterator[None]:
-    """Within this, a fit to the same patterns and counts as the last one is not made again.
-
-    A site's description, weights, strata and balance all ask for the same score, from cells that are split in
-    different ways.
-    """
-    token = _last.set([])
-    try:
-        yield
-    finally:
-        _last.reset(token)
-
-
-def fit_propensity(cells: pd.DataFrame, terms: Sequence[str]) -> Propensity:
-    """Maximum likelihood. The term ENTRY_WEEK enters as a broken line."""
-    terms, inputs = list(terms), [column_of(cells, term) for term in terms]
-    # In the order in which a site's cells are sorted.
-    pattern, first = group_ids(cells, sorted(terms, key=lambda term: term != "entry_look"))
-    n, arm = arrays(cells, "n", "exposed", dtype=float)
-    counts = [np.bincount(pattern, n * arm, len(first)), np.bincount(pattern, n, len(first))]
-    last = _last.get()
-    if last and last[0].answers(terms, inputs, first, counts):
-        return replace(last[0].result, pattern=pattern)
-    if last:
-        last.clear()
+def propensity_design(cells: AnyCells, terms: Sequence[str], patterns: Patterns) -> np.ndarray:
+    """A row for each pattern. The term ENTRY_WEEK enters as a broken line."""
     calendar = []
     if ENTRY_WEEK in terms:
-        day = 7 * column_of(cells, ENTRY_WEEK)[first]
-        calendar = broken_line(
-            day, knots(day, people=counts[1], treated=counts[0], days_apart=30, people_apart=300)
-        )
-    matrix = design(
-        cells, [term for term in terms if term != ENTRY_WEEK], rows=first, further=calendar
-    )
-    result = Propensity(pattern, matrix, fit_glm(matrix, counts[0], counts[1], "binomial"))
-    if last is not None:
-        last.append(_Remembered(terms, inputs, first, counts, result))
-    return result
+        day = 7 * cells[ENTRY_WEEK][patterns.first]
+        at = knots(day, patterns.people, patterns.treated, days_apart=30, people_apart=300)
+        calendar = broken_line(day, at)
+    others = [term for term in terms if term != ENTRY_WEEK]
+    return design(cells, others, rows=patterns.first, further=calendar)
+
+
+def fit_propensity(
+    cells: AnyCells, terms: Sequence[str], patterns: Patterns | None = None
+) -> Propensity:
+    """A new fit. A site's methods ask its `SiteScores` instead, which makes each fit once."""
+    patterns = patterns or Patterns.of(cells, terms)
+    matrix = propensity_design(cells, terms, patterns)
+    fit = fit_glm(matrix, patterns.treated, patterns.people, "binomial")
+    return Propensity(patterns.of_cell, fit, matrix @ fit.beta, lambda: matrix)

@@ -1,7 +1,8 @@
 """The propensity score that tilts the exact test.
 
-It is a logistic model with the covariates, a broken line in entry day, and covariate-by-day terms, by which
-channeling may drift. Normal priors keep it finite for a handful of people, and make the drift earn its place.
+It is a logistic model with the covariates, a broken line in entry day, and covariate-by-day terms,
+by which channeling may drift. Normal priors keep it finite for a handful of people, and make the
+drift earn its place.
 """
 
 import math
@@ -9,50 +10,50 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
-from sentinel_spark.adjustment.calendar import ENTRY_DAY, knots
-from sentinel_spark.stats.cells import group_ids, groups
+from sentinel_spark.adjustment.calendar import knots
+from sentinel_spark.adjustment.propensity import Patterns
+from sentinel_spark.stats.cells import Cells
 from sentinel_spark.stats.design import Maker, filled, line
-from sentinel_spark.stats.frames import Column, arrays, column_of
+from sentinel_spark.stats.frames import Column
 from sentinel_spark.stats.glm import RIDGE, logistic_point
+from sentinel_spark.stats.grouping import groups
 from sentinel_spark.stats.newton import Point, maximize
 
 _DAYS_APART = 14
 _PEOPLE_APART = 100
 _WIDEST_DRIFT = 0.5
-"""The prior standard deviation of a covariate-by-day term is this, or 1 / covariates if that is less."""
+"""A covariate-by-day term's prior standard deviation is this, or 1 / covariates if that is less."""
 _FURTHEST = 10
-"""Standardised covariates are held within this, so that one stray value cannot flatten everyone's score."""
+"""Standardised covariates are held within this, so that no stray value flattens the score."""
 _LARGEST_LOGIT = 15
 _DECIMALS = 3
 _ROWS_AT_ONCE = 1000
 _NUMBERS_KEPT = 20_000_000
 
-Block = tuple[slice, np.ndarray, np.ndarray]
+Chunk = tuple[slice, np.ndarray, np.ndarray]
 """Some rows, the coefficients that bear on them, and those columns of the design."""
 
 
-def tilt_logits(cells: pd.DataFrame, covariates: Sequence[str]) -> np.ndarray:
-    """Each cell's log odds of exposure, rounded. All are 0 if there is only one arm."""
-    pattern, first = group_ids(cells, [ENTRY_DAY, *covariates])
-    n, exposed, day = arrays(cells, "n", "exposed", ENTRY_DAY, dtype=float)
-    people = np.bincount(pattern, n)
-    treated = np.bincount(pattern, n * exposed)
-    if treated.sum() in (0, people.sum()):
-        return np.zeros(len(cells))
-    makers = [
-        make for name in covariates for make in _standardised(column_of(cells, name), first, people)
-    ]
+def tilt_logits(cells: Cells, covariates: Sequence[str], patterns: Patterns) -> np.ndarray:
+    """The rounded log odds of exposure in each of the `patterns` of entry day and covariates.
+
+    All are 0 if there is only one arm.
+    """
+    first = patterns.first
+    people = patterns.people
+    if patterns.treated.sum() in (0, people.sum()):
+        return np.zeros(len(first))
+    makers = [make for name in covariates for make in _standardised(cells[name], first, people)]
     terms = filled(makers, len(first))
     np.clip(terms, -_FURTHEST, _FURTHEST, out=terms)
-    model = _Model(terms, day[first], people, treated)
+    model = _Model(terms, cells.entry_day[first].astype(float), people, patterns.treated)
     logit = model.fitted_logits(drift=min(_WIDEST_DRIFT, 1 / max(len(covariates), 1)))
-    return np.round(logit.clip(-_LARGEST_LOGIT, _LARGEST_LOGIT), _DECIMALS)[pattern]
+    return np.round(logit.clip(-_LARGEST_LOGIT, _LARGEST_LOGIT), _DECIMALS)
 
 
 def _standardised(values: Column, rows: np.ndarray, people: np.ndarray) -> list[Maker]:
-    """Every level gets a column, so that no level is favoured as the reference. Two levels need only one."""
+    """Every level gets a column, so that none is favoured as the reference. Two need only one."""
     if values.dtype.kind == "f":
         return line(values, rows, people)
     codes = groups([values[rows]], len(rows))[0].astype(np.int16)
@@ -66,9 +67,10 @@ def _indicator(codes: np.ndarray, level: int, share: float) -> np.ndarray:
 
 
 def _fine_knots(day: np.ndarray, people: np.ndarray, treated: np.ndarray) -> np.ndarray:
-    """Closer than an estimate needs, because the test adds up whatever every site's line has missed.
+    """Closer than an estimate needs, because the test adds up what every site's line has missed.
 
-    The first and last pieces are halved: that is where uptake is a step, if one arm starts or stops before the other.
+    The first and last pieces are halved: that is where uptake is a step, if one arm starts or stops
+    before the other.
     """
     at = knots(day, people, treated, _DAYS_APART, _PEOPLE_APART)
     if people.sum() < _PEOPLE_APART:
@@ -77,10 +79,10 @@ def _fine_knots(day: np.ndarray, people: np.ndarray, treated: np.ndarray) -> np.
 
 
 class _Model:
-    """Covariate patterns in order of day. The coefficients are the intercept, terms, terms by day, and knots.
+    """Patterns in order of day. The coefficients are the intercept, terms, terms by day and knots.
 
-    Only two knots bear on any day, so the design is taken a block of days at a time, and ten years cost no more for
-    each person than one month.
+    Only two knots bear on any day, so the design is taken a chunk of days at a time, and ten years
+    cost no more for each person than one month.
     """
 
     def __init__(
@@ -94,9 +96,9 @@ class _Model:
         self._position = np.interp(day, at, np.arange(len(at)))
         self._time = day - people @ day / people.sum()
         self._time /= np.sqrt(people @ self._time**2 / people.sum()) or 1
-        self._kept = list(self._make_blocks()) if terms.size < _NUMBERS_KEPT else None
+        self._kept = list(self._make_chunks()) if terms.size < _NUMBERS_KEPT else None
 
-    def _make_blocks(self) -> Iterator[Block]:
+    def _make_chunks(self) -> Iterator[Chunk]:
         common = 1 + 2 * self._terms.shape[1]
         for start in range(0, len(self._position), _ROWS_AT_ONCE):
             rows = slice(start, start + _ROWS_AT_ONCE)
@@ -107,8 +109,8 @@ class _Model:
             design = np.vstack([np.ones(len(position)), terms, terms * self._time[rows], heights])
             yield rows, np.concatenate([np.arange(common), common + near]), design.T
 
-    def _blocks(self) -> Iterable[Block]:
-        return self._kept or self._make_blocks()
+    def _chunks(self) -> Iterable[Chunk]:
+        return self._kept or self._make_chunks()
 
     def fitted_logits(self, drift: float) -> np.ndarray:
         count = self._terms.shape[1]
@@ -118,10 +120,9 @@ class _Model:
             loglik = -penalty @ beta**2 / 2
             score = -penalty * beta
             information = np.diag(penalty)
-            for rows, columns, design in self._blocks():
-                own = logistic_point(
-                    design, design @ beta[columns], self._treated[rows], self._people[rows]
-                )
+            for rows, columns, design in self._chunks():
+                eta = design @ beta[columns]
+                own = logistic_point(design, eta, self._treated[rows], self._people[rows])
                 loglik += own[0]
                 score[columns] += own[1]
                 information[columns[:, None], columns] += own[2]
@@ -131,4 +132,4 @@ class _Model:
         start[0] = np.log(self._treated.sum() / (self._people - self._treated).sum())
         best = maximize(evaluate, start, 1e-3)
         beta = best.beta + best.next_step
-        return np.concatenate([design @ beta[columns] for _, columns, design in self._blocks()])
+        return np.concatenate([design @ beta[columns] for _, columns, design in self._chunks()])

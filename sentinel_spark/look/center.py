@@ -1,4 +1,4 @@
-"""The sites' summaries -> a look's result tables, and the state that the next look builds on. No Spark."""
+"""The sites' summaries -> a look's results, and the state that the next builds on. No Spark."""
 
 import hashlib
 from collections.abc import Collection, Sequence
@@ -6,16 +6,18 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from sentinel_spark.errors import InputError
-from sentinel_spark.look.site import PEOPLE
+from sentinel_spark.look.parts import AnalysisParts, CohortParts
+from sentinel_spark.look.states import States
+from sentinel_spark.look.summary import WHOLE_STUDY, Summary, stacked
 from sentinel_spark.methods import methods_of
-from sentinel_spark.methods.base import SETS, Method, Parts
-from sentinel_spark.methods.estimate import Counts, Estimate, number
-from sentinel_spark.sequential.look import Decision, Look, MapBatches, State, map_here
-from sentinel_spark.stats.frames import arrays, stack, take, with_columns
-from sentinel_spark.store.packets import WHOLE_STUDY, Summary
+from sentinel_spark.methods.base import Method
+from sentinel_spark.sequential.look import Decision, Look, MapBatches, map_here
+from sentinel_spark.sequential.state import AnalysisState
+from sentinel_spark.stats.cells import Totals
+from sentinel_spark.stats.estimate import Counts, Estimate, number
+from sentinel_spark.stats.sets import Sets
 from sentinel_spark.study.model import Study
 
 _NUMBERS = (
@@ -31,10 +33,15 @@ _NUMBERS = (
 
 @dataclass(frozen=True)
 class Analysed:
-    """One analysis at one look. `row` is its row of look_results."""
+    """One analysis at one look.
 
-    method: Method[Any]
-    parts: Parts
+    `parts` are of its method's `parts_type`, or None if no site sent any. `row` is its row of
+    look_results.
+    """
+
+    method: Method[Any, Any]
+    common: AnalysisParts
+    parts: Any
     estimate: Estimate
     decision: Decision
     row: dict[str, Any]
@@ -43,47 +50,34 @@ class Analysed:
 @dataclass(frozen=True)
 class LookOutcome:
     analyses: dict[str, Analysed]
-    state: dict[str, State]
+    state: States
     last_look: bool
 
 
-def stacked(summaries: Sequence[Summary], analysis: str) -> Parts:
-    """Each of an analysis's parts, from every site that has it."""
-    found: dict[str, dict[str, pd.DataFrame]] = {}
-    for summary in sorted(summaries, key=lambda summary: summary.site):
-        for (owner, part), table in summary.tables.items():
-            if owner == analysis:
-                found.setdefault(part, {})[summary.site] = table
-    parts = {}
-    for part, tables in found.items():
-        rows = stack([t for t in tables.values() if len(t)] or list(tables.values()))
-        site = np.array(list(tables), dtype=object).repeat([len(t) for t in tables.values()])
-        parts[part] = with_columns(rows, {"site": site})
-    return parts
+def counts_of(people: Totals | None) -> Counts:
+    return Counts() if people is None else Counts.of(people)
 
 
 def require_analysable(study: Study, look: int, summaries: Sequence[Summary]) -> Counts:
     """The whole cohort's counts, once it is known that the look can be held."""
-    people = stacked(summaries, WHOLE_STUDY).get(PEOPLE)
-    counts = Counts() if people is None else Counts.of(people)
+    counts = counts_of(CohortParts.read(stacked(summaries, WHOLE_STUDY)).people)
     arms = {f"exposed arm ({study.labels.exposed})": counts.n_exposed}
     if any(method.needs_comparator for method in methods_of(study).values()):
         arms[f"comparator arm ({study.labels.comparator})"] = counts.n_comparator
     if empty := [arm for arm, size in arms.items() if not size]:
         raise InputError(
             f"At look {look} ({study.cutoffs[look]}) the {' and the '.join(empty)} "
-            f"{'is' if len(empty) == 1 else 'are'} empty at every site. `check` shows codes that match nothing. "
+            f"{'is' if len(empty) == 1 else 'are'} empty at every site. "
+            "`check` shows codes that match nothing. "
             f"If the look is just too early, add {look} to `looks.skip`."
         )
+    described = [summary for summary in summaries if summary.covariates]
     for name in study.covariates:
-        text = {
-            summary.covariates[name] == "category": summary.site
-            for summary in summaries
-            if summary.covariates
-        }
-        if len(text) > 1:
+        site_if_text = {one.covariates[name] == "category": one.site for one in described}
+        if len(site_if_text) > 1:
             raise InputError(
-                f"Covariate {name} is text at site {text[True]} but a number at site {text[False]}."
+                f"Covariate {name} is text at site {site_if_text[True]} "
+                f"but a number at site {site_if_text[False]}."
             )
     return counts
 
@@ -92,75 +86,90 @@ def conduct_look(
     study: Study,
     look: int,
     summaries: Sequence[Summary],
-    state: dict[str, State],
+    state: States,
     map_batches: MapBatches = map_here,
     unestimated: Collection[str] = (),
 ) -> LookOutcome:
+    """Estimate and test every analysis. `state` is the last look's, and is empty at the first."""
     counts = require_analysable(study, look, summaries)
     reached = study.looks.reached(counts.people, counts.events)
     fraction = min(1.0, reached / study.looks.maximum)
     final = fraction == 1 or look == max(study.cutoffs)
+    growth = {} if final else _growth(study, look, max(reached, 1))
     sites = tuple(sorted(summary.site for summary in summaries))
-    plan = Look(
-        look,
-        fraction,
-        final,
-        {} if final else _growth(study, look, max(reached, 1)),
-        sites,
-        0,
-        map_batches,
-    )
-    analyses, after = {}, {}
+
+    analyses = {}
+    after = {}
     for name, method in methods_of(study).items():
-        before, parts = state.get(name, {}), stacked(summaries, name)
-        received = before.get("sets_through", {})
-        if SETS in parts:
-            formed, site = arrays(parts[SETS], "look", "site")
-            parts[SETS] = take(
-                parts[SETS], formed > np.array([received.get(name, 0) for name in site])
-            )
-        seed = int.from_bytes(hashlib.sha256(f"{study.seed} {name}".encode()).digest()[:16])
-        seeded, estimate = replace(plan, seed=seed), Estimate(Counts(), "no_people")
-        if PEOPLE in parts and name not in unestimated:
-            estimate = method.refine(parts, method.combine(parts), seeded)
-        decision = method.test(parts, estimate, seeded, before)
-        after[name] = (
-            before
-            | decision.state
-            | {"signalled": bool(decision.signal or before.get("signalled"))}
-        )
-        if SETS in parts:
-            after[name]["sets_through"] = received | dict.fromkeys(sites, look)
-        row = {
-            "study": study.name,
-            "analysis": name,
-            "look": look,
-            "cutoff_date": study.cutoffs[look],
-        }
-        row |= estimate_columns(method, estimate) | _test_columns(estimate, decision, before)
-        eligible = Counts.of(parts[PEOPLE]).people if PEOPLE in parts else 0
-        row |= {
-            "method": method.options.method,
-            "information_fraction": plan.fraction,
-            "last_look": final,
-        }
-        analyses[name] = Analysed(
-            method,
-            parts,
-            estimate,
-            decision,
-            row | {"n_left_out": eligible - estimate.counts.people},
-        )
+        this_look = Look(look, fraction, final, growth, sites, _seed(study, name), map_batches)
+        past = state.get(name, AnalysisState())
+        analysed = _analyse(name, method, summaries, this_look, past, name not in unestimated)
+        analyses[name] = analysed
+        after[name] = _state_after(analysed, this_look, past)
     return LookOutcome(analyses, after, final)
 
 
-def estimate_columns(method: Method[Any], estimate: Estimate) -> dict[str, Any]:
+def estimate_columns(method: Method[Any, Any], estimate: Estimate) -> dict[str, Any]:
     numbers = {column: number(getattr(estimate, column)) for column in _NUMBERS}
     return vars(estimate.counts) | numbers | {"measure": method.measure, "status": estimate.status}
 
 
-def _test_columns(estimate: Estimate, decision: Decision, before: State) -> dict[str, Any]:
-    said = ("after_signal" if before.get("signalled") else "ok", estimate.status, decision.status)
+def _seed(study: Study, analysis: str) -> int:
+    """Each analysis has its own, so that adding one changes no other's draws."""
+    return int.from_bytes(hashlib.sha256(f"{study.seed} {analysis}".encode()).digest()[:16])
+
+
+def _analyse(
+    name: str,
+    method: Method[Any, Any],
+    summaries: Sequence[Summary],
+    look: Look,
+    past: AnalysisState,
+    estimated: bool,
+) -> Analysed:
+    tables = stacked(summaries, name)
+    common = AnalysisParts.read(tables)
+    parts = None
+    estimate = Estimate(Counts(), "no_people")
+    if common.people is not None and estimated:
+        parts = method.parts_type.read(tables)
+        estimate = method.refine(parts, method.combine(parts), look)
+    sets = None if common.sets is None else _not_yet_taken(common.sets, past)
+    decision = method.test(parts, sets, estimate, look, past)
+    row = {
+        "study": method.study.name,
+        "analysis": name,
+        "look": look.number,
+        "cutoff_date": method.study.cutoffs[look.number],
+        **estimate_columns(method, estimate),
+        **_test_columns(estimate, decision, past),
+        "method": method.options.method,
+        "information_fraction": look.fraction,
+        "last_look": look.final,
+        "n_left_out": counts_of(common.people).people - estimate.counts.people,
+    }
+    return Analysed(method, common, parts, estimate, decision, row)
+
+
+def _not_yet_taken(sets: Sets, past: AnalysisState) -> Sets:
+    """A packet repeats the site's earlier sets, and each must be tested once."""
+    taken_through = np.array([past.sets_through.get(site, 0) for site in sets.site])
+    return sets.take(sets.look > taken_through)
+
+
+def _state_after(analysed: Analysed, look: Look, past: AnalysisState) -> AnalysisState:
+    decision = analysed.decision
+    state = replace(
+        past, boundary=decision.state, signalled=bool(decision.signal or past.signalled)
+    )
+    if analysed.common.sets is None:
+        return state
+    taken = dict.fromkeys(look.sites, look.number)
+    return replace(state, sets_through={**past.sets_through, **taken})
+
+
+def _test_columns(estimate: Estimate, decision: Decision, past: AnalysisState) -> dict[str, Any]:
+    said = ("after_signal" if past.signalled else "ok", estimate.status, decision.status)
     status, *others = [word for word in said if word != "ok"] or ["ok"]
     return {
         "statistic": number(decision.statistic),
@@ -178,7 +187,8 @@ def _test_columns(estimate: Estimate, decision: Decision, before: State) -> dict
 def _growth(study: Study, look: int, reached: int) -> dict[int, float]:
     """Looks to come grow as the study expects, or else in equal steps up to the maximum."""
     coming = [later for later in study.cutoffs if later > look]
-    if (expected := study.looks.expected_sizes) and not study.looks.max_events:
+    expected = study.looks.expected_sizes
+    if expected and not study.looks.max_events:
         sizes = np.maximum([expected[later - 1] for later in coming], reached)
     else:
         sizes = np.linspace(reached, study.looks.maximum, len(coming) + 1)[1:]

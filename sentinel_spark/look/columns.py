@@ -1,15 +1,14 @@
-"""The columns that a site's people are reduced to, shared by the Spark and in-memory paths. No Spark."""
+"""The columns that a site's people are reduced to, on Spark and in memory alike. No Spark."""
 
-from sentinel_spark.adjustment.calendar import ENTRY_DAY
-from sentinel_spark.adjustment.stored_strata import SEEN
 from sentinel_spark.methods import methods_of
-from sentinel_spark.methods.base import TIEBREAK, Period
+from sentinel_spark.methods.base import Period
+from sentinel_spark.stats.cells import ENTRY_DAY, TIEBREAK
 from sentinel_spark.study.model import Study
 
 SEPARATOR = "\x1f"
 """Between the seed and person in the text whose MD5 gives TIEBREAK its first 15 hex digits."""
-NEVER_SEEN = -1
-"""SEEN for a person who is new at this look. It cannot be 0, since the entry day may be at risk."""
+NEVER_STORED = 0
+"""The `entry_look` of a person whom no earlier look has stored."""
 
 
 def stratum_columns(study: Study) -> dict[str, str]:
@@ -25,22 +24,25 @@ def score_columns(study: Study) -> dict[str, str]:
 
 
 def historical_periods(study: Study) -> list[Period]:
-    return sorted(
-        {period for method in methods_of(study).values() if (period := method.historical_period)}
-    )
+    periods = {method.historical_period for method in methods_of(study).values()}
+    return sorted(period for period in periods if period)
+
+
+def needs_tiebreak(study: Study) -> bool:
+    return any(method.needs_people for method in methods_of(study).values())
+
+
+def stored_columns(study: Study) -> list[str]:
+    """What a look stores of a person, for the next to build on."""
+    kept = [*stratum_columns(study).values(), *score_columns(study).values()]
+    return ["entry_look", "counted", *kept]
 
 
 def cell_keys(study: Study) -> list[str]:
-    """People who agree in all of these are one cell. Each column that no analysis needs would only split cells.
-
-    `time` and SEEN are in days from entry.
-    """
-    stored = [*stratum_columns(study).values(), *score_columns(study).values()]
-    optional = {
-        "time": study.time_to_event,
-        "counted": bool(stored),
-        SEEN: bool(stored) and study.time_to_event,
-        TIEBREAK: any(method.needs_people for method in methods_of(study).values()),
-    }
-    wanted = [column for column, needed in optional.items() if needed]
-    return ["entry_look", ENTRY_DAY, "exposed", "event", *study.covariates, *stored, *wanted]
+    """People who agree in all of these may be given to `site_work` as one row."""
+    keys = [ENTRY_DAY, "exposed", "event", *study.covariates, *stored_columns(study)]
+    if study.time_to_event:
+        keys.append("follow_up_days")
+    if needs_tiebreak(study):
+        keys.append(TIEBREAK)
+    return keys

@@ -5,51 +5,68 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sentinel_spark.adjustment.balance import balance_sums, stratum_weights, tilted_weights
-from sentinel_spark.adjustment.calendar import ENTRY_DAY, ENTRY_WEEK
-from sentinel_spark.adjustment.propensity import fit_propensity
-from sentinel_spark.adjustment.stored_strata import LOGIT, STRATUM
+from sentinel_spark.adjustment.balance import (
+    BalanceSums,
+    WeightSums,
+    balance_sums,
+    stratum_weights,
+    tilted_weights,
+    weight_sums,
+)
+from sentinel_spark.adjustment.site_scores import SiteScores
+from sentinel_spark.look.parts import CohortParts, DaysToCome, Descriptives, Exits
 from sentinel_spark.look.sharing import allows
-from sentinel_spark.methods.base import ELAPSED, Method, Parts
-from sentinel_spark.stats.cells import DAYS, collapse
-from sentinel_spark.stats.frames import arrays, with_columns
+from sentinel_spark.methods.base import Method, SiteLook
+from sentinel_spark.stats.cells import ENTRY_WEEK, Cells
+from sentinel_spark.stats.frames import Column
+from sentinel_spark.stats.grouping import merged
 from sentinel_spark.stats.survival import time_bins
 from sentinel_spark.store.schemas import EVERYONE, PREFERENCE, UPTAKE
 from sentinel_spark.study.covariates import MISSING_LEVEL
 from sentinel_spark.study.model import Study
 
 UNADJUSTED = "none"
-TO_COME = "follow_up_to_come"
 _SCORE_BINS = 20
 
 
-def describe_cohort(study: Study, look: int, cells: pd.DataFrame, kinds: dict[str, str]) -> Parts:
+def describe_cohort(
+    study: Study, look: int, cells: Cells, kinds: dict[str, str], scores: SiteScores
+) -> CohortParts:
     tables = [
-        _counts(cells, EVERYONE, np.full(len(cells), "")),
-        _counts(cells, UPTAKE, _entry_months(study, cells[ENTRY_DAY].to_numpy())),
+        _counts(cells, EVERYONE, _levels(np.zeros(len(cells)), [""])),
+        _counts(cells, UPTAKE, _entry_months(study, cells.entry_day)),
         *(_covariate(cells, name, kind) for name, kind in kinds.items()),
     ]
-    if (preference := _preference_scores(study, cells)) is not None:
+    preference = _preference_scores(cells, scores)
+    if preference is not None:
         bins = np.minimum((np.round(preference, 9) * _SCORE_BINS).astype(int), _SCORE_BINS - 1)
         tables.append(_counts(cells, PREFERENCE, bins / _SCORE_BINS))
-    parts = {"descriptives": pd.concat(tables, ignore_index=True)}
-    if study.time_to_event and allows(study.sharing, "risk_sets"):
-        # No finer than the coarsest time that any analysis was given, or this table would undo its binning.
-        width = max(getattr(options, "time_bin_days", 1) for options in study.analyses.values())
-        events = cells["n"] * cells["event"]
-        time = time_bins(cells["time"].to_numpy(), width) * width + study.follow_up.days_not_at_risk
-        exits = pd.DataFrame(
-            {
-                "exposed": cells["exposed"],
-                "time": time,
-                "events": events,
-                "censored": cells["n"] - events,
-            }
-        )
-        parts["exits"] = collapse(exits, ["exposed", "time"], ["events", "censored"])
-    if study.time_to_event:
-        parts[TO_COME] = _days_to_come(study, look, cells)
-    return parts
+    descriptives = Descriptives.stacked(tables)
+    if not study.time_to_event:
+        return CohortParts(descriptives=descriptives)
+    return CohortParts(
+        descriptives=descriptives,
+        exits=_exits(study, cells) if allows(study.sharing, "risk_sets") else None,
+        follow_up_to_come=_days_to_come(study, look, cells),
+    )
+
+
+def describe_adjustment(
+    method: Method[Any, Any], cells: Cells, look: SiteLook
+) -> tuple[BalanceSums, WeightSums]:
+    """Sums that give the center balance, before adjustment and under each that a method makes."""
+    adjustments = {UNADJUSTED: np.ones(len(cells))}
+    if own := method.weights(cells, look):
+        name, weight = own
+        adjustments[name] = weight
+    if method.tilts:
+        adjustments["exact strata"] = tilted_weights(cells)
+    elif method.boundary_kind == "exact":
+        adjustments["exact strata"] = stratum_weights(cells, cells.stratum)
+    compared = cells.covariates | {ENTRY_WEEK: cells.entry_week.astype(float)}
+    balance = [balance_sums(cells, compared, name, weight) for name, weight in adjustments.items()]
+    sizes = [weight_sums(cells, name, weight) for name, weight in adjustments.items()]
+    return BalanceSums.stacked(balance), WeightSums.stacked(sizes)
 
 
 def _entry_months(study: Study, day: np.ndarray) -> np.ndarray:
@@ -58,101 +75,72 @@ def _entry_months(study: Study, day: np.ndarray) -> np.ndarray:
     return 1 + (months - np.datetime64(study.start, "M")).astype(np.int64)
 
 
-def _days_to_come(study: Study, look: int, cells: pd.DataFrame) -> pd.DataFrame:
-    """For this look and each later one, the days at risk that today's people would still have to come after it.
+def _exits(study: Study, cells: Cells) -> Exits:
+    # No finer than the coarsest time that any analysis was given, or this would undo its binning.
+    width = max(getattr(options, "time_bin_days", 1) for options in study.analyses.values())
+    time = time_bins(cells.time, width) * width + study.follow_up.days_not_at_risk
+    events = cells.n * cells.event
+    keys = {"exposed": cells.exposed, "time": time}
+    return Exits.of(**merged(keys, {"events": events, "censored": cells.n - events})[0])
 
-    People go on leaving at the rate seen so far. Without `max_days`, follow-up runs to the last planned look.
+
+def _days_to_come(study: Study, look: int, cells: Cells) -> DaysToCome:
+    """For this look and each later one.
+
+    People go on leaving at the rate seen so far. Without `max_days`, follow-up runs to the last
+    look of the schedule.
     """
-    time, elapsed, event, n = arrays(cells, "time", ELAPSED, "event", "n")
-    limit = (study.follow_up.max_days or np.inf) - study.follow_up.days_not_at_risk
-    unfinished = time < limit
-    followed = unfinished & (time == elapsed) & (event == 0)
-    leaving = max(n @ (unfinished & ~followed) / (n @ time), 1e-12)
-    people = np.bincount(time[followed], n[followed])
-    ahead = {
-        later: (day - study.cutoffs[look]).days
-        for later, day in study.cutoffs.items()
-        if later >= look
-    }
-    left = limit - np.arange(len(people)) if study.follow_up.max_days else max(ahead.values())
+    max_days = study.follow_up.max_days
+    limit = (max_days or np.inf) - study.follow_up.days_not_at_risk
+    unfinished = cells.time < limit
+    followed = unfinished & (cells.time == cells.elapsed) & (cells.event == 0)
+    leaving = max(cells.n @ (unfinished & ~followed) / (cells.n @ cells.time), 1e-12)
+    people = np.bincount(cells.time[followed], cells.n[followed])
+    cutoffs = study.cutoffs
+    ahead = {later: (day - cutoffs[look]).days for later, day in cutoffs.items() if later >= look}
+    left = limit - np.arange(len(people)) if max_days else max(ahead.values())
 
     def gained(days: float) -> float:
         return float(np.sum(people * -np.expm1(-leaving * np.minimum(left, days))) / leaving)
 
     to_come = [round(gained(np.inf) - gained(days)) for days in ahead.values()]
-    return pd.DataFrame({"after_look": list(ahead), "days": to_come})
+    return DaysToCome.of(after_look=list(ahead), days=to_come)
 
 
-def _counts(cells: pd.DataFrame, variable: str, level: Any) -> pd.DataFrame:
-    sums = {"people": cells["n"], "events": cells["n"] * cells["event"], "person_days": cells[DAYS]}
-    table = collapse(
-        pd.DataFrame({"level": level, "exposed": cells["exposed"], **sums}),
-        ["level", "exposed"],
-        list(sums),
+def _levels(codes: np.ndarray, names: list[str]) -> pd.Categorical:
+    return pd.Categorical.from_codes(codes.astype(int), names)
+
+
+def _counts(cells: Cells, variable: str, level: Column) -> Descriptives:
+    sums = {"people": cells.n, "events": cells.n * cells.event, "person_days": cells.days}
+    counts = merged({"level": level, "exposed": cells.exposed}, sums)[0]
+    levels = [str(value) for value in counts.pop("level").tolist()]
+    missing = np.full(len(levels), np.nan)
+    return Descriptives.of(
+        variable=[variable] * len(levels), level=levels, mean=missing, std_dev=missing, **counts
     )
-    table = table.assign(
-        variable=variable, level=table["level"].astype(str), mean=np.nan, std_dev=np.nan
-    )
-    return table[["variable", "level", "exposed", *sums, "mean", "std_dev"]]
 
 
-def _covariate(cells: pd.DataFrame, name: str, kind: str) -> pd.DataFrame:
-    values = cells[name].values
+def _covariate(cells: Cells, name: str, kind: str) -> Descriptives:
+    values = cells[name]
     if kind == "category":
         return _counts(cells, name, values)
     known = ~np.isnan(values)
     if kind == "flag":
-        return _counts(
-            cells,
-            name,
-            pd.Categorical.from_codes(
-                np.where(known, values, 2).astype(int), ["0", "1", MISSING_LEVEL]
-            ),
-        )
-    table = _counts(cells, name, pd.Categorical.from_codes(1 - known, ["", MISSING_LEVEL]))
-    for row in table.index[table["level"] == ""]:
-        arm = known & (cells["exposed"].to_numpy() == table.at[row, "exposed"])
-        n = cells["n"].to_numpy()[arm]
-        mean = np.average(values[arm], weights=n)
-        table.loc[row, ["mean", "std_dev"]] = (
-            mean,
-            np.average((values[arm] - mean) ** 2, weights=n) ** 0.5,
-        )
-    return table
+        return _counts(cells, name, _levels(np.where(known, values, 2), ["0", "1", MISSING_LEVEL]))
+    counts = _counts(cells, name, _levels(~known, ["", MISSING_LEVEL]))
+    mean, std_dev = np.full((2, len(counts)), np.nan)
+    for row in np.flatnonzero(counts.level == ""):
+        arm = known & (cells.exposed == counts.exposed[row])
+        mean[row] = np.average(values[arm], weights=cells.n[arm])
+        std_dev[row] = np.average((values[arm] - mean[row]) ** 2, weights=cells.n[arm]) ** 0.5
+    return counts.with_columns({"mean": mean, "std_dev": std_dev})
 
 
-def _preference_scores(study: Study, cells: pd.DataFrame) -> np.ndarray | None:
-    """The propensity score as it would be if half of the site were exposed (Walker and others, 2013)."""
-    share = np.average(cells["exposed"], weights=cells["n"])
+def _preference_scores(cells: Cells, scores: SiteScores) -> np.ndarray | None:
+    """The propensity score if half of the site were exposed (Walker and others, 2013)."""
+    share = np.average(cells.exposed, weights=cells.n)
     if share in (0, 1):
         return None
-    score = fit_propensity(cells, [*study.covariates, "entry_look"]).score
+    score = scores.by_look(cells).score
     return score * (1 - share) / (score * (1 - share) + (1 - score) * share)
-
-
-def describe_adjustment(method: Method[Any], cells: pd.DataFrame) -> Parts:
-    """Sums from which the center finds balance, before adjustment and under each one that the analysis makes."""
-    adjustments = {UNADJUSTED: np.ones(len(cells))}
-    if own := method.weights(cells):
-        adjustments[own[0]] = own[1]
-    if method.tilts:
-        adjustments["exact strata"] = tilted_weights(cells, *arrays(cells, STRATUM, LOGIT))
-    elif method.boundary_kind == "exact":
-        adjustments["exact strata"] = stratum_weights(cells, cells[STRATUM].to_numpy())
-    cells = with_columns(cells, {ENTRY_WEEK: cells[ENTRY_WEEK].to_numpy(float)})
-    sums, sizes = [], []
-    for name, weight in adjustments.items():
-        sums.append(
-            balance_sums(cells, [*method.covariates, ENTRY_WEEK], weight).assign(adjustment=name)
-        )
-        for arm in (0, 1):
-            rows = (cells["exposed"].to_numpy() == arm) & (weight > 0)
-            n, w = cells["n"].to_numpy()[rows], weight[rows]
-            sizes.append(
-                (name, arm, int(n.sum()), float(n @ w), float(n @ w**2), float(w.max(initial=0)))
-            )
-    columns = ["adjustment", "exposed", "n", "weight", "squares", "largest"]
-    return {
-        "balance": pd.concat(sums, ignore_index=True),
-        "weights": pd.DataFrame(sizes, columns=columns),
-    }

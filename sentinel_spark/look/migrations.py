@@ -1,19 +1,21 @@
-"""What an earlier format stored -> what today's rules read. The stored rows and packets are never rewritten."""
+"""What an earlier format stored -> what today's rules read. What is stored is never rewritten."""
 
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from sentinel_spark.methods.base import SETS
+from sentinel_spark.look.summary import SETS, Summary
 from sentinel_spark.sequential.lan_demets import has_grown
-from sentinel_spark.sequential.look import State
+from sentinel_spark.sequential.state import Json, NormalBoundary
 from sentinel_spark.stats.profile import GRID
-from sentinel_spark.stats.set_laws import LAW
-from sentinel_spark.store.packets import Summary
+from sentinel_spark.stats.sets import LAW
 from sentinel_spark.study.model import Study
 
-CORRECTED_RULES = "goes on under the corrected statistical rules of format 2; earlier looks, strata and sets stand"
+CORRECTED_RULES = (
+    "goes on under the corrected statistical rules of format 2; "
+    "earlier looks, strata and sets stand"
+)
 
 
 def current_summary(summary: Summary) -> Summary:
@@ -37,30 +39,28 @@ def current_summary(summary: Summary) -> Summary:
 
 
 def _quadratic_profile(fit: pd.Series) -> pd.DataFrame:
-    """The likelihood that has the site's score and its variance at a ratio of 1, as in Peto's method."""
+    """The likelihood with the site's score and variance at a ratio of 1, as in Peto's method."""
     score, variance = np.nan_to_num([fit["score"], fit["score_variance"]])
     return pd.DataFrame(
         {"log_ratio": GRID, "score": score - variance * GRID, "information": variance}
     )
 
 
-def current_state(study: Study, state: dict[str, State], results: pd.DataFrame) -> dict[str, State]:
-    """Format 1 kept each Lan-DeMets boundary beside its look's people. For time to event it needs the events.
+def current_state(study: Study, state: dict[str, Json], results: pd.DataFrame) -> dict[str, Json]:
+    """Format 1 kept each Lan-DeMets boundary beside its people. Time to event needs the events.
 
-    `results` are the study's rows of `look_results`.
+    `state` is the JSON of `runs.state`, and `results` are the study's rows of `look_results`.
     """
     current = dict(state)
     for name, own in state.items():
         boundary = study.analyses[name].boundary
         if not (study.time_to_event and boundary and boundary.kind == "lan_demets"):
             continue
-        tested = results[(results["analysis"] == name) & results["boundary"].notna()].sort_values(
-            "look"
-        )
-        earlier: list[list[float]] = []
-        for row in tested.itertuples():
+        tested = results[(results["analysis"] == name) & results["boundary"].notna()]
+        earlier: list[NormalBoundary] = []
+        for row in tested.sort_values("look").itertuples():
             events = int(row.events_exposed + row.events_comparator)
             if has_grown(earlier, events):
-                earlier.append([events, abs(row.boundary)])
-        current[name] = own | {"boundaries": earlier}
+                earlier.append(NormalBoundary(events, abs(row.boundary)))
+        current[name] = own | {"boundaries": [list(past) for past in earlier]}
     return current

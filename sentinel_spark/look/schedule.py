@@ -8,7 +8,7 @@ from sentinel_spark.study.model import Study
 
 
 def due_looks(study: Study) -> list[int]:
-    """The looks whose cutoff has come. To run any other would spend error on claims that do not exist yet."""
+    """The looks whose cutoff has come. Any other would spend error on claims not yet made."""
     return [look for look, cutoff in study.cutoffs.items() if cutoff <= date.today()]
 
 

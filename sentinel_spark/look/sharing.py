@@ -25,15 +25,15 @@ def allows(ceiling: Sharing | None, level: Sharing) -> bool:
 def require_within_ceiling(study: Study, continuous: list[str], packets: bool) -> None:
     """A study's own ceiling always holds. Without one, only packets have a ceiling."""
     ceiling = study.sharing or (PACKET_CEILING if packets else None)
-    above = {
-        name: level
-        for name, level in sharing_levels(study, continuous).items()
-        if not allows(ceiling, level)
-    }
+    levels = sharing_levels(study, continuous)
+    above = {name: level for name, level in levels.items() if not allows(ceiling, level)}
     if not above:
         return
     lines = [f"\n  analysis {name} would share {level}" for name, level in above.items()]
-    advice = "Choose a method or boundary that shares less, or raise `sharing` with every site's agreement."
+    advice = (
+        "Choose a method or boundary that shares less, "
+        "or raise `sharing` with every site's agreement."
+    )
     if "person_rows" in above.values():
         advice += f" Giving `cuts` to {', '.join(continuous)} would turn person rows into cells."
     raise InputError(

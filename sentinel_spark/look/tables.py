@@ -1,19 +1,19 @@
 """Every table that the center stores for a look, without the study and look columns. No Spark."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from sentinel_spark.adjustment.balance import arm_moments, standardised_differences
-from sentinel_spark.look.center import Analysed, LookOutcome, estimate_columns, stacked
+from sentinel_spark.look.center import Analysed, LookOutcome, estimate_columns
 from sentinel_spark.look.describe import UNADJUSTED
 from sentinel_spark.look.diagnostics import diagnose
-from sentinel_spark.look.site import PEOPLE
-from sentinel_spark.methods.base import Parts
-from sentinel_spark.methods.estimate import Counts, Estimate
+from sentinel_spark.look.parts import AnalysisParts, CohortParts, Exits
+from sentinel_spark.look.summary import WHOLE_STUDY, Summary, stacked
+from sentinel_spark.methods.base import sent
+from sentinel_spark.stats.estimate import Counts, Estimate
 from sentinel_spark.stats.survival import kaplan_meier
-from sentinel_spark.store.packets import WHOLE_STUDY, Summary
 from sentinel_spark.study.covariates import MISSING_LEVEL
 
 Frames = dict[str, pd.DataFrame]
@@ -22,7 +22,9 @@ Frames = dict[str, pd.DataFrame]
 def look_tables(
     outcome: LookOutcome, summaries: Sequence[Summary], left_out: Sequence[str] = ()
 ) -> Frames:
-    cohort, analyses = stacked(summaries, WHOLE_STUDY), outcome.analyses
+    """`left_out` names the sites that sent no packet."""
+    analyses = outcome.analyses
+    cohort = CohortParts.read(stacked(summaries, WHOLE_STUDY))
     sites = sorted(summary.site for summary in summaries)
     continuous = {
         name
@@ -30,53 +32,51 @@ def look_tables(
         for name, kind in summary.covariates.items()
         if kind == "continuous"
     }
+    site_estimates = {name: _site_estimates(one, sites, left_out) for name, one in analyses.items()}
+    changes = cohort.data_changes
     tables = {
         "look_results": pd.DataFrame([analysed.row for analysed in analyses.values()]),
-        "site_estimates": _by_analysis(
-            {name: _site_estimates(one, sites, left_out) for name, one in analyses.items()}
-        ),
-        "balance": _by_analysis({name: _balance(one.parts) for name, one in analyses.items()}),
-        "attrition": cohort["attrition"],
-        "descriptives": _descriptives(cohort["descriptives"], continuous),
-        "data_changes": cohort.get("data_changes", pd.DataFrame()),
-        "survival_curves": _curves(cohort["exits"]) if "exits" in cohort else pd.DataFrame(),
+        "site_estimates": _by_analysis(site_estimates),
+        "balance": _by_analysis({name: _balance(one.common) for name, one in analyses.items()}),
+        "attrition": sent(cohort.attrition).frame(),
+        "descriptives": _descriptives(sent(cohort.descriptives).frame(), continuous),
+        "data_changes": pd.DataFrame() if changes is None else changes.frame(),
+        "survival_curves": pd.DataFrame() if cohort.exits is None else _curves(cohort.exits),
     }
-    for part in ("null_draws", "exact_sets"):
-        tables[part] = _by_analysis(
-            {name: one.decision.tables.get(part) for name, one in analyses.items()}
-        )
+    decided = {name: analysed.decision.tables for name, analysed in analyses.items()}
+    for table in ("null_draws", "exact_sets"):
+        tables[table] = _by_analysis({name: own.get(table) for name, own in decided.items()})
     return tables | {"diagnostics": diagnose(analyses, tables, cohort)}
 
 
 def _stack(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    # A column with no values must not decide the type of the others'.
     filled = [frame.dropna(axis=1, how="all") for frame in frames if len(frame)]
     if not filled:
         return pd.DataFrame()
     return pd.concat(filled, ignore_index=True).reindex(columns=frames[0].columns)
 
 
-def _by_analysis(frames: dict[str, pd.DataFrame | None]) -> pd.DataFrame:
-    return _stack(
-        [
-            frame.assign(analysis=name)
-            for name, frame in frames.items()
-            if frame is not None and len(frame)
-        ]
-    )
+def _by_analysis(frames: Mapping[str, pd.DataFrame | None]) -> pd.DataFrame:
+    given = {name: frame for name, frame in frames.items() if frame is not None and len(frame)}
+    return _stack([frame.assign(analysis=name) for name, frame in given.items()])
 
 
 def _site_estimates(
     analysed: Analysed, sites: Sequence[str], left_out: Sequence[str]
 ) -> pd.DataFrame:
-    method, rows = analysed.method, []
+    method = analysed.method
+    people = analysed.common.people
+    present = set() if people is None else set(people.site)
+    rows = []
     for site in sites:
-        own = {part: table[table["site"] == site] for part, table in analysed.parts.items()}
-        present = PEOPLE in own and len(own[PEOPLE]) > 0
-        if present and len(sites) == 1:
+        if site not in present:
+            estimate = Estimate(Counts(), "no_people")
+        elif len(sites) == 1:
             estimate = analysed.estimate
         else:
-            estimate = method.combine(own) if present else Estimate(Counts(), "no_people")
-        included = present and site not in analysed.estimate.sites_left_out
+            estimate = method.combine(analysed.parts.of_site(site))
+        included = site in present and site not in analysed.estimate.sites_left_out
         rows.append({"site": site, "included": included, **estimate_columns(method, estimate)})
     rows += [
         {"site": site, "included": False, "measure": method.measure, "status": "no_packet"}
@@ -85,36 +85,34 @@ def _site_estimates(
     return pd.DataFrame(rows)
 
 
-def _balance(parts: Parts) -> pd.DataFrame | None:
-    if "balance" not in parts or parts["balance"].empty:
+def _balance(parts: AnalysisParts) -> pd.DataFrame | None:
+    sums = parts.balance
+    if sums is None or not len(sums):
         return None
-    weights = parts["weights"].groupby(["adjustment", "exposed"])["weight"].sum()
+    weights = sent(parts.weights).frame().groupby(["adjustment", "exposed"])["weight"].sum()
     moments = {
-        name: arm_moments(sums, weights[name].to_numpy())
-        for name, sums in parts["balance"].groupby("adjustment")
+        name: arm_moments(sums.take(sums.adjustment == name), weights[name].to_numpy())
+        for name in sorted(set(sums.adjustment))
     }
-    return _stack(
-        [
-            standardised_differences(m, moments[UNADJUSTED]).assign(adjustment=name)
-            for name, m in moments.items()
-        ]
-    )
+    differences = [
+        standardised_differences(adjusted, moments[UNADJUSTED]).assign(adjustment=name)
+        for name, adjusted in moments.items()
+    ]
+    return _stack(differences)
 
 
 def _descriptives(rows: pd.DataFrame, continuous: set[str]) -> pd.DataFrame:
-    """A small site may have seen only 0 and 1 of a number that is continuous elsewhere. Give its mean instead."""
+    """A small site may have seen only 0 and 1 of a number that is continuous. Give its mean."""
     flags = rows["variable"].isin(continuous) & ~rows["level"].isin(["", MISSING_LEVEL])
     if not flags.any():
         return rows
     ones = rows[flags].assign(mean=rows["people"] * (rows["level"] == "1"), level="")
     means = ones.groupby(["site", "variable", "level", "exposed"], as_index=False).sum()
     means["mean"] /= means["people"]
-    return _stack(
-        [rows[~flags], means.assign(std_dev=np.sqrt(means["mean"] * (1 - means["mean"])))]
-    )
+    means["std_dev"] = np.sqrt(means["mean"] * (1 - means["mean"]))
+    return _stack([rows[~flags], means])
 
 
-def _curves(exits: pd.DataFrame) -> pd.DataFrame:
-    return _stack(
-        [kaplan_meier(rows).assign(exposed=arm) for arm, rows in exits.groupby("exposed")]
-    )
+def _curves(exits: Exits) -> pd.DataFrame:
+    arms = exits.frame().groupby("exposed")
+    return _stack([kaplan_meier(rows).assign(exposed=arm) for arm, rows in arms])

@@ -16,7 +16,7 @@ from sentinel_spark.methods.standardized import Standardized
 from sentinel_spark.methods.stratified import Stratified
 from sentinel_spark.study.model import Study
 
-_METHODS: dict[str, Callable[[Any, Study], Method[Any]]] = {
+_METHODS: dict[str, Callable[[Any, Study], Method[Any, Any]]] = {
     "iptw": Iptw,
     "gee": Gee,
     "cox": Cox,
@@ -30,8 +30,8 @@ _METHODS: dict[str, Callable[[Any, Study], Method[Any]]] = {
 }
 
 
-def methods_of(study: Study) -> dict[str, Method[Any]]:
-    """Each analysis's method, in order of name, so that the order in the study file never matters."""
+def methods_of(study: Study) -> dict[str, Method[Any, Any]]:
+    """Each analysis's method, in order of name, so that the study file's order never matters."""
     return {
         name: _METHODS[options.method](options, study)
         for name, options in sorted(study.analyses.items())

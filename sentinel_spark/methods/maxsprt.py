@@ -1,38 +1,74 @@
 """MaxSPRT: Poisson against expected rates, or binomial on matched sets."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.special import gammaincinv
 
-from sentinel_spark.methods.base import SETS, Method, Parts, SiteLook, totals
-from sentinel_spark.methods.estimate import Counts, Estimate
-from sentinel_spark.methods.expected import TOLERABLE_NOISE, given_rates, historical_expectation
+from sentinel_spark.adjustment.expected import (
+    TOLERABLE_NOISE,
+    given_rates,
+    historical_expectation,
+)
+from sentinel_spark.methods.base import Method, Parts, SiteLook
+from sentinel_spark.methods.base.within_strata import StrataParts
 from sentinel_spark.methods.matched import Matched
 from sentinel_spark.sequential.exact import add_sets
-from sentinel_spark.sequential.look import Decision, Look, State
+from sentinel_spark.sequential.look import Decision, Look
 from sentinel_spark.sequential.maxsprt import Null, maxsprt_test, poisson_counts
 from sentinel_spark.sequential.null_draws import NullModel
-from sentinel_spark.stats.cells import DAYS
-from sentinel_spark.stats.set_laws import possible_counts
-from sentinel_spark.stats.survival import SET_COLUMNS
+from sentinel_spark.sequential.state import (
+    AnalysisState,
+    BinomialState,
+    PoissonState,
+    SiteCount,
+    Trials,
+)
+from sentinel_spark.stats.cells import Cells, Totals
+from sentinel_spark.stats.estimate import Counts, Estimate
+from sentinel_spark.stats.sets import Sets
+from sentinel_spark.stats.table import Field, Table
 from sentinel_spark.study.analyses import MaxSprtOptions
 from sentinel_spark.study.model import Sharing, Study
 
-_SHORT_HISTORY = "the historical period has too few events for its rates to be taken as known, so false signals may exceed alpha"
+_SHORT_HISTORY = (
+    "the historical period has too few events for its rates to be taken as known, "
+    "so false signals may exceed alpha"
+)
 
 
-class PoissonMaxSprt(Method[MaxSprtOptions]):
-    """The events among the exposed are compared with the number expected from given or historical rates, which are
-    taken as known, by the Poisson maximized sequential probability ratio test. Concurrent comparators are not used.
+class Expected(Table):
+    """A row for each site: the events seen and expected among the exposed who have a rate."""
+
+    status = Field(str)
+    events_exposed = Field(int)
+    expected = Field(float)
+    expected_variance = Field(float)
+    events = Field(int)
+    """In the historical period."""
+
+
+@dataclass(frozen=True)
+class PoissonParts(Parts):
+    expected: Expected
+    totals: Totals
+    """The exposed people who have a rate."""
+
+
+class PoissonMaxSprt(Method[MaxSprtOptions, PoissonParts]):
+    """The events among the exposed are compared with the number expected from given or historical
+    rates, which are taken as known, by the Poisson maximized sequential probability ratio test.
+    Concurrent comparators are not used.
     """
 
+    parts_type = PoissonParts
+    state_type = PoissonState
     needs_comparator = False
 
     def __init__(self, options: MaxSprtOptions, study: Study) -> None:
         super().__init__(options, study)
-        # The test is its own, and wants none of the strata and sets that an exact boundary otherwise brings.
+        # The test is its own, and wants none of the strata and sets of an exact boundary.
         self.boundary_kind = None
 
     @property
@@ -42,45 +78,45 @@ class PoissonMaxSprt(Method[MaxSprtOptions]):
     def shares(self, continuous: bool) -> Sharing:
         return "summaries"
 
-    def _size(self, cells: pd.DataFrame) -> np.ndarray:
-        return cells[DAYS if self.study.time_to_event else "n"].to_numpy(float)
-
-    def site(self, cells: pd.DataFrame, look: SiteLook) -> Parts:
-        cells, past_events, variance = cells[cells["exposed"] == 1], 0, 0.0
+    def site(self, cells: Cells, look: SiteLook) -> PoissonParts:
+        cells = cells.take(cells.exposed == 1)
+        past_events = 0
+        variance = 0.0
         if look.historical is None:
-            expected = given_rates(cells, self.options.rates or [], look.site) * self._size(cells)
+            size = cells.days if self.study.time_to_event else cells.n
+            expected = given_rates(cells, self.options.rates or [], look.site) * size
         else:
-            past = look.historical[look.historical["exposed"] == 0]
-            past_events, expected = int(past["n"] @ past["event"]), np.full(len(cells), np.nan)
+            past = look.historical.take(look.historical.exposed == 0)
+            past_events = int(past.n @ past.event)
+            expected = np.full(len(cells), np.nan)
             if past_events and len(cells):
                 expected, variance = historical_expectation(cells, past, self.covariates)
-        known = ~np.isnan(expected)
-        kept = cells[known]
-        row = {
-            "status": "ok"
-            if known.any()
-            else "no_historical_events"
-            if len(cells)
-            else "no_people",
-            "events_exposed": int(kept["n"] @ kept["event"]),
-            "expected": float(expected[known].sum()),
-            "expected_variance": variance,
-            "events": past_events,
-        }
-        return {"expected": pd.DataFrame([row]), "totals": totals(kept)}
 
-    def combine(self, parts: Parts) -> Estimate:
-        sites, counts = parts["expected"], Counts.of(parts["totals"])
-        used = sites["status"] == "ok"
-        result = Estimate(
-            counts,
-            sites_left_out=dict(zip(sites["site"][~used], sites["status"][~used], strict=True)),
+        known = ~np.isnan(expected)
+        kept = cells.take(known)
+        status = "ok"
+        if not len(kept):
+            status = "no_historical_events" if len(cells) else "no_people"
+        row = Expected.of(
+            status=status,
+            events_exposed=kept.n @ kept.event,
+            expected=expected[known].sum(),
+            expected_variance=variance,
+            events=past_events,
         )
-        if not used.any():
-            return replace(result, status=min(sites["status"]))
-        observed, expected = counts.events, float(sites["expected"].sum())
+        return PoissonParts(row, Totals.of_cells(kept))
+
+    def combine(self, parts: PoissonParts) -> Estimate:
+        sites = parts.expected
+        counts = Counts.of(parts.totals)
+        failed = sites.take(sites.status != "ok")
+        result = Estimate(counts, sites_left_out=dict(zip(failed.site, failed.status, strict=True)))
+        if len(failed) == len(sites):
+            return replace(result, status=min(sites.status))
+        observed = counts.events
+        expected = float(sites.expected.sum())
         size = counts.person_days_exposed if self.study.time_to_event else counts.n_exposed
-        noise = float(sites["expected_variance"].sum()) / expected
+        noise = float(sites.expected_variance.sum()) / expected
         result = replace(
             result,
             statistic=float(Null(expected).z(observed)),
@@ -96,95 +132,94 @@ class PoissonMaxSprt(Method[MaxSprtOptions]):
             return replace(result, status="no_events_exposed")
         return replace(result, estimate=observed / expected, std_error=observed**-0.5)
 
-    def null(self, parts: Parts) -> NullModel:
+    def null(self, parts: PoissonParts) -> NullModel:
         raise TypeError("MaxSPRT takes no permutation boundary.")
 
-    def test(self, parts: Parts, estimate: Estimate, look: Look, state: State) -> Decision:
-        """A site that is absent, or whose expected count has shrunk, stays at the counts last tested."""
+    def test(
+        self,
+        parts: PoissonParts | None,
+        sets: Sets | None,
+        estimate: Estimate,
+        look: Look,
+        past: AnalysisState,
+    ) -> Decision:
         if self.options.boundary is None:
-            return Decision(estimate.statistic, state)
-        before = state.get("sites", {})
-        sites = dict(before)
-        rows = (
-            parts["expected"][["site", "events_exposed", "expected"]].to_numpy()
-            if "expected" in parts
-            else []
-        )
-        for site, observed, expected in rows:
-            if expected >= before.get(site, [0, 0.0])[1] * (1 - 1e-9):
-                sites[site] = [int(observed), float(expected)]
-        observed, expected = (
-            sum(sites[site][column] for site in sorted(sites)) for column in (0, 1)
-        )
-        state, spent = state | {"sites": sites}, state.get("alpha_spent", 0.0)
-        if not expected or state.get("signalled"):
-            return Decision(
-                float(Null(expected).z(observed)) if expected else None, state, alpha_spent=spent
-            )
-        gain = poisson_counts(max(expected - sum(before[site][1] for site in sorted(before)), 0.0))
+            return Decision(estimate.statistic, past.boundary)
+        before = past.of(PoissonState)
+        state = before if parts is None else _with_counts(before, parts.expected)
+        observed, expected = _total(state)
+        if not expected or past.signalled:
+            statistic = float(Null(expected).z(observed)) if expected else None
+            return Decision(statistic, state, alpha_spent=state.alpha_spent)
+        gain = poisson_counts(max(expected - _total(before).expected, 0.0))
         return maxsprt_test(self.options.boundary, look, observed, Null(expected), gain, state)
 
 
+def _with_counts(state: PoissonState, now: Expected) -> PoissonState:
+    """A site that is absent, or whose expected count has shrunk, stays as it was last tested."""
+    sites = dict(state.sites)
+    for site, observed, expected in zip(now.site, now.events_exposed, now.expected, strict=True):
+        if expected >= sites.get(site, SiteCount()).expected * (1 - 1e-9):
+            sites[site] = SiteCount(int(observed), float(expected))
+    return replace(state, sites=sites)
+
+
+def _total(state: PoissonState) -> SiteCount:
+    sites = [state.sites[site] for site in sorted(state.sites)]
+    return SiteCount(sum(one.observed for one in sites), sum(one.expected for one in sites))
+
+
 class BinomialMaxSprt(Matched[MaxSprtOptions]):
-    """Each exposed person is matched to comparators with a similar score. The binomial maximized sequential
-    probability ratio test asks whether more of the sets' events fall on the exposed than chance would give them.
+    """Each exposed person is matched to comparators with a similar score. The binomial maximized
+    sequential probability ratio test asks whether more of the sets' events fall on the exposed than
+    chance would give them.
     """
 
+    state_type = BinomialState
     tilts = False
 
-    def combine(self, parts: Parts) -> Estimate:
-        result = super().combine(parts)
-        observed, expected, trials = _trials(parts["risk_sets"])
-        return replace(
-            result, statistic=float(Null(expected, trials).z(observed)) if trials else None
-        )
+    def combine(self, parts: StrataParts) -> Estimate:
+        observed, expected, possible = _with_sets(Trials(), parts.risk_sets)
+        statistic = float(Null(expected, possible).z(observed)) if possible else None
+        return replace(super().combine(parts), statistic=statistic)
 
-    def test(self, parts: Parts, estimate: Estimate, look: Look, state: State) -> Decision:
+    def test(
+        self,
+        parts: StrataParts | None,
+        sets: Sets | None,
+        estimate: Estimate,
+        look: Look,
+        past: AnalysisState,
+    ) -> Decision:
         if self.options.boundary is None:
-            return Decision(estimate.statistic, state)
-        sets = parts.get(SETS, pd.DataFrame(columns=SET_COLUMNS, dtype=np.int64))
-        tables = (
-            {"exact_sets": sets.rename(columns={"look": "formed_at_look"})} if SETS in parts else {}
-        )
-        total = [
-            old + new
-            for old, new in zip(state.get("trials", [0, 0.0, 0]), _trials(sets), strict=True)
-        ]
-        observed, null = total[0], Null(total[1], total[2])
-        state, spent = state | {"trials": total}, state.get("alpha_spent", 0.0)
-        if not null.trials:
-            return Decision(
-                None,
-                state,
-                alpha_spent=spent,
-                status="no_information",
-                information=0.0,
-                tables=tables,
-            )
-        information = null.expected * (1 - null.expected / null.trials)
-        if state.get("signalled"):
-            return Decision(
-                float(null.z(observed)),
-                state,
-                alpha_spent=spent,
-                information=information,
-                tables=tables,
-            )
-        gain = add_sets(-int(possible_counts(sets)[0].sum()), np.ones(1), sets)
+            return Decision(estimate.statistic, past.boundary)
+        state = past.of(BinomialState)
+        new = Sets.of_rows([]) if sets is None else sets
+        state = replace(state, trials=_with_sets(state.trials, new))
+        observed, expected, possible = state.trials
+        untested = Decision(None, state, alpha_spent=state.alpha_spent, sets=sets)
+        if not possible:
+            return replace(untested, status="no_information", information=0.0)
+
+        null = Null(expected, possible)
+        information = expected * (1 - expected / possible)
+        if past.signalled:
+            return replace(untested, statistic=float(null.z(observed)), information=information)
+        forced = int(new.possible_counts()[0].sum())
+        gain = add_sets(-forced, np.ones(1), new)
         decision = maxsprt_test(self.options.boundary, look, observed, null, gain, state)
-        return replace(decision, information=information, tables=tables)
+        return replace(decision, information=information, sets=sets)
 
 
-def _trials(sets: pd.DataFrame) -> tuple[int, float, int]:
-    """The observed, expected and greatest possible exposed events, beyond those that the sets' totals force."""
-    fewest, most = possible_counts(sets)
-    people, exposed, events, both = (sets[column].to_numpy(np.int64) for column in SET_COLUMNS)
-    return (
-        int((both - fewest).sum()),
-        float((events * exposed / people - fewest).sum()),
-        int((most - fewest).sum()),
+def _with_sets(trials: Trials, sets: Sets) -> Trials:
+    fewest, most = sets.possible_counts()
+    people, exposed, events = sets.margins
+    return Trials(
+        observed=trials.observed + int((sets.events_exposed - fewest).sum()),
+        expected=trials.expected + float((events * exposed / people - fewest).sum()),
+        possible=trials.possible + int((most - fewest).sum()),
     )
 
 
-def maxsprt_method(options: MaxSprtOptions, study: Study) -> Method[MaxSprtOptions]:
+def maxsprt_method(options: MaxSprtOptions, study: Study) -> Method[MaxSprtOptions, Any]:
     return BinomialMaxSprt(options, study) if options.forms_sets else PoissonMaxSprt(options, study)

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
-from sentinel_spark.sequential.look import Decision, Look, State
+from sentinel_spark.sequential.look import Decision, Look
 from sentinel_spark.sequential.spending import above_alpha, allowed_per_side, sides
+from sentinel_spark.sequential.state import LanDeMetsState, NormalBoundary
 from sentinel_spark.study.analyses import Boundary
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
@@ -15,59 +16,67 @@ _LEAST_GROWTH = 1.001
 
 
 def crossing(
-    earlier: Sequence[Sequence[float]], information: float, two_sided: bool
+    earlier: Sequence[NormalBoundary], information: float, two_sided: bool
 ) -> Callable[[float], float]:
-    """z -> the chance of staying inside the `earlier` (information, boundary) pairs and then exceeding z.
+    """z -> the chance of staying inside the `earlier` boundaries and then exceeding z.
 
-    The score is a Brownian motion in information. Its density among paths still inside is carried from look to
-    look on Gauss-Legendre panels no wider than the standard deviation of the neighbouring steps.
+    The score is a Brownian motion in information. Its density among paths still inside is carried
+    from look to look on Gauss-Legendre panels no wider than the standard deviation of the
+    neighbouring steps.
     """
-    times = np.array([0.0, *(time for time, _ in earlier), information]) / information
+    times = np.array([0.0, *(past.information for past in earlier), information]) / information
     steps = np.sqrt(np.diff(times))
-    score, mass = np.zeros(1), np.ones(1)
-    for index, (_, limit) in enumerate(earlier):
-        high = min(limit, 12.0) * np.sqrt(times[index + 1])
-        low = -high if two_sided else -8.0 * np.sqrt(times[index + 1])
-        edges = np.linspace(low, high, 2 + int((high - low) / min(steps[index], steps[index + 1])))
+    score = np.zeros(1)
+    mass = np.ones(1)
+    for index, past in enumerate(earlier):
+        spread = np.sqrt(times[index + 1])
+        high = min(past.boundary, 12.0) * spread
+        low = -high if two_sided else -8.0 * spread
+        panels = 1 + int((high - low) / min(steps[index], steps[index + 1]))
+        edges = np.linspace(low, high, panels + 1)
         half = (edges[1] - edges[0]) / 2
         nodes = ((edges[:-1] + half)[:, None] + half * _NODES).ravel()
-        kernel = np.exp(-0.5 * ((nodes[:, None] - score) / steps[index]) ** 2) / (
-            steps[index] * np.sqrt(2 * np.pi)
-        )
-        score, mass = nodes, (kernel @ mass) * np.tile(half * _WEIGHTS, len(edges) - 1)
+
+        distance = (nodes[:, None] - score) / steps[index]
+        kernel = np.exp(-0.5 * distance**2) / (steps[index] * np.sqrt(2 * np.pi))
+        mass = (kernel @ mass) * np.tile(half * _WEIGHTS, panels)
+        score = nodes
     return lambda z: float(mass @ ndtr((score - z) / steps[-1]))
 
 
-def has_grown(earlier: Sequence[Sequence[float]], information: float) -> bool:
-    return not earlier or information >= earlier[-1][0] * _LEAST_GROWTH
+def has_grown(earlier: Sequence[NormalBoundary], information: float) -> bool:
+    return not earlier or information >= earlier[-1].information * _LEAST_GROWTH
 
 
 def lan_demets_test(
-    boundary: Boundary, look: Look, statistic: float, information: int, state: State
+    boundary: Boundary, look: Look, statistic: float, information: int, state: LanDeMetsState
 ) -> Decision:
-    """Test at the `information` really reached, in people or events. It gives the correlation between looks."""
-    signs, earlier, spent = (
-        sides(boundary),
-        state.get("boundaries", []),
-        state.get("alpha_spent", 0.0),
-    )
-    # With no more information than before, the correlation with earlier looks is unknown. Ignoring those looks
-    # (Bonferroni) holds the error whatever it is.
+    """Test at the `information` really reached, which gives the correlation between looks."""
+    signs = sides(boundary)
+    earlier = state.boundaries
+    # With no more information than before, the correlation with earlier looks is unknown. Ignoring
+    # those looks (Bonferroni) holds the error whatever it is.
     grew = has_grown(earlier, information)
-    beyond = crossing(earlier if grew else [], information, len(signs) == 2)
-    share = allowed_per_side(boundary, look) - spent / len(signs)
+    beyond = crossing(earlier if grew else (), information, len(signs) == 2)
+    share = allowed_per_side(boundary, look) - state.alpha_spent / len(signs)
     observed = max(sign * statistic for sign in signs)
-    p_value = min(1.0, spent + len(signs) * beyond(observed))
+    p_value = min(1.0, state.alpha_spent + len(signs) * beyond(observed))
     if share < 1e-30:
-        last = above_alpha(p_value, boundary) if look.final else None
         return Decision(
-            statistic, state, alpha_spent=spent, p_value=last, status="no_error_to_spend"
+            statistic,
+            state,
+            alpha_spent=state.alpha_spent,
+            p_value=above_alpha(p_value, boundary) if look.final else None,
+            status="no_error_to_spend",
         )
+
     limit = float(brentq(lambda z: beyond(z) / share - 1, -1, 1 - ndtri(share), xtol=1e-10))
-    signal, spent = observed > limit, spent + share * len(signs)
+    signal = observed > limit
+    spent = state.alpha_spent + share * len(signs)
+    boundaries = (*earlier, NormalBoundary(information, limit)) if grew else earlier
     return Decision(
         statistic,
-        {"boundaries": [*earlier, [information, limit]] if grew else earlier, "alpha_spent": spent},
+        LanDeMetsState(spent, boundaries),
         upper=limit if 1 in signs else None,
         lower=-limit if -1 in signs else None,
         alpha_spent=spent,

@@ -1,12 +1,13 @@
-"""The maximized sequential probability ratio test (MaxSPRT), with critical values from the exact distribution.
+"""The maximized sequential probability ratio test (MaxSPRT), with exact critical values.
 
-At each look the critical value is the smallest that would hold the error if it were kept through the looks still
-planned. Only this look's part is then spent, and the next look solves again from what really happened. So the
-total error never exceeds alpha however the looks fall, and the boundary is flat when they fall as planned.
+At each look the critical value is the smallest that would hold the error if it were kept through
+the looks still to come. Only this look's part is then spent, and the next look solves again from
+what really happened. So the total error never exceeds alpha however the looks fall, and the
+boundary is flat when they fall as expected.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 
@@ -15,12 +16,10 @@ from scipy.optimize import brentq
 from scipy.special import gammaln, lambertw, rel_entr, xlog1py, xlogy
 
 from sentinel_spark.sequential.exact import trimmed
-from sentinel_spark.sequential.look import Decision, Look, State
+from sentinel_spark.sequential.look import Decision, Look
 from sentinel_spark.sequential.spending import curve_exponent, sides
+from sentinel_spark.sequential.state import Distribution, MaxSprtState, Paths
 from sentinel_spark.study.analyses import Boundary
-
-Distribution = tuple[int, np.ndarray]
-"""The lowest count, and the chance of each count from there up."""
 
 _NEGLIGIBLE = 1e-40
 _HIGHEST_Z = 12.0
@@ -53,68 +52,77 @@ class Null:
     trials: int | None = None
 
     def z(self, counts: np.ndarray | int) -> np.ndarray:
-        """The signed root of twice the log likelihood ratio. Infinite for a count that cannot happen."""
+        """The signed root of twice the log likelihood ratio. Infinite if a count is impossible."""
         if self.trials is None:
             ratio = rel_entr(counts, self.expected) - counts + self.expected
         else:
-            ratio = rel_entr(counts, self.expected) + rel_entr(
-                self.trials - counts, self.trials - self.expected
-            )
+            others = rel_entr(self.trials - counts, self.trials - self.expected)
+            ratio = rel_entr(counts, self.expected) + others
         return np.sign(counts - self.expected) * np.sqrt(2 * np.maximum(ratio, 0))
 
     def future(self, growth: Sequence[float]) -> Iterator[tuple["Null", Distribution]]:
-        """Each later look's null, and what the count gains on the way there, if events keep pace with people."""
+        """Each later look's null, and the count's gain on the way, if events keep pace."""
         for before, after in pairwise([1.0, *growth]):
             if self.trials is None:
                 yield Null(self.expected * after), poisson_counts(self.expected * (after - before))
             else:
-                chance, trials = self.expected / self.trials, round(self.trials * after)
-                yield (
-                    Null(chance * trials, trials),
-                    _binomial_counts(trials - round(self.trials * before), chance),
-                )
+                chance = self.expected / self.trials
+                trials = round(self.trials * after)
+                gain = _binomial_counts(trials - round(self.trials * before), chance)
+                yield Null(chance * trials, trials), gain
 
 
 def maxsprt_test(
-    boundary: Boundary, look: Look, observed: int, null: Null, gain: Distribution, state: State
+    boundary: Boundary,
+    look: Look,
+    observed: int,
+    null: Null,
+    gain: Distribution,
+    state: MaxSprtState,
 ) -> Decision:
-    """`gain` is the null distribution of what the count has gained since the last look that was tested."""
-    signs, before = sides(boundary), state.get("alpha_spent", 0.0)
-    lowest, mass = _plus((state.get("lowest", 0), np.array(state.get("mass", [1.0]))), gain)
-    counts, growth = lowest + np.arange(len(mass)), list(look.growth.values())
-    future = list(
-        zip(null.future(growth), np.array(growth) ** -curve_exponent(boundary), strict=True)
-    )
+    """`gain` is the null distribution of what the count has gained since it was last tested."""
+    signs = sides(boundary)
+    before = state.alpha_spent
+    lowest, mass = _plus((state.paths or Paths()).distribution, gain)
+    counts = lowest + np.arange(len(mass))
+    growth = list(look.growth.values())
+    curves = np.array(growth) ** -curve_exponent(boundary)
+    future = list(zip(null.future(growth), curves, strict=True))
 
     def toward(null: Null, counts: np.ndarray) -> np.ndarray:
         return np.max([sign * null.z(counts) for sign in signs], axis=0)
 
     def error(limit: float) -> float:
         crossed = toward(null, counts) > limit
-        total, alive = mass[crossed].sum(), (lowest, mass * ~crossed)
+        total = mass[crossed].sum()
+        alive = lowest, mass * ~crossed
         for (later, step), curve in future:
             start, paths = _plus(alive, step)
             crossed = toward(later, start + np.arange(len(paths))) > limit * curve
-            total, alive = total + paths[crossed].sum(), (start, paths * ~crossed)
+            total += paths[crossed].sum()
+            alive = start, paths * ~crossed
         return before + total
 
-    low, limit = 0.0, _HIGHEST_Z * max(growth, default=1.0) ** curve_exponent(boundary)
-    while limit - low > 1e-9 * max(limit, 1):
-        middle = (low + limit) / 2
-        low, limit = (
-            (low, middle) if error(middle) <= boundary.alpha * (1 + 1e-9) else (middle, limit)
-        )
+    # The error falls in steps as the limit rises, so its root is found by halving.
+    too_low = 0.0
+    limit = _HIGHEST_Z * max(growth, default=1.0) ** curve_exponent(boundary)
+    while limit - too_low > 1e-9 * max(limit, 1):
+        middle = (too_low + limit) / 2
+        if error(middle) <= boundary.alpha * (1 + 1e-9):
+            limit = middle
+        else:
+            too_low = middle
 
-    crossed, statistic = toward(null, counts) > limit, float(null.z(observed))
+    crossed = toward(null, counts) > limit
+    spent = before + float(mass[crossed].sum())
+    statistic = float(null.z(observed))
     seen = max(sign * statistic for sign in signs)
-    spent, signal = before + float(mass[crossed].sum()), seen > limit
-    p_value = min(
-        1.0, max(before + float(mass[toward(null, counts) >= seen - 1e-12].sum()), _NEGLIGIBLE)
-    )
-    lowest, mass = _trimmed(lowest, mass * ~crossed)
+    signal = seen > limit
+    as_extreme = float(mass[toward(null, counts) >= seen - 1e-12].sum())
+    p_value = min(1.0, max(before + as_extreme, _NEGLIGIBLE))
     return Decision(
         statistic,
-        state | {"lowest": lowest, "mass": mass.tolist(), "alpha_spent": spent},
+        replace(state, alpha_spent=spent, paths=Paths.of(*_trimmed(lowest, mass * ~crossed))),
         upper=limit if 1 in signs else None,
         lower=-limit if -1 in signs else None,
         alpha_spent=spent,
@@ -124,28 +132,69 @@ def maxsprt_test(
 
 
 def continuous_power(critical_value: float, expected: float, relative_risk: float = 1.0) -> float:
-    """The chance that a Poisson log likelihood ratio, watched without pause, reaches `critical_value`.
+    """The chance that the Poisson MaxSPRT signals, when it is watched without pause.
 
-    Surveillance ends at `expected` events under the null. The n-th event signals if it comes before the expected
-    count at which n events give the critical value, so the test is one with a look at each of those.
+    Parameters
+    ----------
+    critical_value
+        The log likelihood ratio at which the test signals.
+    expected
+        The number of events expected under the null at which surveillance ends.
+    relative_risk
+        The true rate as a multiple of the expected one.
+
+    Returns
+    -------
+    float
+        The power, or at a relative risk of 1 the type I error.
+
+    Examples
+    --------
+    >>> round(continuous_power(3.467952, expected=10, relative_risk=2), 4)
+    0.6851
     """
-    alive, total, then, events = (0, np.ones(1)), 0.0, 0.0, 0
+    # The n-th event signals if it comes before the expected count at which n events give the
+    # critical value, so the test is one with a look at each of those (Kulldorff and others 2011).
+    alive = 0, np.ones(1)
+    total = 0.0
+    then = 0.0
+    events = 0
     while then < expected:
         events += 1
         now = min(-events * float(lambertw(-np.exp(-1 - critical_value / events)).real), expected)
         lowest, mass = _plus(alive, poisson_counts(relative_risk * (now - then)))
         crossed = lowest + np.arange(len(mass)) >= events
-        alive, total, then = (lowest, mass * ~crossed), total + float(mass[crossed].sum()), now
+        total += float(mass[crossed].sum())
+        alive = lowest, mass * ~crossed
+        then = now
     return total
 
 
 def continuous_critical_value(expected: float, alpha: float = 0.05) -> float:
-    """The log likelihood ratio at which the continuous Poisson MaxSPRT signals.
+    """The log likelihood ratio at which the Poisson MaxSPRT signals, watched without pause.
 
-    With very few events expected, even signalling at the first of them may spend less than alpha. Then it is 0.
+    Parameters
+    ----------
+    expected
+        The number of events expected under the null at which surveillance ends.
+    alpha
+        The one-sided type I error.
+
+    Returns
+    -------
+    float
+        The critical value. It is 0 where so few events are expected that even signalling at the
+        first of them spends less than `alpha`.
+
+    Examples
+    --------
+    >>> round(continuous_critical_value(expected=10), 4)
+    3.468
     """
-    if continuous_power(1e-6, expected) <= alpha:
+
+    def excess(critical_value: float) -> float:
+        return continuous_power(critical_value, expected) - alpha
+
+    if excess(1e-6) <= 0:
         return 0.0
-    return float(
-        brentq(lambda value: continuous_power(value, expected) - alpha, 1e-6, 50, xtol=1e-10)
-    )
+    return float(brentq(excess, 1e-6, 50, xtol=1e-10))

@@ -15,7 +15,8 @@ def sides(boundary: Boundary) -> tuple[int, ...]:
 
 def allowed_per_side(boundary: Boundary, look: Look) -> float:
     """The cumulative error that each side may have spent after this look."""
-    alpha, t = boundary.alpha / len(sides(boundary)), look.fraction
+    alpha = boundary.alpha / len(sides(boundary))
+    t = look.fraction
     if look.final:
         return alpha
     if t == 0:

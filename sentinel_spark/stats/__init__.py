@@ -1,1 +1,1 @@
-"""Fits, scores and balance on weighted cells. No Spark."""
+"""Cells, model fits, estimates and intervals. No Spark."""

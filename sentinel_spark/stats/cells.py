@@ -1,152 +1,104 @@
-"""Weighted cells: rows that each stand for `n` identical people."""
+"""Cells: weighted counts of people who agree in every column."""
 
-from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
 
-import numpy as np
-import pandas as pd
+from sentinel_spark.stats.frames import Column
+from sentinel_spark.stats.table import Field, Table
 
-from sentinel_spark.stats.frames import Column, arrays, column_of, frame_of
-
+# A covariate's name has no space and is never a reserved word, so it cannot be one of these.
 DAYS = "person days"
-_WORTH_CHECKING = 200
+ENTRY_DAY = "entry day"
+ENTRY_WEEK = "(entry week)"
+ELAPSED = "days since entry"
+TIEBREAK = "tie break"
+STRATUM = "stored stratum"
+LOGIT = "stored logit"
+SEEN = "days seen"
+EVENT_LOOK = "event look"
+
+UNASSIGNED = -2
+"""The stratum of a person who has not yet been given one by this analysis."""
+NO_STRATUM = -1
+"""The stratum of a person who was considered, and left out for good."""
 
 
-def _codes(values: Column) -> tuple[np.ndarray, int, bool]:
-    """Whole numbers in the order of the values, missing ones last; a number above them all; and whether the values
-    are known to be all different.
+def time_at(look: int) -> str:
+    """The column that holds a cell's days at risk as they stood at an earlier look."""
+    return f"time at look {look}"
+
+
+@dataclass(frozen=True, eq=False)
+class AnyCells(Table):
+    """What all cells have. `cells[name]` is a covariate, or another term of a model.
+
+    A term held as floats is a number, with NaN where it is missing. Any other is a category.
     """
-    if isinstance(values, pd.Categorical):
-        return values.codes, len(values.categories), False
-    kind = values.dtype.kind
-    if kind in "if" and len(values) and isinstance(values, np.ndarray):
-        low, high = values.min(), values.max()
-        if float(high) - float(low) < 2**20 and (kind == "i" or (values == np.rint(values)).all()):
-            whole = values.astype(np.int64, copy=False) if kind == "i" else values
-            return (
-                (whole - low if low else whole).astype(np.int64, copy=False),
-                int(high) - int(low) + 1,
-                False,
-            )
-        if not np.isnan(low):
-            ranks, count = _sorted_ranks(values)
-            return ranks, count, count == len(values)
-    codes, levels = pd.factorize(values, sort=True, use_na_sentinel=False)
-    return codes, len(levels), len(levels) == len(values)
+
+    entry_look = Field(int, optional=True)
+    """The look at which the people were first seen."""
+    exposed = Field(int)
+    """1 in the exposed arm, and 0 among comparators."""
+    event = Field(int)
+    """1 if the people have had the outcome."""
+    time = Field(int, optional=True)
+    """Each person's days at risk, of which the first is day 1. Only for time to event."""
+    n = Field(int)
+    """How many people the cell stands for."""
+    days = Field(int, DAYS, optional=True)
+    """Their days at risk, added up."""
+
+    @property
+    def covariates(self) -> dict[str, Column]:
+        """Every column that the type does not declare, by name."""
+        declared = {field.name for field in self.declared().values()}
+        return self.select(name for name in self.columns if name not in declared)
 
 
-def _sorted_ranks(values: np.ndarray) -> tuple[np.ndarray, int]:
-    order, ranks = values.argsort(), np.zeros(len(values), dtype=np.int64)
-    rising = values[order]
-    ranks[order[1:]] = (rising[1:] != rising[:-1]).cumsum()
-    return ranks, int(ranks[order[-1]]) + 1
+@dataclass(frozen=True, eq=False)
+class Cells(AnyCells):
+    """What a method is given at a site. The columns declared here never leave it.
+
+    A method's own properties say which of them it needs, since each splits the cells further.
+    """
+
+    entry_week = Field(int, ENTRY_WEEK, optional=True)
+    """Whole weeks from the study's start: all of the calendar that a shared score shows."""
+    entry_day = Field(int, ENTRY_DAY, optional=True)
+    """Days from the study's start. If the method `keeps_scores`."""
+    elapsed = Field(int, ELAPSED, optional=True)
+    """The days at risk that the cutoff allows. If the method `needs_history`."""
+    tiebreak = Field(int, TIEBREAK, optional=True)
+    """Depends on the seed and the person alone, so each cell is one person. If `needs_people`."""
+    stratum = Field(int, STRATUM, optional=True)
+    """The stored stratum or matched set, UNASSIGNED or NO_STRATUM. If the method `keeps_strata`."""
+    logit = Field(float, LOGIT, optional=True)
+    """The stored log odds of exposure, NaN until first scored. If the method `keeps_scores`."""
+    counted = Field(int, optional=True)
+    """1 if the people's event is in an earlier look's set. If the method `keeps_strata`."""
+    seen = Field(int, SEEN, optional=True)
+    """The days at risk that fell in earlier looks' periods. With `counted`, for time to event."""
 
 
-def _ranks(ids: np.ndarray, span: int) -> tuple[np.ndarray, int]:
-    """The ids renumbered from 0 without gaps, and how many there are."""
-    if not len(ids):
-        return ids, 0
-    if span > 32 * len(ids) + 4096:
-        return _sorted_ranks(ids)
-    used = np.zeros(span, dtype=bool)
-    used[ids] = True
-    (found,) = used.nonzero()
-    if len(found) == span:
-        return ids, span
-    rank = np.empty(span, dtype=np.int64)
-    rank[found] = np.arange(len(found))
-    return rank[ids], len(found)
+@dataclass(frozen=True, eq=False)
+class SharedCells(AnyCells):
+    """Cells that may leave a site: they hold no date.
+
+    For a permutation of time to event they also have a column `time_at` each earlier look.
+    """
+
+    event_look = Field(int, EVENT_LOOK, optional=True)
+    """The first look whose cutoff the event came before, or 0 without an event."""
 
 
-def _rising(columns: Sequence[Column], rows: int) -> bool:
-    """Whether every row comes after the one before it, which is far cheaper to check than to bring about."""
-    if rows < _WORTH_CHECKING:
-        return False
-    tied = np.ones(rows - 1, dtype=bool)
-    for column in columns:
-        values = column.codes if isinstance(column, pd.Categorical) else column
-        if values.dtype.kind not in "if":
-            return False
-        above, same = values[1:] > values[:-1], values[1:] == values[:-1]
-        if (tied > (above | same)).any():
-            return False
-        tied &= same
-        if not tied.any():
-            return True
-    return False
+class Totals(Table):
+    """People and their days at risk, by arm and outcome."""
 
+    exposed = Field(int)
+    event = Field(int)
+    n = Field(int)
+    days = Field(int, DAYS)
 
-def groups(columns: Sequence[Column], rows: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's group, and each group's first row. Groups are numbered by value, so row order never matters."""
-    if len(columns) > 1 and _rising(columns, rows):
-        return np.arange(rows), np.arange(rows)
-    return _grouped(columns, rows)
-
-
-def _grouped(columns: Sequence[Column], rows: int) -> tuple[np.ndarray, np.ndarray]:
-    ids, span = np.zeros(rows, dtype=np.int64), 1
-    for values in columns:
-        codes, levels, all_different = _codes(values)
-        if span * levels >= 2**62:
-            ids, span = _ranks(ids, span)
-            if span == rows:
-                break
-        ids *= levels
-        ids += codes
-        span *= levels
-        if all_different:
-            break
-    ids, span = _ranks(ids, span)
-    first = np.empty(span, dtype=np.int64)
-    first[ids[::-1]] = np.arange(rows - 1, -1, -1)
-    return ids, first
-
-
-def group_ids(frame: pd.DataFrame, keys: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
-    return groups([column_of(frame, key) for key in keys], len(frame))
-
-
-def merged(
-    keys: Mapping[str, Column], sums: Mapping[str, np.ndarray]
-) -> tuple[dict[str, Column], np.ndarray]:
-    """One row for each combination of `keys`, in sorted order, with the totals of `sums`; and where each row went."""
-    columns, rows = list(keys.values()), len(next(iter({**keys, **sums}.values())))
-    if len(columns) > 1 and _rising(columns, rows):
-        return {**keys, **sums}, np.arange(rows)
-    ids, first = _grouped(columns, rows)
-    totals = {
-        name: np.bincount(ids, values, len(first)).astype(values.dtype)
-        for name, values in sums.items()
-    }
-    return {name: values[first] for name, values in keys.items()} | totals, ids
-
-
-def collapse(
-    frame: pd.DataFrame, keys: Sequence[str], sums: Sequence[str] = ("n",)
-) -> pd.DataFrame:
-    """`merged`, for a frame's columns."""
-    totals = dict(zip(sums, arrays(frame, *sums), strict=True))
-    return frame_of(merged({key: column_of(frame, key) for key in keys}, totals)[0])
-
-
-def sorted_rows(columns: Mapping[str, np.ndarray]) -> pd.DataFrame:
-    keys = [values.astype(str) if values.dtype == object else values for values in columns.values()]
-    order = np.lexsort(keys[::-1])
-    return frame_of({name: values[order] for name, values in columns.items()})
-
-
-def runs(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """The ranges of these starts and lengths, one after another."""
-    return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
-
-
-def quantiles(
-    values: np.ndarray, n: np.ndarray, probabilities: Sequence[float] | np.ndarray
-) -> np.ndarray:
-    """R's default (type 7) quantiles of `values`, each repeated `n` times."""
-    order = values.argsort()
-    ranked, ends = values[order], n[order].cumsum()
-    # Rounding keeps a position such as 0.7 * 10 from falling just short of a whole rank.
-    position = np.round(np.asarray(probabilities) * (ends[-1] - 1), 7)
-    below = ranked[np.searchsorted(ends, np.floor(position), side="right")]
-    above = ranked[np.searchsorted(ends, np.ceil(position), side="right")]
-    return below + (position - np.floor(position)) * (above - below)
+    @classmethod
+    def of_cells(cls, cells: AnyCells) -> Self:
+        return cls.merging(cells, ["exposed", "event"], ["n", DAYS])

@@ -1,24 +1,24 @@
 """Conditional logistic regression of an outcome on exposure alone, from each set's null law.
 
-Written out because the library fits need a row for each person, and recurse over every event of a large stratum.
-With one binary term, a set's exact likelihood is its null law with each count k weighted by the odds ratio to the
-power k. For a hypergeometric set that is Fisher's noncentral distribution.
+Written out because the library fits need a row for each person, and recurse over every event of a
+large stratum. With one binary term, a set's exact likelihood is its null law with each count k
+weighted by the odds ratio to the power k. For a hypergeometric set that is Fisher's noncentral
+distribution.
 """
 
 import numpy as np
-import pandas as pd
 
-from sentinel_spark.stats.frames import column_of
 from sentinel_spark.stats.newton import Maximum, maximize
 from sentinel_spark.stats.set_laws import SetLaws
+from sentinel_spark.stats.sets import Sets
 
 
 class ConditionalLogistic:
-    """`sets` has SET_COLUMNS and perhaps LAW, and at least one row."""
+    """The likelihood of at least one set. `finite` says whether it has a maximum."""
 
-    def __init__(self, sets: pd.DataFrame) -> None:
+    def __init__(self, sets: Sets) -> None:
         self._laws = laws = SetLaws(sets)
-        observed = column_of(sets, "events_exposed")
+        observed = sets.events_exposed
         self._observed = int(observed.sum())
         self._excess = laws.count - observed[laws.of_set]
         self._at_null = laws.log_chance[self._excess == 0].sum()

@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
-import pandas as pd
 from scipy.interpolate import BSpline
 
-from sentinel_spark.stats.cells import groups, quantiles
-from sentinel_spark.stats.frames import Column, column_of
+from sentinel_spark.stats.frames import Column
+from sentinel_spark.stats.grouping import groups, quantiles
+from sentinel_spark.stats.table import Table
 
 Maker = Callable[[], np.ndarray | float]
 
@@ -18,27 +18,27 @@ _OUTLIER = 10
 
 
 def design(
-    cells: pd.DataFrame,
+    cells: Table,
     terms: Sequence[str],
     intercept: bool = True,
     rows: np.ndarray | None = None,
     further: Sequence[Maker] = (),
 ) -> np.ndarray:
-    """Floating-point terms enter as lines (standardised, with an indicator where missing), all others as indicators.
+    """A row for each cell, or for those of `rows` alone.
 
-    A term that does not vary adds no column. With `rows`, the matrix is of those cells alone. Each of `further`
-    makes one more column.
+    Floating-point terms enter as lines (standardised, with an indicator where missing), and all
+    others as indicators. A term that does not vary adds no column. Each of `further` makes one.
     """
     count = len(cells if rows is None else rows)
     chosen = slice(None) if rows is None else rows
     # Columns are made one at a time, so that a tall matrix is never in memory twice.
     makers: list[Maker] = [lambda: 1.0] if intercept else []
     for term in terms:
-        values = column_of(cells, term)
+        values = cells[term]
         if values.dtype.kind == "f":
             makers += line(values, chosen)
         else:
-            makers += _indicators(values, chosen, column_of(cells, "n") if "n" in cells else None)
+            makers += _indicators(values, chosen, cells.columns.get("n"))
     return filled([*makers, *further], count)
 
 
@@ -50,7 +50,7 @@ def filled(makers: Sequence[Maker], rows: int) -> np.ndarray:
 
 
 def _indicators(values: Column, rows: np.ndarray | slice, n: np.ndarray | None) -> list[Maker]:
-    """The commonest level is the reference, so that a penalised fit does not depend on the levels' names."""
+    """The commonest level is the reference, so that no penalised fit depends on levels' names."""
     codes, levels = groups([values], len(values))
     reference = np.bincount(codes, n).argmax() if len(codes) else 0
     codes = codes[rows].astype(np.min_scalar_type(len(levels)))
@@ -62,7 +62,8 @@ def line(values: np.ndarray, rows: np.ndarray | slice, n: np.ndarray | None = No
     known = values[rows]
     missing = np.isnan(known)
     n = np.ones(len(known)) if n is None else n
-    if gaps := missing.any():
+    gaps = missing.any()
+    if gaps:
         known = known[~missing]
         n = n[~missing]
     if not len(known):
@@ -75,7 +76,7 @@ def line(values: np.ndarray, rows: np.ndarray | slice, n: np.ndarray | None = No
 
 
 def _centre_and_spread(values: np.ndarray, n: np.ndarray) -> tuple[float, float]:
-    """The mean and standard deviation, unless an outlier would squeeze everyone else into rounding error."""
+    """The mean and standard deviation, unless an outlier would leave the rest no digits."""
     centre = n @ values / n.sum()
     squares = (values - centre) ** 2
     variance = n @ squares / n.sum()
@@ -89,7 +90,7 @@ def _centre_and_spread(values: np.ndarray, n: np.ndarray) -> tuple[float, float]
 def spline_basis(
     score: np.ndarray, n: np.ndarray, knots_at: Sequence[float] = (1 / 3, 2 / 3)
 ) -> np.ndarray:
-    """Cubic B-splines without an intercept, as R's bs(), with inner knots at quantiles of the score."""
+    """Cubic B-splines without an intercept, as R's bs(), with inner knots at quantiles."""
     score = np.round(score, 12)
     low, high = score.min(), score.max()
     basis = np.zeros((len(score), len(knots_at) + 3))
@@ -104,7 +105,7 @@ def spline_basis(
 def without_reference(basis: np.ndarray) -> np.ndarray:
     """Independent columns for a `basis` whose rows add up to 1, in a model that has an intercept.
 
-    Dropping one column would do for an ordinary fit, but a penalised fit would then depend on which.
+    Dropping one column would do for an ordinary fit, but a penalised fit would depend on which.
     """
     centred = basis - basis.mean(axis=0)
     sizes, directions = np.linalg.eigh(centred.T @ centred)

@@ -1,24 +1,25 @@
-"""A set for each day of events in each stratum: its counts, and its law if its people's scores differ."""
+"""A set for each day of events in each stratum: its counts, and its law if scores differ in it."""
 
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from sentinel_spark.stats.cells import merged, runs
-from sentinel_spark.stats.frames import frame_of, take
-from sentinel_spark.stats.set_laws import LAW, law_text, possible_counts
-from sentinel_spark.stats.survival import SET_COLUMNS, Sets, event_sets, reaching
+from sentinel_spark.stats.grouping import merged, runs
+from sentinel_spark.stats.set_laws import law_text
+from sentinel_spark.stats.sets import LAW, SET_COLUMNS, Sets
+from sentinel_spark.stats.survival import event_days, reaching
 from sentinel_spark.stats.tilted_law import tilted_laws
 
 _MEMBERS_AT_ONCE = 200_000
+_NO_SETS = Sets.of(**dict.fromkeys(["stratum", "time", *SET_COLUMNS, LAW], ()))
 
 
 @dataclass(frozen=True)
 class AtRisk:
-    """Cells, each with its `events` on day `time`, and `n` people at risk without one on days `after` + 1 to `until`.
+    """Cells, each with its `events` on day `time`.
 
-    A risk window counts as one day. Without `logit` every set is hypergeometric.
+    `n` of a cell's people are at risk without an event on days `after` + 1 to `until`. A risk
+    window counts as one day. Without `logit` every set is hypergeometric.
     """
 
     stratum: np.ndarray
@@ -31,64 +32,69 @@ class AtRisk:
     until: np.ndarray
 
     def sets(self) -> Sets:
-        """stratum, time, SET_COLUMNS and LAW, in order of stratum and time."""
+        """In order of stratum and time."""
         if not self.events.any():
-            no_counts = dict.fromkeys(
-                ("stratum", "time", *SET_COLUMNS), np.zeros(0, dtype=np.int64)
-            )
-            return no_counts | {LAW: np.zeros(0, dtype=object)}
-        sets = event_sets(self.stratum, self.time, self.exposed, self.events)
-        (rows,) = (
-            np.isin(self.stratum, sets["stratum"]) & (self.n > 0) & (self.until > self.after)
-        ).nonzero()
+            return _NO_SETS
+        days = event_days(self.stratum, self.time, self.exposed, self.events)
+        ever_at_risk = (self.n > 0) & (self.until > self.after)
+        (rows,) = (ever_at_risk & np.isin(self.stratum, days.stratum)).nonzero()
         weights = [self.n[rows], (self.n * self.exposed)[rows]]
-        stayed = reaching(self.stratum[rows], self.until[rows], weights, sets)
-        not_begun = reaching(self.stratum[rows], self.after[rows], weights, sets)
-        sets["at_risk"] = stayed[0] - not_begun[0] + sets["events"]
-        sets["at_risk_exposed"] = stayed[1] - not_begun[1] + sets["events_exposed"]
-        sets[LAW] = np.full(len(sets["time"]), "", dtype=object)
-        if self.logit is not None:
-            self._tilt(sets, self.logit, np.union1d(rows, self.events.nonzero()[0]))
-        return sets
+        stayed = reaching(self.stratum[rows], self.until[rows], weights, days)
+        not_begun = reaching(self.stratum[rows], self.after[rows], weights, days)
+        sets = Sets.of(
+            **days.columns,
+            at_risk=stayed[0] - not_begun[0] + days.events,
+            at_risk_exposed=stayed[1] - not_begun[1] + days.events_exposed,
+            law=[""] * len(days),
+        )
+        if self.logit is None:
+            return sets
+        members = np.union1d(rows, self.events.nonzero()[0])
+        return self._tilted(sets, self.logit, members)
 
-    def _tilt(self, sets: Sets, logit: np.ndarray, members: np.ndarray) -> None:
+    def _tilted(self, sets: Sets, logit: np.ndarray, members: np.ndarray) -> Sets:
         """`members` are the cells that may be in a set."""
-        table = frame_of(sets)
-        fewest, most = possible_counts(table)
+        fewest, most = sets.possible_counts()
         (informative,) = (fewest < most).nonzero()
         if not len(informative):
-            return
+            return sets
         order = members[self.stratum[members].argsort(kind="stable")]
-        first = np.searchsorted(self.stratum[order], sets["stratum"], side="left")
-        sizes = np.searchsorted(self.stratum[order], sets["stratum"], side="right") - first
+        first = np.searchsorted(self.stratum[order], sets.stratum, side="left")
+        sizes = np.searchsorted(self.stratum[order], sets.stratum, side="right") - first
         # Every set looks through its whole stratum, so a few are taken at a time.
         batch = sizes[informative].cumsum() // _MEMBERS_AT_ONCE
+        laws = sets.law.copy()
         for chosen in np.split(informative, np.flatnonzero(np.diff(batch)) + 1):
             cell = order[runs(first[chosen], sizes[chosen])]
             of_set = np.repeat(np.arange(len(chosen)), sizes[chosen])
-            sets[LAW][chosen] = self._laws(take(table, chosen), of_set, cell, logit[cell])
+            laws[chosen] = self._laws(sets.take(chosen), of_set, cell, logit[cell])
+        return sets.with_columns({LAW: laws})
 
     def _laws(
-        self, sets: pd.DataFrame, of_set: np.ndarray, cell: np.ndarray, logit: np.ndarray
+        self, sets: Sets, of_set: np.ndarray, cell: np.ndarray, logit: np.ndarray
     ) -> list[str]:
         """`of_set` and `cell` pair each of `sets` with every cell of its stratum."""
-        day = sets["time"].to_numpy()[of_set]
+        day = sets.time[of_set]
         others = self.n[cell] * ((self.after[cell] < day) & (day <= self.until[cell]))
         events = self.events[cell] * (self.time[cell] == day)
         n = np.r_[others, events]
+        present = n > 0
         keys = {
-            "set": np.tile(of_set, 2),
-            "is_event": np.repeat([0, 1], len(cell)),
-            "logit": np.tile(logit, 2),
+            "set": np.tile(of_set, 2)[present],
+            "is_event": np.repeat([0, 1], len(cell))[present],
+            "logit": np.tile(logit, 2)[present],
         }
-        members = merged({name: values[n > 0] for name, values in keys.items()}, {"n": n[n > 0]})[0]
-        member_of, logit = members["set"], members["logit"]
-        exposed = sets["at_risk_exposed"].to_numpy()
+        members = merged(keys, {"n": n[present]})[0]
+        member_of = members["set"]
+        logit = members["logit"]
         laws = tilted_laws(
-            member_of, logit, members["n"], members["is_event"] == 1, exposed, possible_counts(sets)
+            member_of,
+            logit,
+            members["n"],
+            members["is_event"] == 1,
+            sets.at_risk_exposed,
+            sets.possible_counts(),
         )
         starts = np.searchsorted(member_of, np.arange(len(sets)))
-        scores_differ = np.minimum.reduceat(logit, starts) < np.maximum.reduceat(logit, starts)
-        return [
-            law_text(law) if differ else "" for law, differ in zip(laws, scores_differ, strict=True)
-        ]
+        differ = np.minimum.reduceat(logit, starts) < np.maximum.reduceat(logit, starts)
+        return [law_text(law) if tilted else "" for law, tilted in zip(laws, differ, strict=True)]

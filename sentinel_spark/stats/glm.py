@@ -1,7 +1,8 @@
 """Logistic and Poisson regression on counts.
 
-Written out because statsmodels reports success with huge coefficients under quasi-separation. Here the separated
-cells are found, given their limiting mean, and the rest is fitted exactly. The tests compare it with statsmodels.
+Written out because statsmodels reports success with huge coefficients under quasi-separation. Here
+the separated rows are found, given their limiting mean, and the rest is fitted exactly. The tests
+compare it with statsmodels.
 """
 
 from dataclasses import dataclass
@@ -23,14 +24,14 @@ from sentinel_spark.stats.newton import (
 Family = Literal["binomial", "poisson"]
 
 RIDGE = 1 / 2.5**2
-"""The penalty of a fit that has no finite maximum: a normal prior with standard deviation 2.5 on a coefficient."""
+"""The penalty of a fit with no finite maximum: a normal prior with standard deviation 2.5."""
 FAINT = 1e-7
-"""A penalty that only stops a diverging coefficient, once its cells' means are all but at their limit."""
+"""A penalty that only stops a diverging coefficient, once its rows are all but at their limit."""
 
 
 @dataclass(frozen=True)
 class GlmFit:
-    """`mean` is a probability or a rate. It is exactly 0 or 1 in the separated cells, where `regular` is false."""
+    """`mean` is a probability or a rate. It is exactly 0 or 1 in a row that is not `regular`."""
 
     mean: np.ndarray
     regular: np.ndarray
@@ -55,41 +56,53 @@ def fit_glm(
     family: Family,
     offset: np.ndarray | float = 0.0,
 ) -> GlmFit:
-    """Fit `events` out of `size` people (binomial) or days (Poisson). Column 0 of `matrix` is the intercept.
+    """Fit `events` out of `size` people (binomial) or days (Poisson).
 
-    `columns` lists the columns that can be estimated, earlier ones first, and `beta` is 0 for the others.
+    Column 0 of `matrix` is the intercept. The fit's `columns` are those that can be estimated,
+    earlier ones first, and its `beta` is 0 for the others.
     """
     regular = size > 0
-    none, every = events == 0, (events == size) & (family == "binomial")
+    none = events == 0
+    every = (events == size) & (family == "binomial")
     while not (none[regular].all() or every[regular].all()):
         weight = size * regular
-        crossed, share = gram(matrix, weight), events[regular].sum() / weight.sum()
+        crossed = gram(matrix, weight)
+        share = events[regular].sum() / weight.sum()
         columns = independent_columns(crossed)
         used = matrix if len(columns) == matrix.shape[1] else matrix[:, columns]
+        evaluate = _likelihood(used, events * regular, weight, family, offset)
+
         start = _start(len(columns), share, family)
-        evaluate, at_start = _likelihood(used, events * regular, weight, family, offset), None
+        at_start = None
         if isinstance(offset, np.ndarray) or offset:
             start[0] -= np.mean(offset)
         else:
-            # Every cell starts with the same mean, so the products just taken give the information.
+            # Every row starts with the same mean, so the products just taken give the information.
             each = share * start[0] + (np.log1p(-share) if family == "binomial" else -share)
+            score = (events * regular - weight * share) @ used
             information = crossed[columns][:, columns] * variance_of(share, family)
-            at_start = each * weight.sum(), (events * regular - weight * share) @ used, information
+            at_start = each * weight.sum(), score, information
         rough = maximize(evaluate, start, 1e-4, at_start)
-        # Near a true maximum Newton's steps vanish. A separated cell keeps moving by 1 or more a step.
+
+        # Near a true maximum Newton's steps vanish. A separated row keeps moving by 1 or more.
         drift = used @ rough.next_step
         separated = regular & ((none & (drift < -0.5)) | (every & (drift > 0.5)))
         if separated.any():
             regular = regular & ~separated
             continue
+
         best = maximize(evaluate, rough.beta + rough.next_step, 1e-10)
         beta = np.zeros(matrix.shape[1])
         beta[columns] = best.beta + best.next_step
         mean = np.where(regular, mean_of(matrix @ beta + offset, family), every)
         return GlmFit(mean, regular, columns, beta, best.loglik, best.converged)
-    nothing = np.zeros(len(size), dtype=bool)
     return GlmFit(
-        every.astype(float), nothing, np.array([], dtype=int), np.zeros(matrix.shape[1]), 0.0, True
+        mean=every.astype(float),
+        regular=np.zeros(len(size), dtype=bool),
+        columns=np.array([], dtype=int),
+        beta=np.zeros(matrix.shape[1]),
+        loglik=0.0,
+        converged=True,
     )
 
 
@@ -100,11 +113,12 @@ def fit_ridge(
     family: Family,
     penalty: np.ndarray | float,
 ) -> Maximum:
-    """Maximise the log likelihood less sum(penalty * beta^2) / 2, leaving the intercept free. The outcome must vary."""
-    plain, ridge = (
-        _likelihood(matrix, events, size, family, 0.0),
-        np.diag(penalty * (np.arange(matrix.shape[1]) > 0)),
-    )
+    """Maximise the log likelihood less sum(penalty * beta^2) / 2, leaving the intercept free.
+
+    The outcome must vary.
+    """
+    plain = _likelihood(matrix, events, size, family, 0.0)
+    ridge = np.diag(penalty * (np.arange(matrix.shape[1]) > 0))
 
     def evaluate(beta: np.ndarray) -> Point:
         loglik, score, information = plain(beta)
@@ -114,7 +128,7 @@ def fit_ridge(
 
 
 def predictable(matrix: np.ndarray, size: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Which of `rows` a fit to `matrix` can predict: not one with a level that nobody in the fit had."""
+    """Which of `rows` a fit to `matrix` can predict: not one with a level that the fit lacked."""
     information = gram(matrix, (size > 0).astype(float))
     return np.abs(rows @ (inverse(information) @ information) - rows).max(axis=1) < 1e-6
 
@@ -137,11 +151,8 @@ def _likelihood(
         if family == "binomial":
             return logistic_point(matrix, eta, events, size)
         expected = size * mean_of(eta, family)
-        return (
-            float(events @ eta - expected.sum()),
-            (events - expected) @ matrix,
-            gram(matrix, expected),
-        )
+        loglik = float(events @ eta - expected.sum())
+        return loglik, (events - expected) @ matrix, gram(matrix, expected)
 
     return evaluate
 

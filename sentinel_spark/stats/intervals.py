@@ -13,7 +13,7 @@ _FAR = 25.0
 
 
 def profile_limit(loglik: Callable[[float], float], rises_toward: int) -> float | None:
-    """The one finite profile-likelihood limit of a log ratio whose likelihood rises for ever toward -inf or +inf."""
+    """The one finite profile limit of a log ratio whose likelihood rises toward -inf or +inf."""
     floor = loglik(rises_toward * _FAR) - Z95**2 / 2
     inner = rises_toward * _FAR
     for outer in -rises_toward * np.array([0.0, 3.0, 8.0, 15.0]):
@@ -31,9 +31,10 @@ def wilson(risk: float, size: float) -> tuple[float, float]:
 
 
 def contrast_limits(risks: np.ndarray, sizes: np.ndarray, measure: str) -> tuple[float, float]:
-    """How far the 95% limits lie below and above the difference, or log ratio, of the exposed and comparator risks.
+    """How far the 95% limits lie below and above the arms' difference, or log ratio, in risk.
 
-    Each arm's Wilson limits are combined in quadrature. For a difference that is Newcombe's (1998) method 10.
+    Each arm's Wilson limits are combined in quadrature. For a difference that is method 10 of
+    Newcombe (1998).
     """
     exposed, comparator = risks
     low1, high1 = wilson(exposed, sizes[0])

@@ -42,7 +42,7 @@ def inverse(information: np.ndarray) -> np.ndarray:
     if not failed and diagonal.min() > diagonal.max() * 1e-12:
         half = dtrtri(root)[0]
         plain = half @ half.T
-        # The sum of the variance inflation factors bounds the condition number, so no direction is to be ignored.
+        # The sum of the variance inflation factors bounds the condition number.
         if plain.diagonal() @ diagonal < 1e8:
             return plain
     scale = np.zeros(len(diagonal))
@@ -55,13 +55,14 @@ def inverse(information: np.ndarray) -> np.ndarray:
 
 
 def independent_columns(information: np.ndarray, size: np.ndarray | None = None) -> np.ndarray:
-    """Indices of the columns that are not combinations of earlier ones, judged against each column's `size`."""
+    """The columns that are not combinations of earlier ones, judged against each one's `size`."""
     size = information.diagonal() if size is None else size
     if len(size):
         root, failed = dpotrf(information)
         if not failed and (root.diagonal() ** 2 > 1e-8 * size).all() and size.min() > 0:
             return np.arange(len(size))
-    rest, kept = information.copy(), []
+    rest = information.copy()
+    kept = []
     for column in range(len(rest)):
         if rest[column, column] > 1e-10 * size[column] > 0:
             kept.append(column)
@@ -72,14 +73,14 @@ def independent_columns(information: np.ndarray, size: np.ndarray | None = None)
 def maximize(
     evaluate: Evaluate, start: np.ndarray, tolerance: float, at_start: Point | None = None
 ) -> Maximum:
-    """Climb until a full step would gain less than `tolerance`. A diverging coefficient meets that too."""
+    """Climb until a step would gain under `tolerance`. A diverging coefficient meets that too."""
     beta = start
     loglik, score, information = at_start or evaluate(beta)
     for _ in range(_ITERATIONS):
         step = inverse(information) @ score
         if score @ step < tolerance:
             return Maximum(beta, loglik, information, step, True)
-        # A long step can land where the likelihood is flat to machine precision, and never come back.
+        # A long step can land where the likelihood is flat to rounding, and never come back.
         if step @ step > 25:
             step = step / max(1.0, np.abs(step).max() / max(5.0, np.abs(beta).max()))
         for _ in range(40):
@@ -89,5 +90,6 @@ def maximize(
             step = step / 2
         else:
             break
-        beta, (loglik, score, information) = beta + step, trial
+        beta = beta + step
+        loglik, score, information = trial
     return Maximum(beta, loglik, information, np.zeros_like(beta), False)

@@ -1,4 +1,4 @@
-"""A profile log likelihood of a log ratio, known on a grid that all sites share, so that theirs can be added."""
+"""A log ratio's profile likelihood, on a grid that all sites share so that theirs can be added."""
 
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
@@ -26,7 +26,7 @@ class Profile:
         return (best, 1 / information) if information > 0 else None
 
     def limit(self, best: float, side: int) -> float | None:
-        """The 95% limit below (side -1) or above (side 1) the `best` log ratio, if it lies within the grid."""
+        """The 95% limit below (side -1) or above (side 1) the `best` log ratio, if on the grid."""
         floor = self._loglik(best) - Z95**2 / 2
         end = side * GRID[-1]
         if self._loglik(end) >= floor:

@@ -5,34 +5,53 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from sentinel_spark.stats.cells import collapse, groups, merged
-from sentinel_spark.stats.frames import arrays, frame_of
+from sentinel_spark.stats.grouping import collapse, groups, merged
+from sentinel_spark.stats.sets import Sets
+from sentinel_spark.stats.table import Field, Table
 
-SET_COLUMNS = ["at_risk", "at_risk_exposed", "events", "events_exposed"]
-Sets = dict[str, np.ndarray]
+
+class EventDays(Table):
+    """Each time in each stratum at which there are events, in order of stratum and time."""
+
+    stratum = Field(int)
+    time = Field(int)
+    events = Field(int)
+    events_exposed = Field(int)
 
 
 def time_bins(days: np.ndarray, width: int) -> np.ndarray:
     return -(-days // width)
 
 
-def reaching(
-    stratum: np.ndarray, time: np.ndarray, weights: Sequence[np.ndarray], sets: Sets
-) -> list[np.ndarray]:
-    """For each set, each weight's total over the cells in the set's stratum whose time is at least the set's.
+def time_by(allowed: np.ndarray, time: np.ndarray) -> np.ndarray:
+    """How much of `time`, in days at risk, had passed at a cutoff that `allowed` so many."""
+    return np.clip(allowed, 0, time)
 
-    `sets` are in order of stratum and time.
-    """
-    count = len(sets["time"])
+
+def event_days(
+    stratum: np.ndarray, time: np.ndarray, exposed: np.ndarray, events: np.ndarray
+) -> EventDays:
+    (rows,) = events.nonzero()
+    keys = {"stratum": stratum[rows], "time": time[rows]}
+    sums = {"events": events[rows], "events_exposed": events[rows] * exposed[rows]}
+    return EventDays(merged(keys, sums)[0])
+
+
+def reaching(
+    stratum: np.ndarray, time: np.ndarray, weights: Sequence[np.ndarray], days: EventDays
+) -> list[np.ndarray]:
+    """For each of `days`, each weight's total over its stratum's cells that last that long."""
+    count = len(days)
     if not count:
         return [np.zeros(0, dtype=np.int64) for _ in weights]
-    ids = groups([np.concatenate([sets["stratum"], stratum])], count + len(stratum))[0]
-    of_set, of_cell = ids[:count], ids[count:]
-    span = int(max(time.max(initial=0), sets["time"].max())) + 1
-    # A cell counts toward the last set that it reaches, and toward every earlier one in the stratum.
-    last = np.searchsorted(of_set * span + sets["time"], of_cell * span + time, side="right") - 1
-    (rows,) = ((last >= 0) & (of_set[last] == of_cell)).nonzero()
-    ends, totals = np.searchsorted(of_set, of_set, side="right") - 1, []
+    ids = groups([np.concatenate([days.stratum, stratum])], count + len(stratum))[0]
+    of_day, of_cell = ids[:count], ids[count:]
+    span = int(max(time.max(initial=0), days.time.max())) + 1
+    # A cell counts toward the last day that it reaches, and every earlier one in the stratum.
+    last = np.searchsorted(of_day * span + days.time, of_cell * span + time, side="right") - 1
+    (rows,) = ((last >= 0) & (of_day[last] == of_cell)).nonzero()
+    ends = np.searchsorted(of_day, of_day, side="right") - 1
+    totals = []
     for weight in weights:
         own = np.bincount(last[rows], weight[rows], count).astype(np.int64)
         so_far = own.cumsum()
@@ -40,53 +59,39 @@ def reaching(
     return totals
 
 
-def event_sets(
-    stratum: np.ndarray, time: np.ndarray, exposed: np.ndarray, events: np.ndarray
+def risk_sets(
+    stratum: np.ndarray, time: np.ndarray, exposed: np.ndarray, event: np.ndarray, n: np.ndarray
 ) -> Sets:
-    """The events, and the exposed events, at each time in each stratum that has any."""
-    (rows,) = events.nonzero()
-    sums = {"events": events[rows], "events_exposed": events[rows] * exposed[rows]}
-    return merged({"stratum": stratum[rows], "time": time[rows]}, sums)[0]
-
-
-def risk_sets(cells: pd.DataFrame, stratum: np.ndarray) -> pd.DataFrame:
-    """A row for each event time in each stratum, without the time: all that a Cox model of exposure alone needs."""
-    time, exposed, event, n = arrays(cells, "time", "exposed", "event", "n", dtype=np.int64)
-    sets = event_sets(stratum, time, exposed, n * event)
-    sets["at_risk"], sets["at_risk_exposed"] = reaching(stratum, time, [n, n * exposed], sets)
-    return frame_of({name: sets[name] for name in ("stratum", *SET_COLUMNS)})
-
-
-def cells_of_sets(sets: pd.DataFrame) -> pd.DataFrame:
-    """Cells with the same partial likelihood as the risk sets: each set becomes a stratum with one time."""
-    everyone, exposed, events, both = (sets[column].to_numpy() for column in SET_COLUMNS)
-    cells = pd.DataFrame(
-        {
-            "stratum": np.tile(np.arange(len(sets)), 4),
-            "time": 1,
-            "exposed": np.repeat([1, 1, 0, 0], len(sets)),
-            "event": np.repeat([1, 0, 1, 0], len(sets)),
-            "n": np.r_[both, exposed - both, events - both, everyone - exposed - events + both],
-        }
+    """A set for each event time in each stratum: all that a Cox model of exposure alone needs."""
+    days = event_days(stratum, time, exposed, n * event)
+    at_risk, at_risk_exposed = reaching(stratum, time, [n, n * exposed], days)
+    return Sets.of(
+        stratum=days.stratum,
+        at_risk=at_risk,
+        at_risk_exposed=at_risk_exposed,
+        events=days.events,
+        events_exposed=days.events_exposed,
     )
-    return cells[cells["n"] > 0]
 
 
 def kaplan_meier(exits: pd.DataFrame) -> pd.DataFrame:
-    """The curve of one arm, from the `events` and `censored` at each `time`, with Greenwood log-log limits."""
+    """One arm's curve and Greenwood log-log limits, from `events` and `censored` by `time`."""
     # Imported here because lifelines takes over a second to load, and only this function needs it.
     from lifelines import KaplanMeierFitter
 
     table = collapse(exits, ["time"], ["events", "censored"])
     weight = np.r_[table["events"], table["censored"]]
-    time, event = np.tile(table["time"], 2), np.repeat([1, 0], len(table))
-    fitter = KaplanMeierFitter().fit(
-        time[weight > 0], event[weight > 0], weights=weight[weight > 0]
-    )
-    limits = fitter.confidence_interval_.loc[table["time"]].to_numpy()
-    table["at_risk"] = (table["events"] + table["censored"])[::-1].cumsum()
-    table["survival"] = fitter.survival_function_.loc[table["time"]].to_numpy()[:, 0]
+    time = np.tile(table["time"], 2)
+    event = np.repeat([1, 0], len(table))
+    used = weight > 0
+    fitter = KaplanMeierFitter().fit(time[used], event[used], weights=weight[used])
+
+    limits = fitter.confidence_interval_.loc[table["time"]].to_numpy(copy=True)
     # Before the first event the limits collapse onto 1, which would read as certainty.
     limits[table["events"].cumsum().to_numpy() == 0] = np.nan
-    table["ci_low"], table["ci_high"] = limits.min(axis=1), limits.max(axis=1)
-    return table
+    return table.assign(
+        at_risk=(table["events"] + table["censored"])[::-1].cumsum(),
+        survival=fitter.survival_function_.loc[table["time"]].to_numpy()[:, 0],
+        ci_low=limits.min(axis=1),
+        ci_high=limits.max(axis=1),
+    )

@@ -1,20 +1,39 @@
 """The null law of a set's exposed events when its people have different odds of exposure.
 
 Given that m of a set are exposed, the chance that k of its events are is proportional to
-P(the events' Bernoulli scores sum to k) x P(the others' sum to m - k). With equal scores that is the hypergeometric
-law (Rosenbaum 1984; Berrett and others 2020).
+P(the events' Bernoulli scores sum to k) x P(the others' sum to m - k). With equal scores that is
+the hypergeometric law (Rosenbaum 1984; Berrett and others 2020).
 """
 
 import numpy as np
+from scipy.special import expit
 
-from sentinel_spark.adjustment.quantile_strata import chances_given_totals
-from sentinel_spark.stats.cells import runs
+from sentinel_spark.stats.grouping import runs
 
 _HARMONICS = 40
 _WIDTH = 20
-"""Standard deviations. A sum is taken to lie in a window this wide, and then 40 harmonics give it to rounding error."""
+"""Standard deviations. In a window this wide, 40 harmonics give a sum's law to rounding error."""
 _LEAST = 1e-15
-"""Rounding error hides smaller chances. Raising them to this keeps every count possible, and errs on the safe side."""
+"""Rounding hides smaller chances. This floor keeps every count possible, and is conservative."""
+
+
+def chances_given_totals(
+    group: np.ndarray, logit: np.ndarray, n: np.ndarray, exposed: np.ndarray
+) -> np.ndarray:
+    """Scores whose logits are shifted in each group until they add up to its number `exposed`.
+
+    Groups are numbered from 0, and each must have both arms.
+    """
+    size = np.bincount(group, n)
+    shift = np.log(exposed / (size - exposed)) - np.bincount(group, n * logit) / size
+    for _ in range(200):
+        chance = expit(logit + shift[group])
+        slope = np.bincount(group, n * chance * (1 - chance))
+        step = (exposed - np.bincount(group, n * chance)) / np.maximum(slope, 1e-12)
+        if np.abs(step).max(initial=0) < 1e-9:
+            break
+        shift += np.clip(step, -1, 1)
+    return chance
 
 
 def tilted_laws(
@@ -25,10 +44,10 @@ def tilted_laws(
     exposed: np.ndarray,
     possible: tuple[np.ndarray, np.ndarray],
 ) -> list[np.ndarray]:
-    """For each set, the chance of each `possible` count of exposed events, from the fewest to the most.
+    """For each set, the chance of each `possible` count of exposed events, from the fewest up.
 
-    The first four arrays have a row for each group of `n` members, in order of set. `exposed` is by set. Every set
-    has both arms, an event and somebody without one.
+    The first four arrays have a row for each group of `n` members, in order of set. `exposed` is
+    by set. Every set has both arms, an event and somebody without one.
     """
     # The shift leaves the law as it is, and brings each sum's bulk to where it is needed.
     chance = chances_given_totals(member_of, logit, n, exposed)

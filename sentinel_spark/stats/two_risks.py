@@ -1,8 +1,8 @@
-"""Intervals and tests for two adjusted risks, which hold when events are rare or a site has few in an arm.
+"""Intervals and tests for two adjusted risks, which hold when events are rare or an arm is thin.
 
-A sandwich variance is estimated from the events, so it takes an arm without any as certain. Here each arm is treated
-as a binomial sample of its effective size (Korn and Graubard 1998), and the arms' Wilson limits are combined
-(Newcombe 1998).
+A sandwich variance is estimated from the events, so it takes an arm without any as certain. Here
+each arm is treated as a binomial sample of its effective size (Korn and Graubard 1998), and the
+arms' Wilson limits are combined (Newcombe 1998).
 """
 
 import math
@@ -10,18 +10,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sentinel_spark.methods.estimate import Estimate
+from sentinel_spark.stats.estimate import Estimate
 from sentinel_spark.stats.intervals import contrast_limits
 
 _EVENTS_FOR_HALF_TRUST = 10
-"""With this many events expected in the smaller arm, half of the precision that adjustment claims is believed."""
+"""With so many expected in the smaller arm, half the precision adjustment claims is trusted."""
 _SPARSE = 5
 
 
 @dataclass(frozen=True)
 class TwoRisks:
-    """The exposed and comparator `risks`, their effective `sizes`, their `pooled` risk, and the sandwich `variance`
-    of their difference.
+    """The exposed and comparator `risks`, their effective `sizes` and their `pooled` risk.
+
+    `variance` is the sandwich variance of their difference.
     """
 
     risks: np.ndarray
@@ -33,23 +34,22 @@ class TwoRisks:
     def of_sites(
         cls, risks: np.ndarray, sizes: np.ndarray, share: np.ndarray, variance: float
     ) -> "TwoRisks":
-        """`risks` and Kish's `sizes` have a row for each site and a column for each arm. `share` weighs the sites."""
+        """`risks` and Kish's `sizes` are by site (row) and arm. `share` weighs the sites."""
         combined = (share @ risks).clip(0, 1)
         site_risk = ((risks * sizes).sum(axis=1) / sizes.sum(axis=1)).clip(1e-12, 1 - 1e-12)
         spread = site_risk * (1 - site_risk)
         # A thin arm costs more at a site whose risk is high.
-        costs = np.maximum(
-            share**2 @ (1 / sizes), (share**2 * spread) @ (1 / sizes) / (share @ spread)
-        )
+        plain = share**2 @ (1 / sizes)
+        by_risk = (share**2 * spread) @ (1 / sizes) / (share @ spread)
+        costs = np.maximum(plain, by_risk)
         sizes = 1 / costs
         pooled = float(np.clip(combined @ sizes / sizes.sum(), 1e-12, 1 - 1e-12))
         binomial = (combined * (1 - combined)) @ costs
         design_effect = variance / binomial if binomial > 0 else 1.0
         if design_effect < 1:
             expected = sizes.min() * min(pooled, 1 - pooled)
-            design_effect = np.average(
-                [design_effect, 1], weights=[expected, _EVENTS_FOR_HALF_TRUST]
-            )
+            trust = [expected, _EVENTS_FOR_HALF_TRUST]
+            design_effect = np.average([design_effect, 1], weights=trust)
         return cls(combined, sizes / design_effect, pooled, variance)
 
     @property
@@ -59,8 +59,8 @@ class TwoRisks:
     def tested(self, result: Estimate, difference: float, normal_theory: bool) -> Estimate:
         """Add the statistic: the difference over its standard error, which is the published one.
 
-        A boundary from `normal_theory` has no permutations to show how skewed that is, so there the variance is at
-        least what it would be with no effect.
+        A boundary from `normal_theory` has no permutations to show how skewed that is, so there
+        the variance is at least what it would be with no effect.
         """
         variance = max(self.variance, self.null_variance) if normal_theory else self.variance
         return replace(

@@ -3,77 +3,77 @@
 from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 
 from sentinel_spark.errors import InputError
-from sentinel_spark.stats.cells import group_ids
+from sentinel_spark.stats.cells import AnyCells, Cells
 from sentinel_spark.stats.design import design
-from sentinel_spark.stats.frames import arrays, column_of
 from sentinel_spark.stats.glm import fit_glm, mean_of, predictable
 from sentinel_spark.stats.newton import gram, inverse
 from sentinel_spark.study.analyses import Rate
 from sentinel_spark.study.covariates import MISSING_LEVEL, number_text
 
 TOLERABLE_NOISE = 0.05
-"""The variance of an estimated expected count, as a share of the count's own, that can pass for none."""
+"""An estimated expected count's variance, as a share of the count's own, that can pass for none."""
 _EVENTS_PER_INTERVAL = 5
 _MOST_INTERVALS = 25
 
 
-def given_rates(cells: pd.DataFrame, rates: list[Rate], site: str) -> np.ndarray:
+def given_rates(cells: Cells, rates: list[Rate], site: str) -> np.ndarray:
     """Each cell's rate. Exactly one must apply: a guess would go straight into the test."""
     names = sorted({name for rate in rates for name in rate.where})
-    pattern, first = group_ids(cells := cells.assign(site=site), names)
+    cells = cells.with_columns({"site": np.full(len(cells), site, dtype=object)})
+    pattern, first = cells.groups(names)
     levels = {
-        name: np.array([_level(value) for value in cells[name].values[first]], dtype=object)
+        name: np.array([level_text(value) for value in cells[name][first]], dtype=object)
         for name in names
     }
     applies = np.ones((len(rates), len(first)), dtype=bool)
     for row, rate in zip(applies, rates, strict=True):
         for name, chosen in rate.where.items():
             row &= np.isin(levels[name], chosen)
-    for index in np.flatnonzero(applies.sum(axis=0) != 1)[:1]:
-        who = (
-            " and ".join(f"{name} is `{levels[name][index]}`" for name in names)
-            or "levels are not given"
-        )
+
+    (faulty,) = (applies.sum(axis=0) != 1).nonzero()
+    if len(faulty):
+        who = " and ".join(f"{name} is `{levels[name][faulty[0]]}`" for name in names)
+        how_many = "more than one" if applies[:, faulty[0]].any() else "no"
         raise InputError(
-            f"`rates` has {'more than one' if applies[:, index].any() else 'no'} rate for the exposed people at site "
-            f"{site} whose {who}. Exactly one entry must apply to each exposed person."
+            f"`rates` has {how_many} rate for the exposed people at site {site} whose "
+            f"{who or 'levels are not given'}. Exactly one entry must apply to each exposed person."
         )
     return (np.array([rate.rate for rate in rates]) @ applies)[pattern]
 
 
-def _level(value: float | str) -> str:
+def level_text(value: float | str) -> str:
+    """A covariate's value as a study file would name it."""
     if isinstance(value, str):
         return value
     return MISSING_LEVEL if np.isnan(value) else number_text(float(value))
 
 
-def historical_expectation(
-    cells: pd.DataFrame, past: pd.DataFrame, terms: list[str]
-) -> tuple[np.ndarray, float]:
-    """Each cell's expected events by a Poisson regression on `past`, and the variance of their total.
+def historical_expectation(cells: Cells, past: Cells, terms: list[str]) -> tuple[np.ndarray, float]:
+    """Each cell's expected events by a Poisson regression on `past`, and their total's variance.
 
-    For time to event the rate has a term for each interval of follow-up. Early looks see only the first days of
-    treatment, when the rate is often highest, and one average rate would then expect too few events.
+    For time to event the rate has a term for each interval of follow-up. Early looks see only the
+    first days of treatment, when the rate is often highest, and one average rate would then expect
+    too few events.
 
-    NaN for a cell with a level that had no events in the past: a rate of 0 would make any event a signal.
+    NaN for a cell with a level that had no events in the past: a rate of 0 would make any event a
+    signal.
     """
     columns = [*terms, "n", "event", *(["time"] if "time" in past else [])]
-    both = pd.concat([cells[columns], past[columns]], ignore_index=True)
-    pattern, first = group_ids(both, terms)
-    n, event = arrays(both, "n", "event", dtype=float)
+    both = AnyCells.stacked([AnyCells(one.select(columns)) for one in (cells, past)])
+    pattern, first = both.groups(terms)
     is_past = np.arange(len(both)) >= len(cells)
-    time = column_of(both, "time") if "time" in both else np.ones(len(both))
-    edges = _interval_edges(time[is_past], (n * event)[is_past])
+    time = both.time if "time" in both else np.ones(len(both))
+    past_events = both.n * both.event * is_past
+    edges = _interval_edges(time, past_events)
 
-    # Rows of the regression: every pattern in the first interval, then every pattern in the second, and so on.
-    days = [n * np.clip(time - start, 0, end - start) for start, end in pairwise(edges)]
+    # The regression's rows are every pattern in the first interval, then in the second, and so on.
+    days = [both.n * np.clip(time - start, 0, end - start) for start, end in pairwise(edges)]
     size = np.concatenate([np.bincount(pattern, own * is_past) for own in days])
     now = np.concatenate([np.bincount(pattern, own * ~is_past) for own in days])
     event_row = (np.searchsorted(edges, time) - 1) * len(first) + pattern
-    events = np.bincount(event_row, n * event * is_past, len(size))
+    events = np.bincount(event_row, past_events, len(size))
     intervals = np.repeat(np.eye(len(days))[:, 1:], len(first), axis=0)
     matrix = np.c_[np.tile(design(both, terms, rows=first), (len(days), 1)), intervals]
 
@@ -81,17 +81,16 @@ def historical_expectation(
     estimable = predictable(matrix, size * fit.regular, matrix).reshape(len(days), -1)
     known = np.logical_and(fit.converged, estimable.all(axis=0))
     rate = mean_of(matrix @ fit.beta, "poisson") * np.tile(known, len(days))
-    expected = sum(
-        own * rates[pattern] for own, rates in zip(days, rate.reshape(len(days), -1), strict=True)
-    )
+    by_interval = rate.reshape(len(days), -1)
+    expected = sum(own * rates[pattern] for own, rates in zip(days, by_interval, strict=True))
     slope = (now * rate) @ matrix
     variance = slope @ inverse(gram(matrix, size * fit.mean)) @ slope
     return np.where(known[pattern], expected, np.nan)[: len(cells)], float(variance)
 
 
 def _interval_edges(time: np.ndarray, events: np.ndarray) -> np.ndarray:
-    """Intervals of follow-up, closed on the right, with about equal numbers of events and none without."""
-    days = np.sort(np.repeat(time, events.astype(np.int64)))
+    """Intervals of follow-up, closed on the right, with about equal events and none without."""
+    days = np.sort(np.repeat(time, events))
     count = min(len(days) // _EVENTS_PER_INTERVAL, _MOST_INTERVALS)
     cuts = np.unique(days[np.arange(1, count) * len(days) // max(count, 1) - 1])
     return np.r_[0, cuts[cuts < days[-1]], np.inf]

@@ -5,15 +5,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-import pandas as pd
 
-from sentinel_spark.stats.cells import DAYS
-from sentinel_spark.stats.frames import arrays
+from sentinel_spark.stats.cells import AnyCells, Totals
 from sentinel_spark.stats.intervals import Z95, profile_limit
 
 
 @dataclass(frozen=True)
 class Counts:
+    """People, events and days at risk in each arm."""
+
     n_exposed: int = 0
     n_comparator: int = 0
     events_exposed: int = 0
@@ -22,12 +22,10 @@ class Counts:
     person_days_comparator: int = 0
 
     @classmethod
-    def of(cls, cells: pd.DataFrame) -> "Counts":
-        """The totals of cells that have exposed, event, n and DAYS."""
-        n, arm, event, days = arrays(cells, "n", "exposed", "event", DAYS, dtype=np.int64)
-        return cls(
-            *(int(values @ rows) for values in (n, n * event, days) for rows in (arm, 1 - arm))
-        )
+    def of(cls, cells: Totals | AnyCells) -> "Counts":
+        arms = cells.exposed, 1 - cells.exposed
+        amounts = cells.n, cells.n * cells.event, cells.days
+        return cls(*(int(amount @ arm) for amount in amounts for arm in arms))
 
     @property
     def people(self) -> int:
@@ -57,9 +55,10 @@ class Counts:
 class Estimate:
     """`counts` are of the people analysed, and `parameters` counts the terms of the outcome model.
 
-    `information` is the statistic's: a log relative risk b moves it by about b * sqrt(information). `sparse` says
-    that an arm's risk rests on too few events for its own spread to be trusted. `historical_noise` is the variance of
-    an expected count that was estimated, as a share of the count's own.
+    `information` is the statistic's: a log relative risk b moves it by about b * sqrt(information).
+    `sparse` says that an arm's risk rests on too few events for its own spread to be trusted.
+    `historical_noise` is the variance of an expected count that was estimated, as a share of the
+    count's own.
     """
 
     counts: Counts
@@ -88,10 +87,18 @@ class Estimate:
         )
         return replace(self, estimate=ratio, std_error=error, ci_low=low, ci_high=high)
 
+    def with_rates(self) -> "Estimate":
+        """Add the rates per person-day that differ by the ratio and give back the events seen."""
+        assert self.estimate is not None
+        counts = self.counts
+        days = counts.person_days_comparator + self.estimate * counts.person_days_exposed
+        rate = counts.events / days
+        return replace(self, risk_exposed=rate * self.estimate, risk_comparator=rate)
+
     def with_infinite_ratio(
         self, loglik: Callable[[float], float], rises_toward: int
     ) -> "Estimate":
-        """No estimate, and the one limit that the profile likelihood `loglik` of the log ratio gives."""
+        """No estimate, and the one limit that the log ratio's profile `loglik` gives."""
         return self.with_one_limit(profile_limit(loglik, rises_toward), rises_toward)
 
     def with_one_limit(self, log_limit: float | None, rises_toward: int) -> "Estimate":
