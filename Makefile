@@ -2,19 +2,33 @@ PYTHON ?= python3
 UV ?= uv
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+ENGINES := .venv-engines
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
+HAS_JAVA := $(BIN)/python -c 'from sentinel_spark.engine.java import require_java; require_java()' 2> /dev/null
 
-.PHONY: demo test test-faults test-cluster test-airflow test-planning bench lint docs lock setup airflow-env
+.PHONY: demo test test-sail test-spark test-engines test-faults test-cluster test-airflow test-planning
+.PHONY: bench lint docs lock setup airflow-env engine-envs
 
 demo: setup
 	$(BIN)/sentinel-spark demo --dir sentinel-demo
 
+# One process cannot use both engines, so each has its own.
 test: setup
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -m "not slow" --numprocesses 2 --dist loadfile --no-loadscope-reorder --durations 15
+	@$(MAKE) --no-print-directory --jobs=2 --keep-going --output-sync test-sail test-spark
 
-test-faults test-cluster test-airflow test-planning: test-%: setup
-	$(BIN)/pytest tests/system/test_$*.py
+test-sail: $(INSTALLED)
+	$(PYTEST) -m "not slow and not apache" --engine sail --durations 10
+
+test-spark: $(INSTALLED)
+	@if $(HAS_JAVA); then \
+		$(PYTEST) -m "not slow and (apache or both_engines) and not sail" --engine spark --durations 10; \
+	else echo "There is no Java, so the tests of Apache Spark are skipped."; fi
+
+test-engines test-faults test-cluster test-airflow test-planning: test-%: setup
+	$(PYTEST) tests/system/test_$*.py
 
 test-airflow: airflow-env
+test-engines: engine-envs
 
 bench: $(INSTALLED)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks
@@ -30,16 +44,35 @@ docs: $(INSTALLED)
 
 lock:
 	$(UV) pip compile pyproject.toml --extra dev --universal --python-version 3.11 --no-header --no-annotate -o requirements.lock
+	$(UV) pip compile pyproject.toml requirements-lowest.in --extra sail --resolution lowest-direct --python-version 3.11 --no-header --no-annotate -o requirements-lowest.lock
 	$(UV) pip compile requirements-airflow.in --python-version 3.11 --no-header --no-annotate -o requirements-airflow.lock
 
 setup: $(INSTALLED)
-	@$(BIN)/python -c 'from sentinel_spark.engine.jars import delta_jars; delta_jars()'
+	@if $(HAS_JAVA); then $(BIN)/sentinel-spark jars > /dev/null; fi
 
 airflow-env: .venv-airflow/.installed
 
 .venv-airflow/.installed: requirements-airflow.lock
 	$(PYTHON) -m venv .venv-airflow
 	.venv-airflow/bin/python -m pip install --quiet --no-compile --no-deps --requirement $<
+	@touch $@
+
+engine-envs: $(addprefix $(ENGINES)/,lowest/.installed pyspark-4.0.5/.installed pyspark-4.1.4/.installed jars/.installed)
+
+# Spark 3.5, with the lowest version that is declared of every other dependency.
+$(ENGINES)/lowest/.installed: requirements-lowest.lock
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --requirement $<
+	@touch $@
+
+$(ENGINES)/pyspark-%/.installed: | $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --no-deps --target $(@D) pyspark==$*
+	@touch $@
+
+# Spark 3.5's Connect server and S3 connector.
+$(ENGINES)/jars/.installed:
+	for artifact in org.apache.spark:spark-connect_2.12:3.5.7 org.apache.hadoop:hadoop-aws:3.3.4 com.amazonaws:aws-java-sdk-bundle:1.12.262; do \
+		mvn --batch-mode --quiet dependency:copy -Dartifact=$$artifact -DoutputDirectory=$(@D) || exit 1; done
 	@touch $@
 
 $(BIN)/python:

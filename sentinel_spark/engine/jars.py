@@ -15,7 +15,7 @@ from xml.etree import ElementTree
 
 from filelock import FileLock
 
-from sentinel_spark.engine.versions import client_release
+from sentinel_spark.engine.versions import client_release, client_version
 from sentinel_spark.errors import InputError
 
 MAVEN_CENTRAL = "https://repo.maven.apache.org/maven2"
@@ -78,6 +78,10 @@ _STORAGE_HASHES = {
 }
 
 
+_TOO_OLD = ("3.5.0", "3.5.1", "3.5.2", "4.0.0")
+"""For these builds of Delta. Such a Spark must bring its own."""
+
+
 def jars_for(release: str) -> list[Jar]:
     """Each build of Delta serves one release of Spark."""
     main = _DELTA_SPARK[release]
@@ -87,6 +91,11 @@ def jars_for(release: str) -> list[Jar]:
 def delta_jars() -> list[Path]:
     """The jars in the folder SENTINEL_SPARK_JARS, or else the cached ones, fetched on first use."""
     jars = jars_for(client_release())
+    if client_version() in _TOO_OLD:
+        raise InputError(
+            f"Delta Lake {jars[0].version} does not run on Spark {client_version()}. Install the "
+            f"latest pyspark {client_release()}, or give Spark a Delta Lake of its own."
+        )
     if folder := os.environ.get(_FOLDER_VARIABLE):
         return _from_folder(Path(folder).expanduser().absolute(), jars)
     base = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")

@@ -20,8 +20,12 @@ def supported_release(version: str, what: str) -> str:
     return release
 
 
-def client_release() -> str:
-    """The release of the pyspark that this process has, which a platform may have supplied."""
+def client_version() -> str:
+    """Of the pyspark that this process has, which a platform may have supplied."""
     import pyspark
 
-    return supported_release(pyspark.__version__, "The installed pyspark")
+    return pyspark.__version__
+
+
+def client_release() -> str:
+    return supported_release(client_version(), "The installed pyspark")

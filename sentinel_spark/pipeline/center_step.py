@@ -10,10 +10,11 @@ from sentinel_spark.errors import InputError
 from sentinel_spark.look.center import conduct_look
 from sentinel_spark.look.migrations import CORRECTED_RULES, current_state, current_summary
 from sentinel_spark.look.schedule import require_due, require_in_order
+from sentinel_spark.look.states import states_from_json, states_to_json
+from sentinel_spark.look.summary import Summary
 from sentinel_spark.look.tables import look_tables
 from sentinel_spark.sequential.look import MapBatches
 from sentinel_spark.store.center import CenterStore, Run
-from sentinel_spark.store.packets import Summary
 from sentinel_spark.study.model import Study
 from sentinel_spark.study.protocol import amendments, protocol_hash
 
@@ -82,7 +83,9 @@ def decide(
         if one.format_version == 1
     ]
     summaries = [current_summary(summary) for summary in summaries]
-    outcome = conduct_look(study, look, summaries, state, spark_map(center.warehouse.session))
+    outcome = conduct_look(
+        study, look, summaries, states_from_json(study, state), spark_map(center.warehouse.session)
+    )
     protocol, tables = study.protocol(), look_tables(outcome, summaries, left_out)
     hashes = {
         "previous_hash": last and protocol_hash(last.protocol),
@@ -93,7 +96,15 @@ def decide(
         summary.site: {"packet": summary.digest, "tables": summary.inputs} for summary in summaries
     }
     center.decide(
-        Run(look, study.seed, outcome.last_look, protocol, inputs, sorted(left_out), outcome.state),
+        Run(
+            look,
+            study.seed,
+            outcome.last_look,
+            protocol,
+            inputs,
+            sorted(left_out),
+            states_to_json(outcome.state),
+        ),
         tables,
     )
 

@@ -12,13 +12,14 @@ from sentinel_spark.engine.sessions import SessionSource
 from sentinel_spark.errors import InputError
 from sentinel_spark.look.schedule import require_due
 from sentinel_spark.look.sharing import continuous_covariates, require_within_ceiling
+from sentinel_spark.look.summary import Summary
 from sentinel_spark.pipeline.center_step import decide, finish, is_decided
 from sentinel_spark.pipeline.run import sites_in_file
 from sentinel_spark.pipeline.site_step import SiteStep
 from sentinel_spark.store.center import CenterStore
 from sentinel_spark.store.files import require_writable, write_whole
 from sentinel_spark.store.location import Location
-from sentinel_spark.store.packets import Summary, read_packet, unpack
+from sentinel_spark.store.packets import read_packet, unpack
 from sentinel_spark.store.site import SiteStore
 from sentinel_spark.store.warehouse import Warehouse
 from sentinel_spark.study.model import Study

@@ -6,17 +6,15 @@ from datetime import date
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
-from sentinel_spark.adjustment.calendar import ENTRY_DAY
-from sentinel_spark.adjustment.stored_strata import SEEN, UNASSIGNED
 from sentinel_spark.look.columns import (
-    NEVER_SEEN,
+    NEVER_STORED,
     SEPARATOR,
     cell_keys,
     score_columns,
     stratum_columns,
 )
-from sentinel_spark.methods.base import TIEBREAK
-from sentinel_spark.store.packets import Summary
+from sentinel_spark.look.summary import Summary
+from sentinel_spark.stats.cells import ENTRY_DAY, TIEBREAK, UNASSIGNED
 from sentinel_spark.study.covariates import MISSING_LEVEL
 from sentinel_spark.study.model import Study
 
@@ -70,17 +68,16 @@ def key_columns(study: Study) -> dict[str, str]:
     return {f"_key_{place}": name for place, name in enumerate(cell_keys(study))}
 
 
-def with_cells(study: Study, history: DataFrame, look: int) -> DataFrame:
+def with_cells(study: Study, history: DataFrame) -> DataFrame:
     """Add `key_columns`, and their hash CELL, to the rows of `with_history`."""
-    history = history.withColumn("entry_look", F.coalesce(old("entry_look"), F.lit(look)))
-    days = F.col("follow_up_days")
-    seeded = F.concat_ws(SEPARATOR, F.lit(str(study.seed)), "person_id")
+    digest = F.md5(F.concat_ws(SEPARATOR, F.lit(str(study.seed)), "person_id"))
+    tiebreak = F.conv(F.substring(digest, 1, 15), 16, 10).cast("long")
     values = {
         ENTRY_DAY: F.datediff("entry_date", F.lit(study.start)).cast("int"),
-        "time": days,
+        "entry_look": F.coalesce(old("entry_look"), F.lit(NEVER_STORED)),
         "counted": F.coalesce(old("counted"), F.lit(False)).cast("int"),
-        SEEN: F.when(old("look").isNull(), NEVER_SEEN).otherwise(F.least("_days_then", days)),
-        TIEBREAK: F.conv(F.substring(F.md5(seeded), 1, 15), 16, 10).cast("long"),
+        # Without the `when`, Sail's planner disagrees with itself on whether this may be null.
+        TIEBREAK: F.when(F.col(NOW), tiebreak),
     }
     for name, is_text in text_covariates(study, history).items():
         values[name] = _level(study, name, is_text)

@@ -20,6 +20,7 @@ from sentinel_spark.report.source import (
 from sentinel_spark.store.files import require_writable, write_whole
 from sentinel_spark.store.location import Location
 from sentinel_spark.store.schemas import PREFERENCE, UPTAKE, require_readable
+from sentinel_spark.store.tables import Where
 from sentinel_spark.store.warehouse import Warehouse
 from sentinel_spark.study.model import Study
 from sentinel_spark.study.protocol import amendments
@@ -82,7 +83,7 @@ def _null_histogram(store: Warehouse, looks: dict[str, int]) -> pd.DataFrame:
     """An analysis at a time, since each may have millions of draws."""
     rows = []
     for analysis, look in sorted(looks.items()):
-        where = [{"analysis": [analysis], "look": [int(look)]}]
+        where: Where = [{"analysis": [analysis], "look": [int(look)]}]
         draws = store.fetch("null_draws", where, ["statistic"])["statistic"].to_numpy(float)
         bins = np.floor(draws[np.isfinite(draws)] / NULL_BIN + 0.5).astype(np.int64)
         counted = zip(*np.unique(bins, return_counts=True), strict=True)

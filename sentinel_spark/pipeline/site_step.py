@@ -22,21 +22,21 @@ from sentinel_spark.look.sharing import (
     require_within_ceiling,
     sharing_levels,
 )
-from sentinel_spark.look.site import PEOPLE, SiteWork, cohort_tables, with_earlier_sets
+from sentinel_spark.look.site import SiteWork, cohort_tables, with_earlier_sets
+from sentinel_spark.look.summary import PEOPLE, WHOLE_STUDY, Summary
 from sentinel_spark.methods.base import Period
 from sentinel_spark.pipeline.people import (
     CELL,
     NOW,
     changes,
     latest_rows,
-    old,
     row_hash,
     text_covariates,
     with_cells,
     with_history,
 )
-from sentinel_spark.pipeline.site_udf import collect_work, site_outputs, with_strata
-from sentinel_spark.store.packets import WHOLE_STUDY, Summary, pack
+from sentinel_spark.pipeline.site_udf import collect_work, site_outputs, with_stored
+from sentinel_spark.store.packets import pack
 from sentinel_spark.store.people import people_frame, save_people
 from sentinel_spark.store.site import SiteStore, Stored
 from sentinel_spark.study.model import Study
@@ -94,7 +94,8 @@ class SiteStep:
         historical = {
             period: self._historical(sites, period, scratch) for period in historical_periods(study)
         }
-        outputs = scratch.kept(site_outputs(study, self.look, people, historical, len(sites)))
+        then = {site: previous[site].cutoff if site in previous else None for site in sites}
+        outputs = scratch.kept(site_outputs(study, self.look, then, people, historical))
         works = collect_work(outputs)
         summaries = [
             self._summary(site, works.get(site), previous.get(site), cohort, tally)
@@ -103,7 +104,7 @@ class SiteStep:
         self.accept([*summaries, *self.store.summaries(others).values()])
 
         self._say("storing the cohort and summaries")
-        self._save(summaries, with_strata(study, people, outputs), tally, scratch)
+        self._save(summaries, with_stored(study, people, outputs), tally, scratch)
 
     def _say(self, what: str) -> None:
         log.info("%s, look %d: %s", self.study.name, self.look, what)
@@ -141,7 +142,7 @@ class SiteStep:
         history = with_history(people, latest_rows(stored) if any_removed else stored, previous)
         if previous:  # Otherwise there is no join to save.
             history = scratch.kept(history)
-        return with_cells(self.study, history, self.look)
+        return with_cells(self.study, history)
 
     def _historical(self, sites: list[str], period: Period, scratch: Scratch) -> DataFrame:
         start, end = period
@@ -150,7 +151,7 @@ class SiteStep:
             self.store.warehouse, [], text_covariates(self.study, people), scratch
         )
         study = self.study.model_copy(update={"start": start})
-        return with_cells(study, with_history(people, nobody, {}), self.look)
+        return with_cells(study, with_history(people, nobody, {}))
 
     def _tally(self, history: DataFrame, previous: dict[str, Summary]) -> pd.DataFrame:
         """For each site: its people and cells, its changes, and a fingerprint of its rows."""
@@ -227,8 +228,6 @@ class SiteStep:
         identity = [study_hash, attempts, pasts, tally["fingerprint"].tolist()]
         build = hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:16]
 
-        counted = F.coalesce(old("counted"), F.lit(False)) | (F.col("event") == 1)
-        people = people.withColumn("counted", counted)
         is_text = text_covariates(self.study, people)
         save_people(self.store.warehouse, people, is_text, self.look, build, scratch)
         packets = [

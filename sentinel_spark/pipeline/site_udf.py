@@ -1,8 +1,9 @@
-"""People -> cells -> one call of `summarize_site` for each site, in a pandas UDF."""
+"""People -> cells -> one call of `site_work` for each site, in a pandas UDF."""
 
 import json
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -12,17 +13,16 @@ from pyspark.sql import Column as SparkColumn
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from sentinel_spark.adjustment.stored_strata import UNASSIGNED
 from sentinel_spark.engine.arrow import deserialized, serialized
 from sentinel_spark.engine.maps import map_groups
 from sentinel_spark.errors import InputError
 from sentinel_spark.inputs.picking import union
-from sentinel_spark.look.columns import score_columns, stratum_columns
-from sentinel_spark.look.site import SiteWork, cell_order, summarize_site
+from sentinel_spark.look.columns import score_columns, stored_columns, stratum_columns
+from sentinel_spark.look.site import SiteWork, site_work
 from sentinel_spark.methods.base import Period
 from sentinel_spark.pipeline.people import CELL, key_columns
-from sentinel_spark.stats.cells import DAYS
-from sentinel_spark.stats.frames import Column, frame_of, take
+from sentinel_spark.stats.cells import DAYS, UNASSIGNED
+from sentinel_spark.stats.frames import Column
 from sentinel_spark.study.model import Study
 
 _COHORT = "_cohort"
@@ -33,15 +33,19 @@ _TABLE = "_table"
 
 
 def site_outputs(
-    study: Study, look: int, people: DataFrame, historical: dict[Period, DataFrame], sites: int
+    study: Study,
+    look: int,
+    previous_cutoffs: dict[str, date | None],
+    people: DataFrame,
+    historical: dict[Period, DataFrame],
 ) -> DataFrame:
-    """For each site a row for each message, and one for each cell with its strata and scores."""
+    """For each site a row for each message, and one for each cell with its `stored_columns`."""
     periods = list(historical)
     cohorts = [people, *historical.values()]
     keys = key_columns(study)
     cells = union(_cells(cohort, list(keys), place) for place, cohort in enumerate(cohorts))
     types = {"site": "string", CELL: "long", _MESSAGE: "string", _TABLE: "binary"}
-    types |= {_output(column): "long" for column in stratum_columns(study).values()}
+    types |= {_output(column): "long" for column in stored_columns(study)}
     types |= {_output(column): "double" for column in score_columns(study).values()}
 
     def summarize(pieces: Iterator[pd.DataFrame]) -> pd.DataFrame:
@@ -49,28 +53,27 @@ def site_outputs(
         site = given.pop("site")[0]
         cohort = given.pop(_COHORT)
         earlier = {
-            period: take(frame_of(given), cohort == place)
+            period: {name: values[cohort == place] for name, values in given.items()}
             for place, period in enumerate(periods, 1)
         }
-        order = cell_order(study, given)
-        order = order[cohort[order] == 0]
-        for name in given:  # One at a time, so that the cells are never in memory twice.
-            given[name] = given[name][order]
+        if periods:
+            for name in given:  # One at a time, so that the cells are never in memory twice.
+                given[name] = given[name][cohort == 0]
         cell = given.pop(CELL)
         if not pd.Index(cell).is_unique:
             raise RuntimeError("Two cells share a 64-bit hash.")
         if not len(cell):
             return _rows(site, list(types), [], {})
         try:
-            work = summarize_site(study, site, look, frame_of(given), earlier)
+            work = site_work(study, site, look, previous_cutoffs[site], given, earlier)
         except InputError as error:
             return _rows(site, list(types), [({"refusal": str(error)}, None)], {})
         stored = {_output(column): values for column, values in work.stored.items()}
-        return _rows(site, list(types), _messages(work), stored and {CELL: cell, **stored})
+        return _rows(site, list(types), _messages(work), {CELL: cell, **stored})
 
     schema = ", ".join(f"{name} {kind}" for name, kind in types.items())
     # Twice as many partitions as sites, so that few sites wait for one another.
-    return map_groups(cells, "site", summarize, schema, partitions=2 * sites)
+    return map_groups(cells, "site", summarize, schema, partitions=2 * len(previous_cutoffs))
 
 
 def _cells(people: DataFrame, keys: list[str], cohort: int) -> DataFrame:
@@ -148,17 +151,21 @@ def collect_work(outputs: DataFrame) -> dict[str, SiteWork]:
     return works
 
 
-def with_strata(study: Study, people: DataFrame, outputs: DataFrame) -> DataFrame:
-    """Give each person their cell's strata and scores, as the maps `strata` and `_logits`."""
+def with_stored(study: Study, people: DataFrame, outputs: DataFrame) -> DataFrame:
+    """Give each person what is to be stored of their cell, in the columns of `cohort`."""
     strata = _by_analysis(stratum_columns(study), lambda _, stratum: stratum != UNASSIGNED)
     # A NaN from pandas arrives as null from Spark, and as itself from Sail.
     logits = _by_analysis(
         score_columns(study), lambda _, logit: logit.isNotNull() & ~F.isnan(logit)
     )
-    if stratum_columns(study):
-        by_cell = outputs.where(F.col(_MESSAGE).isNull()).drop(_MESSAGE, _TABLE)
-        people = people.join(by_cell, ["site", CELL], "inner")
-    return people.withColumns({"strata": strata, "_logits": logits})
+    by_cell = outputs.where(F.col(_MESSAGE).isNull()).drop(_MESSAGE, _TABLE)
+    columns = {
+        "entry_look": F.col(_output("entry_look")),
+        "counted": F.col(_output("counted")) == 1,
+        "strata": strata,
+        "_logits": logits,
+    }
+    return people.join(by_cell, ["site", CELL], "inner").withColumns(columns)
 
 
 def _by_analysis(

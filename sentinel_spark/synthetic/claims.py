@@ -259,7 +259,9 @@ def _procedure(visits: DataFrame) -> DataFrame:
     )
 
 
-def _claims(people: DataFrame, planned: Column, unrelated: dict[str, Column], count: Column) -> DataFrame:
+def _claims(
+    people: DataFrame, planned: Column, unrelated: dict[str, Column], count: Column
+) -> DataFrame:
     """A row for each struct of `planned` and for `count` draws of `unrelated`, if its `day` is within enrollment.
 
     `unrelated` may use the claim's `number`. It is drawn after the explode, because Spark compiles expressions on
@@ -270,7 +272,9 @@ def _claims(people: DataFrame, planned: Column, unrelated: dict[str, Column], co
     rows = people.withColumn("planned", planned).withColumn("number", F.explode(numbers))
     is_planned = F.col("number") < F.array_size("planned")
     claim = F.get("planned", F.col("number"))
-    values = {name: F.when(is_planned, claim[name]).otherwise(other) for name, other in unrelated.items()}
+    values = {
+        name: F.when(is_planned, claim[name]).otherwise(other) for name, other in unrelated.items()
+    }
     return rows.withColumns(values).where(is_enrolled(F.col("day")))
 
 

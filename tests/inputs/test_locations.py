@@ -2,16 +2,15 @@
 
 import os
 
-import boto3
 import pandas as pd
 import pyreadstat
 import pytest
-from moto.server import ThreadedMotoServer
 
 from sentinel_spark.errors import InputError
 from sentinel_spark.inputs.cohort_formats import content_hash, read_frame
 from sentinel_spark.inputs.locations import open_listed, shown
 from sentinel_spark.inputs.sas_pages import read_layout
+from tests.s3 import s3_bucket
 
 COHORT = pd.DataFrame(
     {"site": ["01", "01", "a/b"], "person_id": ["x", "y", "z"], "note": [None, None, "n"]}
@@ -24,27 +23,8 @@ def read(location):
 
 @pytest.fixture(scope="module")
 def bucket():
-    server = ThreadedMotoServer(ip_address="127.0.0.1", port=0, verbose=False)
-    server.start()
-    endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
-    settings = {
-        "AWS_ENDPOINT_URL": endpoint,
-        "AWS_ACCESS_KEY_ID": "testing",
-        "AWS_SECRET_ACCESS_KEY": "testing",
-        "AWS_DEFAULT_REGION": "us-east-1",
-        "AWS_EC2_METADATA_DISABLED": "true",
-        "AWS_CONFIG_FILE": os.devnull,
-        "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
-        "NO_PROXY": "127.0.0.1",
-        "no_proxy": "127.0.0.1",
-    }
-    with pytest.MonkeyPatch.context() as patch:
-        for name in [name for name in os.environ if name.startswith("AWS_")]:
-            patch.delenv(name)
-        for name, value in settings.items():
-            patch.setenv(name, value)
-        yield boto3.resource("s3", endpoint_url=endpoint).create_bucket(Bucket="claims")
-    server.stop()
+    with s3_bucket() as (bucket, _):
+        yield bucket
 
 
 def test_a_partitioned_cohort_here_and_in_s3(bucket, tmp_path):

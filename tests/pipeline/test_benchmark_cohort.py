@@ -10,14 +10,14 @@ from tests.pipeline.helpers import stored
 
 
 def test_a_look_stores_duckdbs_cohort_and_summarises_each_site_once(spark, tmp_path, monkeypatch):
-    calls, summarize_site = tmp_path / "calls", site_udf.summarize_site
+    calls, site_work = tmp_path / "calls", site_udf.site_work
 
     def counting(study, site, *arguments):
         with calls.open("a") as file:
             file.write(f"{site}\n")
-        return summarize_site(study, site, *arguments)
+        return site_work(study, site, *arguments)
 
-    monkeypatch.setattr(site_udf, "summarize_site", counting)
+    monkeypatch.setattr(site_udf, "site_work", counting)
     write_claims(tmp_path, 6000)
     study = claims_study(tmp_path, covariates=70)
     run_look(spark, study, tmp_path / "warehouse")

@@ -11,7 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sentinel_spark import InputError
-from sentinel_spark.store.packets import Summary, pack, read_packet, unpack
+from sentinel_spark.look.summary import Summary
+from sentinel_spark.store.packets import pack, read_packet, unpack
 from sentinel_spark.store.text import safe_csv
 
 seeded = settings(max_examples=150, derandomize=True, deadline=None, database=None)

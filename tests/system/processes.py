@@ -17,14 +17,12 @@ SPARK_HOME = Path(pyspark.__file__).parent
 
 
 def environment(**more):
-    """This process's variables, with our own spark-submit first on the path and no link to a running Spark."""
-    inherited = {
-        name: value
-        for name, value in os.environ.items()
-        if not name.startswith(("PYSPARK_", "PYTHONPATH"))
-    }
+    """This process's variables, with our spark-submit first and no link to a running engine."""
+    linked = ("PYSPARK_", "PYTHONPATH", "SPARK_REMOTE", "SPARK_CONNECT")
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith(linked)}
     local = {
         "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}",
+        "PYTHONPATH": ROOT,
         "SPARK_LOCAL_IP": "127.0.0.1",
         "SPARK_HOME": SPARK_HOME,
     }

@@ -10,7 +10,7 @@ from datetime import date
 import pandas as pd
 import pytest
 
-from sentinel_spark import analyze
+from sentinel_spark import analyze, run_look
 from sentinel_spark.airflow.schedule import Schedule, slug
 from sentinel_spark.engine.jars import delta_jars
 from tests.invented import START, make_cohort, make_study, study_spec
@@ -56,7 +56,7 @@ def airflow(tmp_path):
         SENTINEL_SPARK_WAREHOUSE=tmp_path / "warehouse",
         SENTINEL_SPARK_OUTPUTS=tmp_path / "outputs",
         SENTINEL_SPARK_JOBS=ROOT / "jobs",
-        SENTINEL_SPARK_JARS=delta_jars()[0].parent,
+        SENTINEL_SPARK_JARS=tmp_path / "jars",
     )
 
 
@@ -104,8 +104,26 @@ def test_a_study_ends_when_every_tested_analysis_has_signalled(tmp_path):
     assert schedule.results() == []
 
 
+@pytest.mark.parametrize(
+    "location", ["~/ware house", "file:{}/ware%20house", "file://{}/ware house/"]
+)
+def test_the_schedule_reads_the_warehouse_that_the_jobs_write(
+    spark, tmp_path, monkeypatch, location
+):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    location = location.format(tmp_path)
+    file, study = write_study(tmp_path, SPEC, COHORT)
+    run_look(spark, study, location)
+    rows = Schedule(study, file, location, {}, tmp_path, 1).results()
+    assert [row["look"] for row in rows] == [1, 1]
+    assert (tmp_path / "ware house" / "look_results").exists()
+
+
 @pytest.mark.slow
 def test_the_scheduler_runs_the_looks_until_the_signal(airflow, tmp_path):
+    (tmp_path / "jars").mkdir()
+    for jar in delta_jars():
+        shutil.copy(jar, tmp_path / "jars")
     subprocess.run(
         [AIRFLOW / "airflow", "db", "migrate"], env=airflow, check=True, capture_output=True
     )

@@ -65,7 +65,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_rows_of_local_mode(spark, tmp_p
     port, daemon = free_port(), [SPARK_HOME / "bin" / "spark-class"]
     master, python = f"spark://127.0.0.1:{port}", python_without_this_package(tmp_path / "nodes")
     nodes = environment(
-        PYSPARK_PYTHON=python, SPARK_MASTER_OPTS="-Dspark.master.rest.enabled=false"
+        PYTHONPATH="", PYSPARK_PYTHON=python, SPARK_MASTER_OPTS="-Dspark.master.rest.enabled=false"
     )
     logs = {name: tmp_path / f"{name}.log" for name in ("master", "worker0", "worker1", "driver")}
     with ExitStack() as stack:
@@ -117,9 +117,10 @@ def test_a_cluster_that_loses_a_worker_gives_the_rows_of_local_mode(spark, tmp_p
         )
         wait_for(lambda: "Starting Spark" in logs["driver"].read_text(), driver, logs["driver"])
         file.unlink()
-        wait_for(lambda: "storing the cohort" in logs["driver"].read_text(), driver, logs["driver"])
+        wait_for(lambda: "summarising" in logs["driver"].read_text(), driver, logs["driver"])
         kill(workers[0])
         assert driver.wait() == 0, logs["driver"].read_text()[-3000:]
     assert re.search(r"Lost executor \d", logs["driver"].read_text())
     run_look(spark, study, tmp_path / "local", look=1)
+    assert not any((tmp_path / "cluster" / "_scratch").iterdir())
     assert_same_rows(tmp_path / "cluster", tmp_path / "local", COMPARED)

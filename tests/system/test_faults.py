@@ -1,5 +1,8 @@
 """Real kills and real races, between processes: `make test-faults`."""
 
+import shutil
+import signal
+import sys
 from contextlib import ExitStack
 
 import pytest
@@ -7,8 +10,8 @@ import pytest
 from sentinel_spark import run_look
 from sentinel_spark.store.schemas import tables
 from tests.invented import SURVIVAL, make_cohort, study_spec
-from tests.pipeline.helpers import assert_same_rows, stored, write_study
-from tests.system.processes import BIN, kill, running, wait_for
+from tests.pipeline.helpers import assert_same_rows, commits, stored, write_study
+from tests.system.processes import running
 
 pytestmark = pytest.mark.slow
 ANALYSES = {
@@ -31,34 +34,48 @@ def calm(spark, tmp_path_factory):
     )
 
 
-def look_one(file, warehouse):
-    return [BIN / "sentinel-spark", "run", file, "--warehouse", warehouse, "--look", 1]
+@pytest.fixture(params=["sail", "spark"])
+def look_one(request):
+    def arguments(file, warehouse, module="sentinel_spark"):
+        options = ["--warehouse", warehouse, "--look", 1, "--engine", request.param]
+        return [sys.executable, "-m", module, "run", file, *options]
+
+    return arguments
 
 
-def test_a_run_killed_in_and_after_every_write_ends_with_the_same_rows(calm, tmp_path):
+@pytest.fixture(autouse=True)
+def scratch_of_killed_runs(tmp_path, monkeypatch):
+    monkeypatch.setenv("SPARK_LOCAL_DIRS", str(tmp_path / "scratch"))
+
+
+def test_a_run_killed_after_every_commit_ends_with_the_same_rows(calm, look_one, tmp_path):
     file, undisturbed, names = calm
-    warehouse, log, uncommitted = tmp_path / "warehouse", tmp_path / "log", []
-
-    def committed(name):
-        return any((warehouse / name / "_delta_log").glob("*.json"))
-
-    for name in ("cohort", "site_summaries", "runs", "descriptives", "look_results"):
-        for moment in (
-            lambda name=name: any((warehouse / name).rglob("*.parquet")),
-            lambda name=name: committed(name),
-        ):
-            with running(look_one(file, warehouse), log) as process:
-                wait_for(moment, process, log, pause=0.005)
-                kill(process)
-            uncommitted += [] if committed(name) else [name]
-            assert name == "look_results" or not committed("look_results")
+    warehouse = tmp_path / "warehouse"
+    log = tmp_path / "log"
+    for made in range(len(commits(undisturbed))):
+        assert not (warehouse / "look_results").exists()
+        with running(look_one(file, warehouse, "tests.system.dying"), log) as process:
+            assert process.wait() == -signal.SIGKILL, log.read_text()
+        assert len(commits(warehouse)) == made + 1
     with running(look_one(file, warehouse), log) as process:
         assert process.wait() == 0, log.read_text()
-    assert len(uncommitted) >= 4, "the kills should land in the middle of writes"
+    assert commits(warehouse) == commits(undisturbed)
     assert_same_rows(warehouse, undisturbed, names)
 
 
-def test_two_runs_of_one_look_and_another_study_at_once(calm, tmp_path):
+def test_files_of_writes_that_never_committed_are_not_read(calm, look_one, tmp_path):
+    """What a kill in the middle of each table's write leaves: its data, and a commit half made."""
+    file, undisturbed, names = calm
+    warehouse = shutil.copytree(undisturbed, tmp_path / "warehouse")
+    for commit in warehouse.glob("*/_delta_log/*.json"):
+        commit.with_name(f"{commit.name}#1").write_bytes(commit.read_bytes()[:100])
+        commit.unlink()
+    with running(look_one(file, warehouse), tmp_path / "log") as process:
+        assert process.wait() == 0, (tmp_path / "log").read_text()
+    assert_same_rows(warehouse, undisturbed, names)
+
+
+def test_two_runs_of_one_look_and_another_study_at_once(calm, look_one, tmp_path):
     """The rivals read different data, so every table must hold the rows of one of them and none of the other's."""
     warehouse = tmp_path / "warehouse"
     files = [calm[0], write_study(tmp_path / "rival", SPEC, COHORT[:700])[0]]

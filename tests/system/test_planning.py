@@ -1,5 +1,7 @@
 """Long checks of `evaluate` and `summarize`, with a real kill: `make test-planning`."""
 
+import sys
+
 import pandas as pd
 import pytest
 import yaml
@@ -11,7 +13,7 @@ from sentinel_spark.store.replicates import TABLE
 from tests.invented import SURVIVAL, make_cohort, study_spec
 from tests.pipeline.helpers import command, commits, stored, write_study
 from tests.planning.planned import TESTED, evaluating, make_scenario, scenario_spec
-from tests.system.processes import BIN, kill, running, wait_for
+from tests.system.processes import kill, running, wait_for
 
 pytestmark = pytest.mark.slow
 
@@ -29,7 +31,8 @@ def test_a_killed_evaluation_resumes_and_ends_with_the_undisturbed_rows(run, tmp
     )
     (tmp_path / "plan.yaml").write_text(yaml.safe_dump(spec, sort_keys=False))
     with running(
-        [BIN / "sentinel-spark", "evaluate", "plan.yaml", "--warehouse", warehouse], log
+        [sys.executable, "-m", "sentinel_spark", "evaluate", "plan.yaml", "--warehouse", warehouse],
+        log,
     ) as process:
         wait_for(lambda: commits(warehouse), process, log, pause=0.01)
         kill(process)
