@@ -12,9 +12,9 @@ from lifelines import CoxPHFitter
 from benchmarks.measure import line, timed
 from benchmarks.people import LEVELS, cohort, indicators
 from sentinel_spark.adjustment.propensity import fit_propensity
-from sentinel_spark.methods.estimate import Counts
-from sentinel_spark.methods.hazard import HazardModel
-from sentinel_spark.stats.cells import DAYS, collapse
+from sentinel_spark.stats.cells import DAYS, Cells
+from sentinel_spark.stats.estimate import Counts
+from sentinel_spark.stats.hazard import HazardModel
 
 TERMS = [*LEVELS, "site"]
 R_FITS = """
@@ -22,15 +22,15 @@ library(survival)
 d <- read.csv(commandArgs(TRUE)[1], stringsAsFactors = TRUE)
 a <- system.time(score <- glm(exposed ~ . - event - time, binomial, d))
 b <- system.time(cox <- coxph(Surv(time, event) ~ ., d))
-cat(format(c(fitted(score)[[1]], sum(a[1:2]), exp(coef(cox)[["exposed"]]), sum(b[1:2])), digits = 12))
+found <- c(fitted(score)[[1]], sum(a[1:2]), exp(coef(cox)[["exposed"]]), sum(b[1:2]))
+cat(format(found, digits = 12))
 """
 
 
 def in_r(people):
     with tempfile.TemporaryDirectory() as folder:
-        people[[*TERMS, "exposed", "event", "time"]].to_csv(
-            Path(folder) / "people.csv", index=False
-        )
+        rows = people[[*TERMS, "exposed", "event", "time"]]
+        rows.to_csv(Path(folder) / "people.csv", index=False)
         (Path(folder) / "fits.R").write_text(R_FITS)
         done = subprocess.run(
             ["Rscript", "fits.R", "people.csv"], cwd=folder, capture_output=True, check=True
@@ -38,22 +38,19 @@ def in_r(people):
     return map(float, done.stdout.split())
 
 
-def fits():
-    people = cohort(2_250_000, 5, 4, 0.002, survival=True).rename(
-        columns={"follow_up_days": "time"}
-    )
+def fits(size=2_250_000):
+    people = cohort(size, 5, 4, 0.002, survival=True).rename(columns={"follow_up_days": "time"})
     people = people.assign(n=1, **{DAYS: people["time"]})
-    score, score_seconds = timed(lambda: fit_propensity(people, TERMS).score)
+    each_person = Cells.from_frame(people)
+    score, score_seconds = timed(lambda: fit_propensity(each_person, TERMS).score)
 
     def hazard_ratio():
-        cells = collapse(people, [*TERMS, "exposed", "event", "time"], ["n", DAYS])
-        return HazardModel(tuple(TERMS)).estimate(cells, Counts.of(cells))[0].estimate
+        cells = Cells.merging(each_person, [*TERMS, "exposed", "event", "time"], ["n", DAYS])
+        return HazardModel(tuple(TERMS)).estimate(cells, Counts.of(cells)).estimate
 
     ratio, ratio_seconds = timed(hazard_ratio)
-    names, rows = (
-        [f"{fit} fit: 2.25 million people, 5 sites" for fit in ("propensity", "Cox")],
-        indicators(people),
-    )
+    names = [f"{fit} fit: {size / 1e6:g} million people, 5 sites" for fit in ("propensity", "Cox")]
+    rows = indicators(people)
     fit, seconds = timed(lambda: sm.Logit(people["exposed"], sm.add_constant(rows)).fit(disp=0))
     assert np.allclose(fit.predict(), score)
     line(names[0], score_seconds, "statsmodels", seconds)

@@ -4,7 +4,7 @@ import time
 
 
 def timed(work):
-    """The result, and the processor seconds that it took. Unlike the clock, these ignore other programs."""
+    """The result, and its processor seconds. Unlike the clock, these ignore other programs."""
     start = time.process_time()
     result = work()
     return result, time.process_time() - start

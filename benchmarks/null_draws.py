@@ -9,33 +9,31 @@ from benchmarks.measure import line, timed
 from benchmarks.people import cohort, indicators, study
 from sentinel_spark.inputs.cohort_file import prepare_cohort
 from sentinel_spark.look.in_memory import looks_in_memory
-from sentinel_spark.methods.hazard import HazardModel
 from sentinel_spark.sequential.null_draws import NullPaths
+from sentinel_spark.stats.cells import Cells
+from sentinel_spark.stats.hazard import HazardModel
 
 SHUFFLES = 300
 
 
 def at_last_look(method, people, looks, survival):
     """The analysis's result at its last look, and a function that makes its null model."""
-    # The boundary is asked for only so that sites share what a permutation needs; these few draws are not timed.
-    plan = study(
-        {"method": method, "boundary": {"kind": "permutation", "permutations": 100}},
-        looks,
-        survival,
-    )
-    *_, (outcome, _) = looks_in_memory(
-        plan, prepare_cohort(plan, people.drop(columns="entry_look"))
-    )
+    # The boundary makes sites share what a permutation needs. Its few draws are not timed.
+    analysis = {"method": method, "boundary": {"kind": "permutation", "permutations": 100}}
+    benchmark = study(analysis, looks, survival)
+    frame = prepare_cohort(benchmark, people.drop(columns="entry_look"))
+    *_, (outcome, _) = looks_in_memory(benchmark, frame)
     analysed = outcome.analyses["a"]
     return analysed.row, lambda: analysed.method.null(analysed.parts)
 
 
 def counts(null, looks, draws):
-    """The statistic at every look, and seconds for each draw, fits included. Batches are as large as in a real run."""
-    rng, earlier = np.random.default_rng(1), dict.fromkeys(range(1, looks), "abc")
+    """The statistic at every look, and seconds for each draw, fits included, in real batches."""
+    rng = np.random.default_rng(1)
+    earlier = dict.fromkeys(range(1, looks), ("a", "b", "c"))
 
     def draw():
-        paths = NullPaths(null(), {look: list(sites) for look, sites in earlier.items()}, looks, {})
+        paths = NullPaths(null(), earlier, looks, {})
         return np.vstack([paths.batch(rng, 1000) for _ in range(draws // 1000)])
 
     paths, seconds = timed(draw)
@@ -44,7 +42,8 @@ def counts(null, looks, draws):
 
 def shuffle(people, statistic):
     """The same by permuting people within site and entry look, 50 draws at a time."""
-    rng, arms = np.random.default_rng(2), people["exposed"].to_numpy(float)
+    rng = np.random.default_rng(2)
+    arms = people["exposed"].to_numpy(float)
     blocks = list(people.groupby(["site", "entry_look"], observed=True).indices.values())
 
     def draw():
@@ -64,7 +63,8 @@ def require_same_distribution(ours, theirs):
 def iptw():
     people = cohort(118_328, 3, 11, 0.001, survival=False)
     by_block = people.groupby(["site", "entry_look"], observed=True)
-    block, y = by_block.ngroup().to_numpy(), people["event"].to_numpy()
+    block = by_block.ngroup().to_numpy()
+    y = people["event"].to_numpy()
     n, e, events = (
         column.to_numpy().reshape(3, 11, 1)
         for column in (by_block.size(), by_block["exposed"].mean(), by_block["event"].sum())
@@ -73,13 +73,14 @@ def iptw():
 
     def statistic(x):
         y1 = (cases @ x[y == 1]).reshape(3, 11, -1)
-        size, difference, variance = n.cumsum(axis=1), 0, 0
+        size = n.cumsum(axis=1)
+        difference = 0
+        variance = 0
         for sign, count, share in ((1, y1, e), (-1, events - y1, 1 - e)):
             risk = (count / share).cumsum(axis=1) / size
             difference += sign * risk * size
-            variance += (count / share**2).cumsum(axis=1) * (1 - 2 * risk) + risk**2 * (
-                n / share
-            ).cumsum(axis=1)
+            of_events = (count / share**2).cumsum(axis=1) * (1 - 2 * risk)
+            variance += of_events + risk**2 * (n / share).cumsum(axis=1)
         return (difference.sum(axis=0) / np.sqrt(variance.sum(axis=0))).T
 
     ours, ours_seconds = counts(at_last_look("iptw", people, 11, False)[1], 11, 100_000)
@@ -101,9 +102,11 @@ def iptw():
 def gee():
     people = cohort(150_000, 3, 1, 0.003, survival=False)
     row, null = at_last_look("gee", people, 1, False)
-    z, y = sm.add_constant(indicators(people)).to_numpy(), people["event"].to_numpy()
+    z = sm.add_constant(indicators(people)).to_numpy()
+    y = people["event"].to_numpy()
     mean = sm.GLM(y, z, sm.families.Binomial()).fit().mu
-    r, w = (y - mean)[:, None], mean * (1 - mean)
+    r = (y - mean)[:, None]
+    w = mean * (1 - mean)
     hat = np.linalg.solve((z.T * w) @ z, z.T * w)
     ours, ours_seconds = counts(null, 1, 20_000)
     theirs, seconds = shuffle(
@@ -123,9 +126,8 @@ def cox():
     people = cohort(150_000, 3, 1, 0.003, survival=True)
     row, null = at_last_look("cox", people, 1, True)
     ours, ours_seconds = counts(null, 1, 20_000)
-    on_people = HazardModel(tuple(people.select_dtypes("category"))).statistic(
-        people.assign(n=1, time=people["follow_up_days"])
-    )
+    each_person = Cells.from_frame(people.assign(n=1, time=people["follow_up_days"]))
+    on_people = HazardModel(tuple(people.select_dtypes("category"))).statistic(each_person)
     theirs, seconds = shuffle(people, lambda x: on_people(x)[:, None])
     require_same_distribution(ours, theirs)
     name = "`cox` draw: the same, time in days"

@@ -18,13 +18,18 @@ COVARIATES = {"age": {"cuts": [50, 65]}, "sex": {}, "ill": {}}
 def study_spec(
     analyses, follow_up=WINDOW, days=(400,), size=100_000, covariates=COVARIATES, **more
 ):
-    spec = {"name": "test", "start": str(START.date()), "seed": 1, "data": {"model": "cohort"}}
     looks = {"days": list(days), "max_sample_size": size, **more.pop("looks", {})}
-    return (
-        spec
-        | {"follow_up": follow_up, "covariates": covariates, "looks": looks, "analyses": analyses}
-        | more
-    )
+    return {
+        "name": "test",
+        "start": str(START.date()),
+        "seed": 1,
+        "data": {"model": "cohort"},
+        "follow_up": follow_up,
+        "covariates": covariates,
+        "looks": looks,
+        "analyses": analyses,
+        **more,
+    }
 
 
 def make_study(analyses, *args, **more):
@@ -32,22 +37,23 @@ def make_study(analyses, *args, **more):
 
 
 def make_cohort(people=3000, effect=1.0, risk=0.05, survival=False, seed=0):
-    """Three sites, entering over a year. Age, illness and site raise both the chance of exposure and the risk."""
+    """Three sites, entering over a year. Age, illness and site raise both exposure and risk."""
     rng = np.random.default_rng(seed)
     site = rng.choice(3, people, p=[0.2, 0.35, 0.45])
-    age, ill = rng.integers(35, 80, people), rng.random(people) < 0.3
+    age = rng.integers(35, 80, people)
+    ill = rng.random(people) < 0.3
     sex = rng.choice(["F", "M"], people)
     frailty = 0.5 * (age >= 50) + 0.5 * (age >= 65) + 1.0 * ill + 0.2 * site
     exposed = rng.random(people) < expit(frailty + 0.2 * (sex == "M") - 1.4)
     relative = np.exp(frailty - 1) * effect**exposed
     if survival:
-        onset, censored = (
-            np.ceil(rng.exponential(100 / (risk * relative))),
-            rng.integers(10, 220, people),
-        )
-        event, days = onset <= censored, np.minimum(onset, censored)
+        onset = np.ceil(rng.exponential(100 / (risk * relative)))
+        censored = rng.integers(10, 220, people)
+        event = onset <= censored
+        days = np.minimum(onset, censored)
     else:
-        event, days = rng.random(people) < risk * relative, np.full(people, 14)
+        event = rng.random(people) < risk * relative
+        days = np.full(people, 14)
     return pd.DataFrame(
         {
             "site": np.array(["east", "north", "south"])[site],
@@ -74,7 +80,18 @@ def with_age_group(cohort):
     return cohort.assign(age_group=np.searchsorted([50, 65], cohort["age"], side="right"))
 
 
+def every_look(study, cohort, describe=False):
+    """Each look's outcome and summaries, one at a time."""
+    return looks_in_memory(study, prepare_cohort(study, cohort), describe=describe)
+
+
+def first_analysed(study, cohort):
+    """The analysis `a` at the first look."""
+    outcome, _ = next(every_look(study, cohort))
+    return outcome.analyses["a"]
+
+
 def last_tables(study, cohort):
     """Every table that the center would store at the study's last look."""
-    *_, last = looks_in_memory(study, prepare_cohort(study, cohort), describe=True)
+    *_, last = every_look(study, cohort, describe=True)
     return look_tables(*last)

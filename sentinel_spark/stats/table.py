@@ -49,9 +49,15 @@ class Table:
     """Who sent the row. The center adds it."""
 
     @classmethod
+    @cache
     def declared(cls) -> Mapping[str, Field]:
         """The declared columns, by attribute, in their stored order."""
-        return _fields(cls)
+        return {
+            attribute: value
+            for base in reversed(cls.__mro__)
+            for attribute, value in vars(base).items()
+            if isinstance(value, Field)
+        }
 
     @classmethod
     def of(cls, **values: Any) -> Self:
@@ -143,16 +149,6 @@ class Table:
 
     def frame(self) -> pd.DataFrame:
         return frame_of(self.columns)
-
-
-@cache
-def _fields(kind: type) -> dict[str, Field]:
-    return {
-        attribute: value
-        for base in reversed(kind.__mro__)
-        for attribute, value in vars(base).items()
-        if isinstance(value, Field)
-    }
 
 
 def _alike(one: Columns, other: Columns) -> bool:

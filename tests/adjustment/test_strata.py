@@ -37,16 +37,14 @@ from sentinel_spark.adjustment.quantile_strata import quantile_strata
     ],
 )
 def test_strata(scores, people, count, expected):
-    assert (
-        quantile_strata(np.array(scores, dtype=float), np.array(people), count).tolist() == expected
-    )
+    strata = quantile_strata(np.array(scores, dtype=float), np.array(people), count)
+    assert strata.tolist() == expected
 
 
 def test_a_continuous_score_has_plain_quantiles():
     scores = np.random.default_rng(0).normal(size=1000)
-    assert (
-        quantile_strata(scores, np.ones(1000), 10) == 1 + pd.qcut(scores, 10, labels=False)
-    ).all()
+    strata = quantile_strata(scores, np.ones(1000), 10)
+    assert (strata == 1 + pd.qcut(scores, 10, labels=False)).all()
 
 
 @settings(max_examples=100, derandomize=True, deadline=None, database=None)

@@ -10,19 +10,22 @@ from scipy.special import expit, logsumexp
 from scipy.stats import binom, hypergeom
 
 from sentinel_spark.adjustment import tilt_score
-from sentinel_spark.adjustment.calendar import ENTRY_DAY
-from sentinel_spark.adjustment.stored_strata import LOGIT, SEEN, STRATUM, new_sets
+from sentinel_spark.adjustment.site_scores import SiteScores
+from sentinel_spark.adjustment.stored_strata import new_sets
 from sentinel_spark.stats import event_sets
+from sentinel_spark.stats.cells import ENTRY_DAY, LOGIT, SEEN, STRATUM, Cells
 from sentinel_spark.stats.tilted_law import tilted_laws
 
 
 def law_of(logit, n, is_event, exposed):
-    logit, n, is_event = np.array(logit, dtype=float), np.array(n), np.array(is_event, dtype=bool)
+    logit = np.array(logit, dtype=float)
+    n = np.array(n)
+    is_event = np.array(is_event, dtype=bool)
     events = n[is_event].sum()
     possible = np.array([max(0, events - (n.sum() - exposed))]), np.array([min(events, exposed)])
-    return tilted_laws(
-        np.zeros(len(n), dtype=int), logit, n, is_event, np.array([exposed]), possible
-    )[0]
+    one_set = np.zeros(len(n), dtype=int)
+    (law,) = tilted_laws(one_set, logit, n, is_event, np.array([exposed]), possible)
+    return law
 
 
 def enumerated(logit, is_event, exposed):
@@ -37,7 +40,8 @@ def enumerated(logit, is_event, exposed):
 def test_a_small_set_has_the_law_that_enumeration_gives(seed):
     rng = np.random.default_rng(seed)
     people = rng.integers(2, 12)
-    logit, is_event = rng.normal(0, 2, people), np.arange(people) < rng.integers(1, people)
+    logit = rng.normal(0, 2, people)
+    is_event = np.arange(people) < rng.integers(1, people)
     exposed = rng.integers(1, people)
     assert law_of(logit, [1] * people, is_event, exposed) == pytest.approx(
         enumerated(logit, is_event, exposed)
@@ -55,7 +59,8 @@ def test_equal_scores_give_the_hypergeometric_law(people, exposed, events):
 
 
 def test_a_large_set_has_the_law_that_convolution_gives():
-    low, high, exposed = expit(-2), expit(0.5), 1500
+    low, high = expit([-2, 0.5])
+    exposed = 1500
 
     def log_chance(count, n_low, n_high):
         part = np.arange(count + 1)
@@ -81,7 +86,8 @@ def test_each_days_set_is_tilted_by_those_at_risk_in_it(members_at_once, monkeyp
         (0, 0, 50, 20, 0.1),
     ]
     cells = pd.DataFrame(people, columns=["exposed", "event", "time", SEEN, LOGIT])
-    fresh, late = new_sets(cells.assign(n=1, counted=0, **{STRATUM: 7}), time_to_event=True)["law"]
+    cells = Cells.from_frame(cells.assign(n=1, counted=0, **{STRATUM: 7}))
+    fresh, late = new_sets(cells, time_to_event=True).law
     for text, logit, exposed in (
         (fresh, [-0.5, 1.5, 0.1], 1),
         (late, [0.4, -1, 1.5, -0.5, 0.1], 3),
@@ -95,14 +101,11 @@ def test_the_score_is_the_posterior_mode_of_the_stated_model(numbers_kept, monke
     monkeypatch.setattr(tilt_score, "_NUMBERS_KEPT", numbers_kept)
     monkeypatch.setattr(tilt_score, "_ROWS_AT_ONCE", 100)
     rng = np.random.default_rng(0)
-    day, age, ill = (
-        rng.integers(0, 365, 1000),
-        rng.normal(50, 10, 1000),
-        rng.integers(0, 2, 1000).astype(float),
-    )
-    exposed = (
-        rng.random(1000) < expit(ill + np.sin(day / 50) + (age - 50) * (day - 180) / 3000)
-    ).astype(int)
+    day = rng.integers(0, 365, 1000)
+    age = rng.normal(50, 10, 1000)
+    ill = rng.integers(0, 2, 1000).astype(float)
+    chance = expit(ill + np.sin(day / 50) + (age - 50) * (day - 180) / 3000)
+    exposed = (rng.random(1000) < chance).astype(int)
     cells = pd.DataFrame({ENTRY_DAY: day, "age": age, "ill": ill, "exposed": exposed, "n": 1})
 
     terms = np.array([(values - values.mean()) / values.std() for values in (age, ill, day)])
@@ -118,5 +121,6 @@ def test_the_score_is_the_posterior_mode_of_the_stated_model(numbers_kept, monke
         return value, (expit(eta) - exposed) @ design + precision * beta
 
     expected = design @ minimize(minus_log_posterior, np.zeros(18), jac=True, tol=1e-12).x
+    logits = SiteScores(["age", "ill"]).tilt(Cells.from_frame(cells))
     # Stored logits have three decimals.
-    assert tilt_score.tilt_logits(cells, ["age", "ill"]) == pytest.approx(expected, abs=5.1e-4)
+    assert logits == pytest.approx(expected, abs=5.1e-4)

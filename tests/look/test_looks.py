@@ -42,11 +42,9 @@ def test_a_protective_effect(direction):
     assert ((results["boundary_lower"] < 0) == (direction == "two_sided")).all()
 
 
-def test_a_skipped_look_is_as_if_it_had_never_been_planned():
-    analyses, cohort = (
-        {name: KINDS[name] for name in ("exact", "lan_demets")},
-        make_cohort(effect=0.8),
-    )
+def test_a_skipped_look_is_as_if_it_had_never_been_scheduled():
+    analyses = {name: KINDS[name] for name in ("exact", "lan_demets")}
+    cohort = make_cohort(effect=0.8)
     skipping = analyze(
         make_study(analyses, days=[100, 200, 400], size=4000, looks={"skip": [2]}), cohort
     )
@@ -56,24 +54,25 @@ def test_a_skipped_look_is_as_if_it_had_never_been_planned():
 
 
 def test_a_site_that_joins_later_brings_all_its_people_then():
-    cohort, data = make_cohort(effect=0.8), {"model": "cohort", "first_look": {"east": 2}}
+    cohort = make_cohort(effect=0.8)
+    data = {"model": "cohort", "first_look": {"east": 2}}
     data["sites"] = ["east", "north", "south"]
     results = analyze(make_study(KINDS, days=[200, 400], size=4000, data=data), cohort)
     early = ((cohort["entry_date"] - START).dt.days <= 186) & (cohort["site"] != "east")
-    assert (results["n_exposed"] + results["n_comparator"]).tolist() == [
-        early.sum(),
-        len(cohort),
-    ] * 3
+    people = results["n_exposed"] + results["n_comparator"]
+    assert people.tolist() == [early.sum(), len(cohort)] * 3
     assert results["boundary"].notna().all() and (results["alpha_spent"] <= 0.05 + 1e-12).all()
 
 
 def test_expected_sizes_shape_the_permutation_boundary():
     """Looks that will add almost no one are almost one look, so they need a lower boundary."""
-    cohort, plan = make_cohort(effect=0.8), {"days": [400, 500, 600], "size": 30_000}
-    boundaries = [
-        analyze(make_study({"a": KINDS["permutation"]}, **plan, looks=looks), cohort)["boundary"][0]
+    cohort = make_cohort(effect=0.8)
+    schedule = {"days": [400, 500, 600], "size": 30_000}
+    studies = [
+        make_study({"a": KINDS["permutation"]}, **schedule, looks=looks)
         for looks in ({}, {"expected_sizes": [3000, 3010, 3020]})
     ]
+    boundaries = [analyze(study, cohort)["boundary"][0] for study in studies]
     assert boundaries[1] < boundaries[0] - 0.2
 
 

@@ -1,4 +1,4 @@
-"""Invented cohorts that each stand for a kind of fault. Expected values are from R 4.2, by the call named."""
+"""Invented cohorts that each stand for a kind of fault. Expected values are from R 4.2."""
 
 from pathlib import Path
 
@@ -91,7 +91,7 @@ def test_a_score_that_rounds_to_1_still_gives_limits(file):
 
 @pytest.mark.parametrize("age", [9999, 999_999])
 def test_one_absurd_age_does_not_stop_a_cox_model(age):
-    """That person has the first event, alone, so the fit is the same however absurd the age is."""
+    """That person has the first event, alone, so the fit is the same however absurd the age."""
     boundary = {"kind": "permutation", "permutations": 100}
     study, cohort = case("cox_outlier", analyses={"cox": {"method": "cox", "boundary": boundary}})
     row = analyze(

@@ -74,16 +74,16 @@ ONE_SIDED = from_counts([("a", 1, 1, 4), ("a", 1, 0, 96), ("a", 0, 0, 150)])
 
 def test_the_one_sided_odds_ratio_limit_is_where_the_profile_likelihood_has_fallen():
     limit = analyze(make_study({"a": {"method": "gee"}}, covariates={}), ONE_SIDED)["ci_low"][0]
-    offset, family = np.log(limit) * ONE_SIDED["exposed"], sm.families.Binomial()
+    offset = np.log(limit) * ONE_SIDED["exposed"]
+    family = sm.families.Binomial()
     at_limit = sm.GLM(ONE_SIDED["event"], np.ones(250), family, offset=offset).fit().llf
     assert 2 * (4 * np.log(0.04) + 96 * np.log(0.96) - at_limit) == pytest.approx(chi2.ppf(0.95, 1))
 
 
 def test_the_one_sided_hazard_ratio_limit_is_where_the_profile_likelihood_has_fallen():
     cohort = ONE_SIDED.assign(follow_up_days=np.r_[1:5, [14] * 246])
-    limit = analyze(make_study({"a": {"method": "cox"}}, SURVIVAL, covariates={}), cohort)[
-        "ci_low"
-    ][0]
+    study = make_study({"a": {"method": "cox"}}, SURVIVAL, covariates={})
+    limit = analyze(study, cohort)["ci_low"][0]
     exposed_at_risk = np.arange(100, 96, -1)
     assert 2 * np.log1p(150 / (limit * exposed_at_risk)).sum() == pytest.approx(chi2.ppf(0.95, 1))
 
@@ -129,10 +129,8 @@ def test_a_site_with_one_arm_says_so(method, follow_up):
     tables = look_tables(
         *next(looks_in_memory(study, prepare_cohort(study, cohort), describe=True))
     )
-    east, row = (
-        tables["site_estimates"].set_index("site").loc["east"],
-        tables["look_results"].iloc[0],
-    )
+    east = tables["site_estimates"].set_index("site").loc["east"]
+    row = tables["look_results"].iloc[0]
     assert (east["status"], row["status"]) == ("one_arm", "ok")
     assert east["included"] == (method in ("gee", "cox", "linear"))
     if method in ("matched", "stratified"):
@@ -142,14 +140,13 @@ def test_a_site_with_one_arm_says_so(method, follow_up):
 
 
 def test_separation_within_sites_gives_no_estimate():
-    """Both arms have events, but one site's are all exposed and the other has no exposed people."""
+    """Both arms have events, but one site's are all exposed and the other has nobody exposed."""
     cohort = from_counts(
         [("a", 1, 1, 5), ("a", 1, 0, 50), ("a", 0, 0, 50), ("b", 0, 1, 5), ("b", 0, 0, 50)]
     )
     for method, follow_up in (("gee", WINDOW), ("cox", SURVIVAL)):
-        row = analyze(make_study({"a": {"method": method}}, follow_up, covariates={}), cohort).iloc[
-            0
-        ]
+        study = make_study({"a": {"method": method}}, follow_up, covariates={})
+        row = analyze(study, cohort).iloc[0]
         assert row["status"] == "separation"
         assert pd.isna(row["estimate"]) and row["ci_low"] > 1 and row["statistic"] > 2
 

@@ -22,12 +22,13 @@ EXACT = {"boundary": {"kind": "exact"}}
 
 
 def calendar_cohort(people, uptake, risk):
-    """No true effect. `uptake` and `risk` are functions of the year's fraction at entry and of frailty.
+    """No true effect. `uptake` and `risk` depend on the year's fraction at entry, and on frailty.
 
-    Evenly spread points stand for random ones, so that a statistic shows its bias and hardly any chance.
+    Evenly spread points stand for random ones, so that a statistic shows bias and little chance.
     """
     entry, quantile, arm, outcome, onset = qmc.Halton(5, seed=0).random(people).T
-    day, frailty = (365 * entry).astype(int), ndtri(quantile)
+    day = (365 * entry).astype(int)
+    frailty = ndtri(quantile)
     event = outcome < risk(day / 365, frailty)
     return pd.DataFrame(
         {
@@ -196,10 +197,8 @@ def test_a_poisson_test_cannot_be_paced_by_its_own_count():
 )
 def test_a_study_that_ends_with_follow_up_to_come_warns(size, days, verdict):
     cohort = early_entrants().assign(follow_up_days=200)
-    row = last_tables(make_study({"a": {"method": "cox"}}, SURVIVAL, days, size), cohort)[
-        "diagnostics"
-    ]
-    row = row.set_index("diagnostic").loc["follow_up_to_come"]
+    tables = last_tables(make_study({"a": {"method": "cox"}}, SURVIVAL, days, size), cohort)
+    row = tables["diagnostics"].set_index("diagnostic").loc["follow_up_to_come"]
     seen = 30 - (cohort["entry_date"] - START).dt.days
     assert row["verdict"] == verdict
     assert row["value"] == pytest.approx(
@@ -213,7 +212,8 @@ def test_the_first_day_at_risk_only_moves_the_clock(first_day):
         "gee": {"method": "gee"} | EXACT,
         "cox": {"method": "cox", "boundary": {"kind": "permutation", "permutations": 100}},
     }
-    cohort, shift = make_cohort(600, survival=True, risk=0.2), first_day - 1
+    cohort = make_cohort(600, survival=True, risk=0.2)
+    shift = first_day - 1
     moved = make_study(
         analyses, {"max_days": 100 + shift, "first_day": first_day}, [200 + shift, 400 + shift], 600
     )

@@ -1,4 +1,4 @@
-"""The twelve Cox models against R 4.2 with survival 3.5-3; fixtures/cox/expected.R has the calls."""
+"""The twelve Cox models against R 4.2 and survival 3.5-3, by fixtures/cox/expected.R."""
 
 from pathlib import Path
 
@@ -84,9 +84,8 @@ def test_lifelines_weights_are_not_frequencies_under_efron_ties_and_ours_are():
         .fit(cells, "follow_up_days", "event", weights_col="n")
         .hazard_ratios_["exposed"]
     )
-    ours = analyze(make_study({"a": {"method": "cox"}}, SURVIVAL, covariates={"ill": {}}), rows)[
-        "estimate"
-    ][0]
+    study = make_study({"a": {"method": "cox"}}, SURVIVAL, covariates={"ill": {}})
+    ours = analyze(study, rows)["estimate"][0]
     assert ours == pytest.approx(expanded, rel=1e-5)
     assert weighted != pytest.approx(expanded, rel=1e-3)
 
@@ -123,7 +122,7 @@ def test_kaplan_meier_equals_the_product_limit_by_hand():
 
 
 def test_the_ten_people_of_the_2015_survival_report():
-    """Its section IV.A: entry, age, arm, outcome, censoring; then its days and weeks at 30 June 2012."""
+    """Its section IV.A: entry, age, arm, outcome, censoring; days and weeks at 30 June 2012."""
     people = [
         ("01-10", 47, 0, None, None, 172, 25),
         ("02-01", 55, 1, None, "03-20", 48, 7),

@@ -165,7 +165,7 @@ def test_adjusting_for_one_flag_gives_the_stratified_answer(survival, share, ent
 
 
 def hostile_cohort(seed):
-    """A few people, with some of: one arm, no events or all, a lone site, gaps, outliers, and one day of entry."""
+    """A few people, with some of: one arm, no events or all, one site or day, gaps, outliers."""
     rng = np.random.default_rng(seed)
     people = int(rng.choice([2, 3, 6, 15, 60]))
     age = rng.choice(

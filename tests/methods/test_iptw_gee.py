@@ -11,17 +11,18 @@ MODEL = "C(age_group) + sex + ill"
 
 
 def by_hand(rows, formula, trim=0.0):
-    """Lunceford and Davidian's IPW2 and its variance, person by person, with statsmodels' score."""
+    """Lunceford and Davidian's IPW2 and its variance, by person, with statsmodels' score."""
     fit = smf.logit(f"exposed ~ {formula}", rows).fit(disp=0, tol=1e-12)
-    e, z, x, y = fit.predict(), fit.model.exog, rows["exposed"].to_numpy(), rows["event"].to_numpy()
+    e = fit.predict()
+    z = fit.model.exog
+    x = rows["exposed"].to_numpy()
+    y = rows["event"].to_numpy()
     w = np.where(x == 1, 1 / e, 1 / (1 - e))
     for arm in (0, 1):
         w[x == arm] = np.clip(w[x == arm], *np.quantile(w[x == arm], [trim, 1 - trim]))
     risk1, risk0 = np.average(y, weights=w * x), np.average(y, weights=w * (1 - x))
-    term1, term0 = (
-        x * (y - risk1) / e / (x / e).sum(),
-        (1 - x) * (y - risk0) / (1 - e) / ((1 - x) / (1 - e)).sum(),
-    )
+    term1 = x * (y - risk1) / e / (x / e).sum()
+    term0 = (1 - x) * (y - risk0) / (1 - e) / ((1 - x) / (1 - e)).sum()
     h = (term1 * (1 - e) + term0 * e) @ z
     influence = term1 - term0 - (x - e) * (z @ np.linalg.solve((z.T * e * (1 - e)) @ z, h))
     return risk1, risk0, (influence**2).sum(), len(rows)
@@ -51,7 +52,8 @@ def test_pooled_iptw_fits_one_score_with_site_in_it():
 
 
 def test_trimming_pulls_in_each_arms_extreme_weights():
-    cohort, analyses = make_cohort().assign(site="one"), {"a": {"method": "iptw", "trim": 0.05}}
+    cohort = make_cohort().assign(site="one")
+    analyses = {"a": {"method": "iptw", "trim": 0.05}}
     row = analyze(make_study(analyses, covariates={"age": {}, "ill": {}}), cohort).iloc[0]
     risk1, risk0, variance, _ = by_hand(cohort, "age + ill", trim=0.05)
     assert row["estimate"] == pytest.approx(risk1 - risk0)

@@ -20,13 +20,13 @@ def test_the_stroke_trial_agrees_with_r(shared, case):
 
 
 def test_the_first_mmrv_look_gives_the_published_boundary_whatever_the_seed():
-    """The report has 1.297 and 0.025 from one resampled future; single futures range from 1.08 to 1.50."""
+    """The report has 1.297 and 0.025 from one resampled future. Single ones give 1.08 to 1.50."""
     cohort = from_counts(
         pd.read_csv(Path(__file__).parent.parent / "fixtures" / "mmrv" / "counts.csv").to_numpy()
     )
     analyses = {"iptw": {"method": "iptw", "boundary": {"kind": "permutation"}}}
-    plan = {"days": range(364, 1275, 91), "size": 118_328, "covariates": {}}
-    studies = [make_study(analyses, seed=seed, **plan) for seed in (1, 2, 3)]
+    schedule = {"days": range(364, 1275, 91), "size": 118_328, "covariates": {}}
+    studies = [make_study(analyses, seed=seed, **schedule) for seed in (1, 2, 3)]
     first = pd.DataFrame(
         next(looks_in_memory(s, prepare_cohort(s, cohort)))[0].analyses["iptw"].row for s in studies
     )

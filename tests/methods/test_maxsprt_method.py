@@ -10,8 +10,11 @@ from statsmodels.stats.rates import confint_poisson
 
 from sentinel_spark import InputError, analyze
 from sentinel_spark.methods import methods_of
-from sentinel_spark.methods.estimate import Counts, Estimate
+from sentinel_spark.methods.maxsprt import Expected, PoissonParts
 from sentinel_spark.sequential.look import Look
+from sentinel_spark.sequential.state import AnalysisState
+from sentinel_spark.stats.cells import Totals
+from sentinel_spark.stats.estimate import Counts, Estimate
 from tests.invented import (
     SURVIVAL,
     WINDOW,
@@ -33,10 +36,8 @@ def test_given_rates_give_the_exact_poisson_answer():
         {"where": {"ill": 0, "site": "east"}, "rate": 0.02},
         {"where": {"ill": 0, "site": ["north", "south"]}, "rate": 0.03},
     ]
-    row, exposed = (
-        analyze(make_study({"a": TESTED | {"rates": rates}}), cohort).iloc[0],
-        cohort.query("exposed == 1"),
-    )
+    row = analyze(make_study({"a": TESTED | {"rates": rates}}), cohort).iloc[0]
+    exposed = cohort.query("exposed == 1")
     expected = np.select([exposed["ill"] == 1, exposed["site"] == "east"], [0.08, 0.02], 0.03).sum()
     seen = exposed["event"].sum()
     assert row["estimate"] == pytest.approx(seen / expected)
@@ -78,7 +79,9 @@ def test_historical_rates_are_a_poisson_regression_on_each_sites_earlier_compara
         [700],
     )
     tables = last_tables(study, with_history(cohort, past))
-    row, expected, variance = tables["look_results"].iloc[0], 0, 0
+    row = tables["look_results"].iloc[0]
+    expected = 0
+    variance = 0
     for site, now in cohort.query("exposed == 1").groupby("site"):
         then = past[(past["exposed"] == 0) & (past["site"] == site)]
         days = np.sort(then.query("event == 1")["follow_up_days"])
@@ -88,9 +91,8 @@ def test_historical_rates_are_a_poisson_regression_on_each_sites_earlier_compara
         )
         now, then = (split(rows, [0, *cuts, np.inf]) for rows in (now, then))
         model = "event ~ C(age_group) + sex + ill + C(interval)"
-        fit = smf.glm(model, then, family=sm.families.Poisson(), exposure=then["days"]).fit(
-            tol=1e-12
-        )
+        regression = smf.glm(model, then, family=sm.families.Poisson(), exposure=then["days"])
+        fit = regression.fit(tol=1e-12)
 
         each = fit.predict(now, exposure=now["days"])
         columns = pd.concat([then, now], ignore_index=True)
@@ -121,7 +123,7 @@ def split(rows, edges):
 
 
 def test_a_falling_hazard_does_not_pass_for_an_effect_at_an_early_look():
-    """At day 60 the exposed have had only their first weeks, when the rate is several times the year's average."""
+    """By day 60 the exposed have had only their first weeks, at several times the year's rate."""
 
     def weibull(people, seed):
         onset = np.ceil(365 * (np.random.default_rng(seed).exponential(size=people) / 0.3) ** 2)
@@ -136,10 +138,8 @@ def test_a_falling_hazard_does_not_pass_for_an_effect_at_an_early_look():
 
 
 def test_people_without_a_historical_rate_are_left_out_and_a_short_history_is_noted():
-    cohort, past = (
-        make_cohort(2000),
-        make_cohort(2000, risk=0.1, seed=1).query("site != 'east' and age < 65"),
-    )
+    cohort = make_cohort(2000)
+    past = make_cohort(2000, risk=0.1, seed=1).query("site != 'east' and age < 65")
     past["event"] *= past["sex"] == "F"
     row = analyze(
         make_study({"a": TESTED | {"historical": HISTORICAL}}), with_history(cohort, past)
@@ -164,20 +164,20 @@ def test_no_events_give_an_upper_limit_and_can_signal_too_few():
 
 
 def test_a_site_that_is_absent_or_shrinks_stays_at_its_last_counts():
-    method, state = methods_of(make_study({"a": TESTED | {"rates": 0.1}}))["a"], {}
-    for number, rows in enumerate(
-        [[("a", 3, 2.0), ("b", 1, 1.0), ("c", 0, 1.0)], [("a", 1, 1.5), ("c", 4, 3.0)]], 1
-    ):
-        parts = {"expected": pd.DataFrame(rows, columns=["site", "events_exposed", "expected"])}
-        decision = method.test(
-            parts, Estimate(Counts()), Look(number, 0.5, False, {3: 2.0}, (), 1), state
-        )
-        state = decision.state
+    method = methods_of(make_study({"a": TESTED | {"rates": 0.1}}))["a"]
+    looks = {1: [("a", 3, 2.0), ("b", 1, 1.0), ("c", 0, 1.0)], 2: [("a", 1, 1.5), ("c", 4, 3.0)]}
+    past = AnalysisState()
+    for number, rows in looks.items():
+        expected = pd.DataFrame(rows, columns=["site", "events_exposed", "expected"])
+        parts = PoissonParts(Expected.from_frame(expected), Totals.of_rows([]))
+        look = Look(number, 0.5, False, {3: 2.0}, (), 1)
+        decision = method.test(parts, None, Estimate(Counts()), look, past)
+        past = AnalysisState(decision.state)
     assert decision.statistic**2 / 2 == pytest.approx(8 * np.log(8 / 6) - 2)
 
 
 def test_matched_sets_give_the_binomial_test():
-    """A site for each set of one exposed person and three comparators. Sets with no events or all say nothing."""
+    """Each site is a set of one exposed and three comparators. No events, or all, say nothing."""
     kinds = [(1, 0)] * 9 + [(0, 1)] * 8 + [(0, 0), (1, 3)]
     rows = [
         (f"s{index}", *row)

@@ -1,4 +1,6 @@
-"""Standardisation, augmented weighting, least squares and the bootstrap, against statsmodels on people's rows."""
+"""Standardisation, augmented weighting, least squares and the bootstrap, against statsmodels."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,10 +13,8 @@ from statsmodels.tools.numdiff import approx_fprime
 
 from sentinel_spark import analyze
 from sentinel_spark.adjustment.quantile_strata import quantile_strata
-from sentinel_spark.inputs.cohort_file import prepare_cohort
-from sentinel_spark.look.in_memory import looks_in_memory
 from sentinel_spark.sequential.look import Look
-from tests.invented import START, from_counts, make_cohort, make_study
+from tests.invented import START, first_analysed, from_counts, make_cohort, make_study
 
 LINEAR = {"age": {}, "sex": {}, "ill": {}}
 TERMS = "age + sex + ill + second_look"
@@ -81,10 +81,12 @@ def assert_agrees(options, adjust, **how):
     sums, influences = zip(
         *(at_one_site(rows, adjust, **how) for _, rows in COHORT.groupby("site")), strict=True
     )
-    risks, influence = np.sum(sums, axis=0) / len(COHORT), np.hstack(influences) / len(COHORT)
+    risks = np.sum(sums, axis=0) / len(COHORT)
+    influence = np.hstack(influences) / len(COHORT)
     for measure, (scale, slope) in SCALES.items():
         row = last_row(options | {"measure": measure})
-        effect, error = scale(risks) @ [1, -1], np.linalg.norm(slope(risks) * [1, -1] @ influence)
+        effect = scale(risks) @ [1, -1]
+        error = np.linalg.norm(slope(risks) * [1, -1] @ influence)
         ends = effect + np.array([0, -1.959964, 1.959964]) * error
         assert [row["risk_exposed"], row["risk_comparator"], row["std_error"]] == pytest.approx(
             [*risks, error], 1e-5
@@ -113,7 +115,8 @@ def test_aiptw_equals_the_formulas_on_rows(trim):
 
 @pytest.mark.parametrize("weighted", [False, True])
 def test_linear_equals_statsmodels(weighted):
-    row, e = last_row({"method": "linear", "weighted": weighted}), score(COHORT, f"{TERMS} + site")
+    row = last_row({"method": "linear", "weighted": weighted})
+    e = score(COHORT, f"{TERMS} + site")
     if weighted:
         fit = smf.wls(
             "event ~ exposed", COHORT, weights=np.where(COHORT["exposed"], 1 / e, 1 / (1 - e))
@@ -174,7 +177,7 @@ def test_a_spline_that_could_memorise_a_lone_event_is_penalised():
 
 
 def test_the_bootstrap_of_a_simple_difference_has_the_binomial_percentiles():
-    """With arms so large and one risk so small, the difference is all but a binomial count over 10,000."""
+    """With such large arms and one tiny risk, the difference is a binomial count over 10,000."""
     cohort = from_counts([("a", 1, 1, 6), ("a", 1, 0, 9994), ("a", 0, 1, 1), ("a", 0, 0, 199_999)])
     analyses = {"a": {"method": "iptw", "bootstrap": 400}, "b": {"method": "iptw"}}
     drawn, formula = analyze(make_study(analyses, size=10**6, covariates={}), cohort).itertuples()
@@ -194,11 +197,10 @@ def test_the_bootstrap_of_a_simple_difference_has_the_binomial_percentiles():
     ],
 )
 def test_the_bootstrap_refits_the_score(analysis):
-    """Illness all but decides the outcome, so weights taken as known would give a far larger error."""
+    """Illness all but decides the outcome, so weights taken as known give a far larger error."""
     cohort = make_cohort(2000).assign(site="one")
-    cohort["event"] = (np.random.default_rng(1).random(2000) < 0.02 + 0.93 * cohort["ill"]).astype(
-        int
-    )
+    risk = 0.02 + 0.93 * cohort["ill"]
+    cohort["event"] = (np.random.default_rng(1).random(2000) < risk).astype(int)
     analyses = {
         "a": analysis | {"bootstrap": 200},
         "b": analysis,
@@ -220,8 +222,9 @@ def test_the_bootstraps_batches_can_run_in_any_order():
         {"a": {"method": "aiptw", "measure": "risk_ratio", "bootstrap": 100}}, covariates={}
     )
     cohort = from_counts([("a", 1, 1, 9), ("a", 1, 0, 90), ("a", 0, 1, 1), ("a", 0, 0, 150)])
-    analysed = next(looks_in_memory(study, prepare_cohort(study, cohort)))[0].analyses["a"]
-    method, parts = analysed.method, analysed.parts
+    analysed = first_analysed(study, cohort)
+    method = analysed.method
+    parts = analysed.parts
     forward = Look(1, 1.0, True, {}, ("a",), 7)
     backward = Look(
         1, 1.0, True, {}, ("a",), 7, lambda run, batches: [run(one) for one in batches[::-1]][::-1]
@@ -234,14 +237,9 @@ def test_the_bootstraps_batches_can_run_in_any_order():
 
 def test_a_negative_augmented_risk_is_refused():
     study = make_study({"a": {"method": "aiptw", "measure": "risk_ratio"}})
-    analysed = next(looks_in_memory(study, prepare_cohort(study, make_cohort(600))))[0].analyses[
-        "a"
-    ]
-    estimate = analysed.method.combine(
-        analysed.parts | {"risks": analysed.parts["risks"].assign(risk_exposed=-0.001)}
-    )
-    assert (estimate.status, estimate.estimate, estimate.statistic) == (
-        "risk_out_of_range",
-        None,
-        None,
-    )
+    analysed = first_analysed(study, make_cohort(600))
+    risks = analysed.parts.risks
+    negative = risks.with_columns({"risk_exposed": np.full(len(risks), -0.001)})
+    estimate = analysed.method.combine(replace(analysed.parts, risks=negative))
+    assert estimate.status == "risk_out_of_range"
+    assert (estimate.estimate, estimate.statistic) == (None, None)

@@ -1,4 +1,7 @@
-"""Matching and stratification against R 4.2, MatchIt 4.5.1 and survival 3.5-3; see fixtures/sets/expected.R."""
+"""Matching and stratification against R 4.2, MatchIt 4.5.1 and survival 3.5-3.
+
+fixtures/sets/expected.R has the calls.
+"""
 
 from pathlib import Path
 
@@ -13,13 +16,13 @@ from scipy.stats.contingency import odds_ratio
 
 from sentinel_spark import analyze
 from sentinel_spark.adjustment.quantile_strata import quantile_strata
-from sentinel_spark.adjustment.stored_strata import STRATUM
+from sentinel_spark.adjustment.site_scores import SiteScores
 from sentinel_spark.inputs.cohort_file import prepare_cohort
 from sentinel_spark.look.in_memory import looks_in_memory
 from sentinel_spark.look.tables import look_tables
 from sentinel_spark.methods import methods_of
 from sentinel_spark.methods.base import SiteLook
-from sentinel_spark.stats.cells import DAYS
+from sentinel_spark.stats.cells import DAYS, STRATUM, Cells
 from sentinel_spark.stats.glm import RIDGE, fit_ridge
 from tests.invented import SURVIVAL, WINDOW, from_counts, make_cohort, make_study
 from tests.methods.history import HISTORICAL, with_history
@@ -28,11 +31,9 @@ FIXTURES = Path(__file__).parent.parent / "fixtures" / "sets"
 COHORT = pd.read_csv(FIXTURES / "cohort.csv")
 EXPECTED = pd.read_csv(FIXTURES / "expected.csv").set_index("model")
 LINEAR = {"age": {}, "sex": {}, "ill": {}}
-MATCHED, FIFTHS, RISK = (
-    {"method": "matched"},
-    {"method": "stratified", "strata": 5},
-    {"score": "disease_risk"},
-)
+MATCHED = {"method": "matched"}
+FIFTHS = {"method": "stratified", "strata": 5}
+RISK = {"score": "disease_risk"}
 MODELS = {
     "matched": (MATCHED, WINDOW, [600]),
     "matched_pairs": (MATCHED | {"ratio": 1, "caliper": 0.05}, WINDOW, [600]),
@@ -72,7 +73,7 @@ def test_the_one_sided_limit_is_where_the_conditional_likelihood_has_fallen():
 
 
 def test_a_historical_score_is_fitted_on_the_earlier_cohort_alone():
-    """There the risk falls with age, so its strata are those of the earlier fit and not of this cohort's."""
+    """There the risk falls with age, so the earlier fit's strata are not this cohort's."""
     cohort = COHORT.assign(site="one", follow_up_days=14)
     past = make_cohort(2000, effect=3, risk=0.1, seed=3).assign(
         site="one", age=lambda rows: 115 - rows["age"]
@@ -92,10 +93,8 @@ def test_a_historical_score_is_fitted_on_the_earlier_cohort_alone():
 
 
 def test_tied_scores_break_by_the_seed_and_never_by_row_order_or_other_analyses():
-    cohort, matched = (
-        make_cohort(1500),
-        {"a": MATCHED | {"ratio": 1, "boundary": {"kind": "exact"}}},
-    )
+    cohort = make_cohort(1500)
+    matched = {"a": MATCHED | {"ratio": 1, "boundary": {"kind": "exact"}}}
     results = analyze(make_study(matched, days=[200, 400]), cohort)
     beside = make_study(matched | {"b": FIFTHS | RISK}, days=[200, 400])
     pd.testing.assert_frame_equal(
@@ -108,11 +107,10 @@ def test_tied_scores_break_by_the_seed_and_never_by_row_order_or_other_analyses(
 
 
 def test_who_is_matched_owes_nothing_to_their_outcome():
-    cohort, study = make_cohort(1500), make_study({"a": MATCHED | {"ratio": 1}})
-    results, flipped = (
-        analyze(study, cohort),
-        analyze(study, cohort.assign(event=1 - cohort["event"])),
-    )
+    cohort = make_cohort(1500)
+    study = make_study({"a": MATCHED | {"ratio": 1}})
+    results = analyze(study, cohort)
+    flipped = analyze(study, cohort.assign(event=1 - cohort["event"]))
     assert flipped["estimate"][0] == pytest.approx(1 / results["estimate"][0])
 
 
@@ -121,7 +119,7 @@ def test_the_sets_of_an_earlier_look_are_kept(analysis):
     study = make_study({"a": analysis}, days=[200, 400])
     looks = looks_in_memory(study, prepare_cohort(study, make_cohort(2000, risk=0.1)))
     first, second = (
-        outcome.analyses["a"].parts["risk_sets"].value_counts() for outcome, _ in looks
+        outcome.analyses["a"].parts.risk_sets.frame().value_counts() for outcome, _ in looks
     )
     assert (second.reindex(first.index) >= first).all() and second.sum() > first.sum()
 
@@ -142,8 +140,8 @@ def test_a_set_that_a_refresh_left_with_one_arm_drops_out():
     cells = pd.DataFrame(rows, columns=[STRATUM, "exposed", "event"]).assign(
         n=1, entry_look=1, **{DAYS: 14}
     )
-    parts = method.site(cells, SiteLook("a", 2))
-    estimate = method.combine({name: part.assign(site="a") for name, part in parts.items()})
+    parts = method.site(Cells.from_frame(cells), SiteLook("a", 2, SiteScores([])))
+    estimate = method.combine(method.parts_type.of_sites({"a": parts}))
     assert (estimate.counts.n_exposed, estimate.counts.n_comparator) == (2, 3)
     # The likelihood is r / (r + 1) * 1 / (r + 2).
     assert estimate.estimate == pytest.approx(2**0.5)
@@ -152,7 +150,7 @@ def test_a_set_that_a_refresh_left_with_one_arm_drops_out():
     )
 
 
-def test_a_penalised_fit_is_still_recorded_at_later_looks():
+def test_a_penalised_fit_is_still_noted_at_later_looks():
     cohort = make_cohort(2500, risk=0.15)
     early = cohort["entry_date"] <= "2020-07-05"
     study = make_study({"a": FIFTHS | RISK | {"estimation": "lookwise"}}, days=[200, 400])

@@ -1,17 +1,13 @@
-"""A site with no events, or no sets, sends empty tables. They must mean the same after a packet's round trip."""
+"""A site with no events or no sets sends empty tables, which must survive a packet."""
 
 import pytest
 
-from sentinel_spark.inputs.cohort_file import prepare_cohort
 from sentinel_spark.look.center import conduct_look
-from sentinel_spark.look.in_memory import looks_in_memory
 from sentinel_spark.store.packets import pack, unpack
-from tests.invented import SURVIVAL, WINDOW, make_cohort, make_study
+from tests.invented import SURVIVAL, WINDOW, every_look, make_cohort, make_study
 
-PERMUTATION, EXACT = (
-    {"boundary": {"kind": "permutation", "permutations": 200}},
-    {"boundary": {"kind": "exact"}},
-)
+PERMUTATION = {"boundary": {"kind": "permutation", "permutations": 200}}
+EXACT = {"boundary": {"kind": "exact"}}
 
 
 @pytest.mark.parametrize("follow_up", [WINDOW, SURVIVAL])
@@ -28,13 +24,11 @@ def test_packets_change_no_result(follow_up):
         "site != 'east' or exposed == 0"
     )
     cohort = cohort.assign(event=cohort["event"] * (cohort["site"] != "north"))
-    study, state = make_study(analyses, follow_up, [200, 400], size=900), {}
-    for look, (outcome, summaries) in enumerate(
-        looks_in_memory(study, prepare_cohort(study, cohort)), 1
-    ):
-        again = conduct_look(
-            study, look, [unpack(pack(summary), "a packet") for summary in summaries], state
-        )
+    study = make_study(analyses, follow_up, [200, 400], size=900)
+    state = {}
+    for look, (outcome, summaries) in enumerate(every_look(study, cohort), 1):
+        unpacked = [unpack(pack(summary), "a packet") for summary in summaries]
+        again = conduct_look(study, look, unpacked, state)
         for name, analysed in outcome.analyses.items():
             assert again.analyses[name].row == analysed.row and analysed.row["estimate"] is not None
         state = again.state

@@ -8,8 +8,8 @@ from scipy.stats import binom
 from statsmodels.stats.proportion import confint_proportions_2indep, proportions_ztest
 
 from sentinel_spark import analyze
-from sentinel_spark.methods.estimate import Counts, Estimate
-from sentinel_spark.methods.two_risks import TwoRisks
+from sentinel_spark.stats.estimate import Counts, Estimate
+from sentinel_spark.stats.two_risks import TwoRisks
 from tests.invented import from_counts, make_cohort, make_study
 
 DIFFERENCES = ["iptw", "standardized", "aiptw", "linear"]
@@ -35,9 +35,8 @@ def test_without_covariates_the_interval_is_newcombes():
 
 def test_with_many_events_it_keeps_the_precision_that_adjustment_gains():
     cohort = make_cohort(20_000)
-    cohort["event"] = (np.random.default_rng(1).random(20_000) < 0.05 + 0.8 * cohort["ill"]).astype(
-        int
-    )
+    risk = 0.05 + 0.8 * cohort["ill"]
+    cohort["event"] = (np.random.default_rng(1).random(20_000) < risk).astype(int)
     for row in analyze(make_study({m: {"method": m} for m in DIFFERENCES}), cohort).itertuples():
         assert row.ci_high - row.ci_low == pytest.approx(2 * 1.959964 * row.std_error, rel=0.01)
 
@@ -67,8 +66,10 @@ def test_an_eventless_arm_makes_no_signal_under_normal_theory_but_real_evidence_
     ids=["rare events", "a slow site", "a slow site with a high risk"],
 )
 def test_coverage_over_every_likely_outcome(sizes, risks):
-    sizes, risks = np.array(sizes), np.repeat(risks, 2)
-    share, flat = sizes.sum(axis=1) / sizes.sum(), sizes.ravel()
+    sizes = np.array(sizes)
+    risks = np.repeat(risks, 2)
+    share = sizes.sum(axis=1) / sizes.sum()
+    flat = sizes.ravel()
     counts = [
         range(int(binom.ppf(0.001, n, p)), int(binom.ppf(0.999, n, p)) + 1)
         for n, p in zip(flat, risks, strict=True)

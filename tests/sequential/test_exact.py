@@ -10,12 +10,14 @@ from hypothesis import strategies as st
 from scipy.stats import binom, fisher_exact
 
 from sentinel_spark import analyze
-from sentinel_spark.adjustment.stored_strata import SEEN, STRATUM, new_sets
+from sentinel_spark.adjustment.stored_strata import new_sets
 from sentinel_spark.inputs.cohort_file import prepare_cohort
 from sentinel_spark.look.in_memory import looks_in_memory
 from sentinel_spark.sequential.exact import exact_test
 from sentinel_spark.sequential.look import Look
-from sentinel_spark.stats.survival import SET_COLUMNS
+from sentinel_spark.sequential.state import ExactState
+from sentinel_spark.stats.cells import SEEN, STRATUM, Cells
+from sentinel_spark.stats.sets import SET_COLUMNS, Sets
 from sentinel_spark.study.analyses import Boundary
 from tests.invented import START, SURVIVAL, from_counts, make_cohort, make_study
 
@@ -25,11 +27,11 @@ a_set = st.integers(2, 5).flatmap(
 
 
 def run(looks, boundary):
-    """`looks` is a list, for each look, of (people, exposed, events, exposed events). Stops at a signal."""
-    state = {}
+    """Each look is a list of (people, exposed, events, exposed events). Stops at a signal."""
+    state = ExactState()
     for index, sets in enumerate(looks, 1):
         look = Look(index, index / len(looks), index == len(looks), {}, (), 0)
-        decision = exact_test(boundary, look, pd.DataFrame(sets, columns=SET_COLUMNS), state)
+        decision = exact_test(boundary, look, Sets.of_rows(sets), state)
         yield decision
         if decision.signal:
             return
@@ -43,17 +45,18 @@ def run(looks, boundary):
     st.sampled_from(["upper", "lower", "two_sided"]),
 )
 def test_equals_full_enumeration_of_who_has_the_events(looks, alpha, direction):
-    """In exact fractions, with linear spending, so that tails which equal the error allowed do occur."""
-    sets, ends = [s for look in looks for s in look], np.cumsum([len(look) for look in looks])
+    """In exact fractions, with linear spending, so that tails can equal the error allowed."""
+    sets = [s for look in looks for s in look]
+    ends = np.cumsum([len(look) for look in looks])
     ways = [
         [sum(i < x for i in who) for who in itertools.combinations(range(n), d)] for n, x, d in sets
     ]
     everything = np.array(list(itertools.product(*ways)))
-    totals, signs = (
-        everything.cumsum(axis=1)[:, ends - 1],
-        {"upper": [1], "lower": [-1], "two_sided": [1, -1]}[direction],
-    )
-    signal_at, spent, cumulative = np.zeros(len(totals), dtype=int), dict.fromkeys(signs, 0), []
+    totals = everything.cumsum(axis=1)[:, ends - 1]
+    signs = {"upper": [1], "lower": [-1], "two_sided": [1, -1]}[direction]
+    spent = dict.fromkeys(signs, 0)
+    cumulative = []
+    signal_at = np.zeros(len(totals), dtype=int)
     side_of = np.zeros(len(totals), dtype=int)
     for look, count in enumerate(totals.T, 1):
         alive = signal_at == 0
@@ -70,13 +73,10 @@ def test_equals_full_enumeration_of_who_has_the_events(looks, alpha, direction):
     boundary = Boundary(kind="exact", alpha=float(alpha), shape={"power": 1}, direction=direction)
     for outcome, index in zip(*np.unique(everything, axis=0, return_index=True), strict=True):
         observed = [(*s, o) for s, o in zip(sets, outcome, strict=True)]
-        decisions = list(
-            run(
-                [observed[end - len(look) : end] for look, end in zip(looks, ends, strict=True)],
-                boundary,
-            )
-        )
-        last, k = decisions[-1], len(decisions)
+        by_look = [observed[end - len(look) : end] for look, end in zip(looks, ends, strict=True)]
+        decisions = list(run(by_look, boundary))
+        last = decisions[-1]
+        k = len(decisions)
         assert (k if last.signal else 0) == signal_at[index]
         assert [decision.alpha_spent for decision in decisions] == pytest.approx(cumulative[:k])
         count = totals[:, k - 1]
@@ -117,7 +117,8 @@ def test_one_look_in_one_stratum_is_fishers_test():
 
 def test_time_to_event_sets_follow_the_calendar():
     """Against a loop over people and dates, with one stratum for each site and entry look."""
-    cohort, cutoffs = make_cohort(500, risk=0.3, survival=True), [0, 120, 240, 400]
+    cohort = make_cohort(500, risk=0.3, survival=True)
+    cutoffs = [0, 120, 240, 400]
     study = make_study(
         {"a": {"method": "cox", "boundary": {"kind": "exact", "strata": 1}}}, SURVIVAL, cutoffs[1:]
     )
@@ -126,30 +127,19 @@ def test_time_to_event_sets_follow_the_calendar():
     for look, (outcome, _) in enumerate(looks_in_memory(study, prepare_cohort(study, cohort)), 1):
         expected = []
         for (site, _), rows in cohort.groupby(["site", "entry_look"]):
-            for day in set(
-                rows["follow_up_days"][(rows["event"] == 1) & (rows["follow_up_days"] <= 200)]
-            ):
+            days = rows["follow_up_days"]
+            for day in set(days[(rows["event"] == 1) & (days <= 200)]):
                 date = entry[rows.index] + day
-                at_risk = rows[
-                    (rows["follow_up_days"] >= day)
-                    & (date > cutoffs[look - 1])
-                    & (date <= cutoffs[look])
-                ]
+                in_period = (date > cutoffs[look - 1]) & (date <= cutoffs[look])
+                at_risk = rows[(days >= day) & in_period]
                 cases = at_risk[(at_risk["event"] == 1) & (at_risk["follow_up_days"] == day)]
                 if len(cases):
-                    expected.append(
-                        (
-                            site,
-                            len(at_risk),
-                            at_risk["exposed"].sum(),
-                            len(cases),
-                            cases["exposed"].sum(),
-                        )
-                    )
+                    people = len(at_risk), at_risk["exposed"].sum()
+                    events = len(cases), cases["exposed"].sum()
+                    expected.append((site, *people, *events))
         found = outcome.analyses["a"].decision.tables["exact_sets"][["site", *SET_COLUMNS]]
-        assert len(expected) > 5 and sorted(found.itertuples(index=False, name=None)) == sorted(
-            expected
-        )
+        assert len(expected) > 5
+        assert sorted(found.itertuples(index=False, name=None)) == sorted(expected)
 
 
 def test_a_late_event_forms_its_set_among_those_at_risk_on_its_day():
@@ -162,13 +152,9 @@ def test_a_late_event_forms_its_set_among_those_at_risk_on_its_day():
         (1, 0, 60, 30, 0),
         (0, 1, 40, 30, 0),  # an ordinary new event
     ]
-    cells = pd.DataFrame(people, columns=["exposed", "event", "time", SEEN, "counted"]).assign(
-        n=1, **{STRATUM: 7}
-    )
-    assert new_sets(cells, time_to_event=True).to_numpy().tolist() == [
-        [7, 2, 1, 1, 0, ""],
-        [7, 4, 2, 1, 1, ""],
-    ]
+    cells = pd.DataFrame(people, columns=["exposed", "event", "time", SEEN, "counted"])
+    sets = new_sets(Cells.from_frame(cells.assign(n=1, **{STRATUM: 7})), time_to_event=True)
+    assert sets.frame().to_numpy().tolist() == [[7, 2, 1, 1, 0, ""], [7, 4, 2, 1, 1, ""]]
 
 
 def test_strata_remove_the_confounding_that_makes_a_crude_test_signal():

@@ -4,16 +4,18 @@ from scipy.stats import norm
 
 from sentinel_spark.sequential.lan_demets import lan_demets_test
 from sentinel_spark.sequential.look import Look
+from sentinel_spark.sequential.state import LanDeMetsState
 from sentinel_spark.study.analyses import Boundary
 
 
 def run(sizes, statistics=None, most=None, **options):
-    boundary, state, decisions = Boundary(kind="lan_demets", **options), {}, []
+    boundary = Boundary(kind="lan_demets", **options)
+    state = LanDeMetsState()
+    decisions = []
     for index, size in enumerate(sizes):
         look = Look(index + 1, size / (most or sizes[-1]), index == len(sizes) - 1, {}, (), 0)
-        decisions.append(
-            lan_demets_test(boundary, look, statistics[index] if statistics else 0.0, size, state)
-        )
+        statistic = statistics[index] if statistics else 0.0
+        decisions.append(lan_demets_test(boundary, look, statistic, size, state))
         state = decisions[-1].state
     return decisions
 
@@ -42,7 +44,10 @@ POCOCK_TEN = [2.4122, 2.3626, 2.3166, 2.2797, 2.2498, 2.2251, 2.2044, 2.1867, 2.
     ],
 )
 def test_boundaries_equal_rpacts(sizes, options, expected, digits):
-    """getDesignGroupSequential(typeOfDesign = "asP", "asOF" or "asKD", alpha, sided, informationRates), rpact 3.3.4."""
+    """From rpact 3.3.4.
+
+    getDesignGroupSequential(typeOfDesign = "asP", "asOF" or "asKD", alpha, sided, informationRates)
+    """
     assert [decision.upper for decision in run(sizes, **options)] == pytest.approx(
         expected, abs=digits
     )
@@ -54,9 +59,9 @@ def test_uneven_looks_that_stop_short_of_the_maximum_spend_alpha(direction):
     decisions = run(sizes.tolist(), most=1000, direction=direction)
     steps = np.random.default_rng(0).normal(size=(400_000, 5)) * np.sqrt(np.diff(sizes, prepend=0))
     z = steps.cumsum(axis=1) / np.sqrt(sizes)
-    outside = (z > [d.upper or np.inf for d in decisions]) | (
-        z < [d.lower or -np.inf for d in decisions]
-    )
+    uppers = [decision.upper or np.inf for decision in decisions]
+    lowers = [decision.lower or -np.inf for decision in decisions]
+    outside = (z > uppers) | (z < lowers)
     spent = np.logical_or.accumulate(outside, axis=1).mean(axis=0)
     assert spent == pytest.approx([decision.alpha_spent for decision in decisions], abs=0.001)
     assert decisions[-1].alpha_spent == pytest.approx(0.05)
@@ -69,11 +74,8 @@ def test_the_p_value_at_the_boundary_is_the_error_spent():
 
 
 def test_a_protective_effect_signals_only_where_it_is_looked_for():
-    assert [run([10], [-3.0], direction=d)[0].signal for d in ("upper", "lower", "two_sided")] == [
-        False,
-        True,
-        True,
-    ]
+    signals = [run([10], [-3.0], direction=d)[0].signal for d in ("upper", "lower", "two_sided")]
+    assert signals == [False, True, True]
 
 
 def test_a_last_look_with_no_new_people_assumes_no_correlation():

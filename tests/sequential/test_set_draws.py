@@ -8,7 +8,7 @@ from scipy.stats import chisquare, multivariate_hypergeom
 
 from sentinel_spark.inputs.cohort_file import prepare_cohort
 from sentinel_spark.look.in_memory import looks_in_memory
-from sentinel_spark.sequential.null_draws import EXPOSED, SET, NullPaths, SetsNullModel, Shuffler
+from sentinel_spark.sequential.null_draws import BLOCK, EXPOSED, NullCells, NullPaths, SetsNullModel
 from tests.invented import SURVIVAL, WINDOW, make_cohort, make_study
 
 SITES = ["east", "north", "south"]
@@ -28,12 +28,12 @@ def looks_of(analysis, follow_up, cohort, days=(200, 400), **more):
 
 def test_blocks_with_one_exposed_person_and_with_more_are_each_hypergeometric():
     cells = pd.DataFrame(
-        {SET: [5, 2, 9, 5, 2, 9, 5], "n": [1, 3, 2, 2, 1, 3, 4], EXPOSED: [0, 1, 2, 1, 0, 0, 0]}
+        {BLOCK: [5, 2, 9, 5, 2, 9, 5], "n": [1, 3, 2, 2, 1, 3, 4], EXPOSED: [0, 1, 2, 1, 0, 0, 0]}
     )
-    drawn = Shuffler(cells, [SET]).draw(np.random.default_rng(0), 20_000)
+    drawn = NullCells.from_frame(cells).shuffler([BLOCK]).draw(np.random.default_rng(0), 20_000)
     patterns, times = np.unique(drawn.T.astype(int), axis=0, return_counts=True)
     chance = np.ones(len(patterns))
-    for rows in cells.groupby(SET).indices.values():
+    for rows in cells.groupby(BLOCK).indices.values():
         chance *= multivariate_hypergeom.pmf(
             patterns[:, rows], cells["n"][rows], cells[EXPOSED][rows].sum()
         )
@@ -48,10 +48,10 @@ def test_a_future_is_whole_sets_at_each_sites_own_event_rate():
         ("b", 0, 0, 1, 1),
         ("a", 1, 1, 2, 1),
     ]
-    cells = pd.DataFrame(rows, columns=["site", SET, "event", "n", EXPOSED]).assign(entry_look=1)
-    model = SetsNullModel(cells, None, sets={"a": 10, "b": 2, "c": 7})
-    future = model.entrants({2: 1001.0, 3: 3001.0}, np.random.default_rng(0))
-    sets = future.groupby(["entry_look", "site", SET])[["n", EXPOSED]].sum()
+    cells = pd.DataFrame(rows, columns=["site", BLOCK, "event", "n", EXPOSED]).assign(entry_look=1)
+    model = SetsNullModel(NullCells.from_frame(cells), None, sets={"a": 10, "b": 2, "c": 7})
+    future = model.entrants({2: 1001.0, 3: 3001.0}, np.random.default_rng(0)).frame()
+    sets = future.groupby(["entry_look", "site", BLOCK])[["n", EXPOSED]].sum()
     assert (sets[EXPOSED] == 1).all()
     tally = sets.groupby(["entry_look", "site", "n"]).size()
     assert tally.index.tolist() == [
@@ -68,7 +68,7 @@ def test_the_real_arms_give_each_looks_real_statistic_and_the_draws_are_standard
     )
     model = last.method.null(last.parts)
     paths = NullPaths(model, {1: SITES}, 2, {3: 2.0})
-    real = model.cells.sort_values("entry_look", kind="stable")[[EXPOSED]].to_numpy(float)
+    real = model.cells.frame().sort_values("entry_look", kind="stable")[[EXPOSED]].to_numpy(float)
     assert [statistic(real[rows])[0] for rows, statistic in paths.known] == pytest.approx(
         [first.row["statistic"], last.row["statistic"]]
     )
@@ -82,11 +82,9 @@ def test_the_real_arms_give_each_looks_real_statistic_and_the_draws_are_standard
 def test_a_least_squares_draw_is_a_full_refit():
     (analysed,) = looks_of({"method": "linear"}, WINDOW, make_cohort(800, risk=0.1), [400])
     model = analysed.method.null(analysed.parts)
-    cells, drawn = (
-        model.cells,
-        Shuffler(model.cells, model.within).draw(np.random.default_rng(0), 2),
-    )
-    for z, exposed in zip(model.statistic(cells)(drawn), drawn.T.astype(int), strict=True):
+    cells = model.cells.frame()
+    drawn = model.cells.shuffler(model.within).draw(np.random.default_rng(0), 2)
+    for z, exposed in zip(model.statistic(model.cells)(drawn), drawn.T.astype(int), strict=True):
         arms = [
             cells.loc[cells.index.repeat(n)].assign(x=x)
             for x, n in ((1, exposed), (0, cells["n"] - exposed))

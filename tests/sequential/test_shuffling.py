@@ -1,4 +1,4 @@
-"""Drawing a block of many cells is drawing from the multivariate hypergeometric distribution."""
+"""Drawing a block of many cells is drawing from the multivariate hypergeometric law."""
 
 import numpy as np
 import pytest
@@ -9,10 +9,10 @@ from sentinel_spark.sequential.shuffling import TopUp, block_sampler
 
 @pytest.mark.parametrize("exposed", [3, 22, 41])
 def test_every_pattern_of_a_small_block_has_its_chance(exposed):
-    n, draws = np.array([1, 20, 20, 19]), 200_000
-    patterns, times = np.unique(
-        TopUp(n, exposed)(np.random.default_rng(0), draws).T, axis=0, return_counts=True
-    )
+    n = np.array([1, 20, 20, 19])
+    draws = 200_000
+    drawn = TopUp(n, exposed)(np.random.default_rng(0), draws)
+    patterns, times = np.unique(drawn.T, axis=0, return_counts=True)
     expected = multivariate_hypergeom.pmf(patterns, n, exposed) * draws
     common = expected > 10
     rest = draws - times[common].sum(), draws - expected[common].sum()
@@ -32,7 +32,8 @@ def test_a_large_block_keeps_its_total_and_any_part_is_hypergeometric():
     assert isinstance(sampler, TopUp)
     assert (drawn.sum(axis=0) == 5500).all() and (drawn >= 0).all() and (drawn <= n[:, None]).all()
     for part in (n < 10, np.arange(600) < 300):
-        law, counts = hypergeom(n.sum(), 5500, n[part].sum()), drawn[part].sum(axis=0)
+        law = hypergeom(n.sum(), 5500, n[part].sum())
+        counts = drawn[part].sum(axis=0)
         edges = law.ppf(np.arange(1, 10) / 10)
         expected = np.diff(np.r_[0, law.cdf(edges), 1]) * 4000
         assert chisquare(np.bincount(np.searchsorted(edges, counts)), expected).pvalue > 0.001

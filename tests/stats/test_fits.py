@@ -6,11 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import expit
 
-from sentinel_spark.adjustment.propensity import fit_propensity, sharing_fits
 from sentinel_spark.adjustment.quantile_strata import quantile_strata
-from sentinel_spark.stats.cells import collapse, quantiles
 from sentinel_spark.stats.glm import fit_glm
-from tests.invented import make_cohort
+from sentinel_spark.stats.grouping import collapse, quantiles
 
 seeded = settings(max_examples=60, derandomize=True, deadline=None, database=None)
 
@@ -24,12 +22,9 @@ def logistic_data(people=500):
 @pytest.mark.parametrize("family", ["binomial", "poisson"])
 def test_glm_equals_statsmodels(family):
     matrix, y = logistic_data()
-    theirs = sm.GLM(
-        y, matrix, sm.families.Binomial() if family == "binomial" else sm.families.Poisson()
-    )
-    assert fit_glm(matrix, y, np.ones(len(y)), family).beta == pytest.approx(
-        theirs.fit(tol=1e-12).params
-    )
+    families = {"binomial": sm.families.Binomial(), "poisson": sm.families.Poisson()}
+    theirs = sm.GLM(y, matrix, families[family]).fit(tol=1e-12)
+    assert fit_glm(matrix, y, np.ones(len(y)), family).beta == pytest.approx(theirs.params)
 
 
 @pytest.mark.parametrize("as_reference", [False, True])
@@ -79,29 +74,10 @@ def test_collapse_equals_pandas(rows):
 
 @pytest.mark.filterwarnings("ignore::pandas.errors.PerformanceWarning")
 def test_collapse_keeps_rows_apart_when_the_combinations_overflow_64_bits():
-    frame = (
-        pd.DataFrame(np.random.default_rng(0).integers(0, 2, (50, 100))).add_prefix("c").assign(n=1)
-    )
+    flags = np.random.default_rng(0).integers(0, 2, (50, 100))
+    frame = pd.DataFrame(flags).add_prefix("c").assign(n=1)
     frame.iloc[:25, :99] = 0
     keys = list(frame.columns[:100])
     pd.testing.assert_frame_equal(
         collapse(frame, keys), frame.groupby(keys, as_index=False)["n"].sum()
     )
-
-
-def test_a_shared_propensity_fit_is_reused_only_for_the_same_patterns_and_counts():
-    cells = make_cohort(400).assign(n=1, age=lambda rows: rows["age"] / 7)
-    terms = ["age", "ill"]
-    others = [
-        cells.assign(age=cells["age"] ** 2),
-        cells.assign(exposed=1 - cells["exposed"]),
-        cells.assign(n=2),
-    ]
-    for other in others:
-        alone = fit_propensity(other, terms)
-        with sharing_fits():
-            first, reordered = fit_propensity(cells, terms), fit_propensity(cells[::-1], terms)
-            changed = fit_propensity(other, terms)
-        assert reordered.fit is first.fit and reordered.score.tolist() == first.score[::-1].tolist()
-        assert changed.fit is not first.fit and changed.score.tolist() == alone.score.tolist()
-    assert fit_propensity(other, terms).fit is not changed.fit

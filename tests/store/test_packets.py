@@ -11,10 +11,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sentinel_spark import InputError
-from sentinel_spark.store.packets import Summary, pack, read_packet, unpack
+from sentinel_spark.look.summary import Summary
+from sentinel_spark.store.packets import pack, read_packet, unpack
 from sentinel_spark.store.text import safe_csv
 
 seeded = settings(max_examples=150, derandomize=True, deadline=None, database=None)
+AWKWARD_TEXT = st.text(st.sampled_from("=+-@'\t\r\n \",aé0NA"))
 TABLE = pd.DataFrame(
     {"level": ["a", "b", "c", "d"], "n": [0, 1, 10, 11], "mean": [0.5, 2.0, np.nan, 1 / 3]}
 )
@@ -25,20 +27,12 @@ def summary(table=TABLE):
 
 
 @seeded
-@given(
-    st.lists(
-        st.tuples(
-            st.text(st.sampled_from("=+-@'\t\r\n \",aé0NA")), st.floats(), st.integers(-5, 2**62)
-        )
-    )
-)
+@given(st.lists(st.tuples(AWKWARD_TEXT, st.floats(), st.integers(-5, 2**62))))
 def test_every_value_comes_back_exactly(rows):
-    table = pd.DataFrame(rows, columns=["level", "x", "n"]).astype(
-        {"level": object, "x": float, "n": np.int64}
-    )
-    pd.testing.assert_frame_equal(
-        unpack(pack(summary(table)), "It").tables["a/../b", "cells"], table, check_exact=True
-    )
+    types = {"level": object, "x": float, "n": np.int64}
+    table = pd.DataFrame(rows, columns=list(types)).astype(types)
+    unpacked = unpack(pack(summary(table)), "It")
+    pd.testing.assert_frame_equal(unpacked.tables["a/../b", "cells"], table, check_exact=True)
 
 
 def test_text_is_never_a_formula_and_numbers_stay_numbers():

@@ -19,8 +19,10 @@ class Parts:
     """
 
     @classmethod
+    @cache
     def declared(cls) -> Mapping[str, type[Table]]:
-        return _table_types(cls)
+        """The type of each part, less its `| None`."""
+        return {name: (get_args(hint) or [hint])[0] for name, hint in get_type_hints(cls).items()}
 
     @classmethod
     def read(cls, tables: Mapping[str, Table]) -> Self:
@@ -57,9 +59,3 @@ def sent(part: SomeTable | None) -> SomeTable:
     if part is None:
         raise LookupError("The sites did not send a table that this analysis needs.")
     return part
-
-
-@cache
-def _table_types(kind: type) -> dict[str, type[Table]]:
-    """The type of each field, less its `| None`."""
-    return {name: (get_args(hint) or [hint])[0] for name, hint in get_type_hints(kind).items()}
