@@ -13,8 +13,10 @@ from sentinel_spark.stats.table import Table
 from sentinel_spark.study.analyses import ScoreOptions
 from sentinel_spark.study.model import Study
 
-PENALISED, STAND_IN, WIDENED = 1, 2, 4
-"""Bits that say how a score was fitted and used."""
+# Bits that say how a score was fitted and used.
+PENALISED = 1
+STAND_IN = 2
+WIDENED = 4
 FIT_NOTES = {
     PENALISED: "a score model had no ordinary fit, so a penalised fit was used",
     STAND_IN: (

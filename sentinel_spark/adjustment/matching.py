@@ -111,9 +111,11 @@ def _closest_first(
     heap = list(zip(*(column.tolist() for column in entries), strict=True))
     heapq.heapify(heap)
     # A memory view reads single numbers far faster than an array does, and costs nothing to make.
-    score, arm, pool, tie = scores.data, arms.data, pools.data, ties.data
-    start, end = bounds[:-1].copy().data, bounds[1:].data
-    before, after = np.arange(-1, groups - 1).data, np.arange(1, groups + 1).data
+    score, arm, pool, tie = (column.data for column in (scores, arms, pools, ties))
+    start = bounds[:-1].copy().data
+    end = bounds[1:].data
+    before = np.arange(-1, groups - 1).data
+    after = np.arange(1, groups + 1).data
     pairs = []
     while heap:
         _, _, low, high = heapq.heappop(heap)

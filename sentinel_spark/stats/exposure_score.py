@@ -57,7 +57,8 @@ class ExposureScore:
     def moments(self, exposed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The score, and its variance allowing for the nuisance terms (NaN where it has none)."""
         totals = self._linear @ exposed
-        score, expected, cross = totals[0], totals[1], totals[2:]
+        score, expected = totals[:2]
+        cross = totals[2:]
         shares = self._shares(exposed)
         plain = expected - np.einsum("ij,ij->j", shares, shares)
         variance = plain - np.einsum("ij,ij->j", cross, self._nuisance @ cross)

@@ -42,7 +42,8 @@ def test_sets_keep_the_rules_in_any_row_order(fixed, levels):
     score, exposed, pool, tiebreak = columns = people(900, 1, levels)
     owner = match(*columns, 3, 0.13, fixed)
     inside = owner != UNMATCHED
-    assert (exposed[owner[inside]] == 1).all() and (pool[owner] == pool)[inside].all()
+    assert (exposed[owner[inside]] == 1).all()
+    assert (pool[owner] == pool)[inside].all()
     assert (np.abs(score[owner] - score)[inside] <= 0.13).all()
     assert set(np.unique(owner[inside], return_counts=True)[1]) == ({4} if fixed else {2, 3, 4})
     order = np.random.default_rng(0).permutation(900)

@@ -61,7 +61,9 @@ def test_each_site_look_and_subgroup_has_its_own_fits(fits):
         "women_again": {"method": "aiptw"} | EXACT | WOMEN,
     }
     last_tables(make_study(analyses, days=[200, 400]), make_cohort(600))
-    sites, looks, subgroups = 3, 2, 2
+    sites = 3
+    looks = 2
+    subgroups = 2
     assert fits == dict.fromkeys(["entry_look", "tilt"], sites * looks * subgroups)
 
 

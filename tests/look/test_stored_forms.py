@@ -42,6 +42,7 @@ def stored_values(folder, table, column):
 
 def assert_declared(study, summary):
     """Each table is of a declared type, and has its columns and no others but a model's terms."""
+    retired = {"one_sided_limit"} if summary.format_version == 1 else set()
     types = {WHOLE_STUDY: CohortParts.declared()}
     for name, method in methods_of(study).items():
         types[name] = {**AnalysisParts.declared(), **method.parts_type.declared()}
@@ -49,7 +50,7 @@ def assert_declared(study, summary):
         kind = types[analysis][part]
         fields = {field.name: field for field in kind.declared().values()}
         assert {name for name, field in fields.items() if not field.optional} <= set(table)
-        assert kind is SharedCells or set(table) <= set(fields)
+        assert kind is SharedCells or set(table) - retired <= set(fields)
         for name in fields.keys() & set(table):
             assert table[name].dtype == fields[name].dtype, (analysis, part, name)
 

@@ -58,7 +58,8 @@ def test_a_perfect_predictor_leaves_no_overlap():
 def test_two_people_without_an_event_are_no_evidence(analysis):
     tested = analysis | {"boundary": {"kind": "lan_demets", "direction": "two_sided"}}
     row = results("slow_site", analyses={"a": tested}).iloc[0]
-    assert row["ci_low"] < ("ratio" in row["measure"]) < row["ci_high"] and not row["signal"]
+    assert row["ci_low"] < ("ratio" in row["measure"]) < row["ci_high"]
+    assert not row["signal"]
 
 
 def test_the_sandwich_divides_by_summed_weights():
@@ -85,7 +86,8 @@ def test_day_0_can_be_at_risk():
 @pytest.mark.parametrize("file", ["study.yaml", "study_no_interval.yaml"])
 def test_a_score_that_rounds_to_1_still_gives_limits(file):
     rows = results("cost_outlier_crash", file)
-    assert (rows["status"] == "no_events_comparator").all() and rows["ci_low"].notna().all()
+    assert (rows["status"] == "no_events_comparator").all()
+    assert rows["ci_low"].notna().all()
     assert (rows["ci_high"].notna() == (rows["measure"] == "risk_difference")).all()
 
 

@@ -42,9 +42,8 @@ def every_boundary(method, follow_up, **more):
 
 @pytest.mark.parametrize(("method", "follow_up"), METHODS)
 def test_no_events(method, follow_up):
-    results = analyze(
-        every_boundary(method, follow_up, days=[200, 400]), make_cohort(600).assign(event=0)
-    )
+    study = every_boundary(method, follow_up, days=[200, 400])
+    results = analyze(study, make_cohort(600).assign(event=0))
     assert (results["status"] == "no_events").all()
     assert results[["estimate", "ci_low", "ci_high", "statistic", "boundary"]].isna().all().all()
     assert not results["signal"].any()
@@ -64,9 +63,11 @@ def test_no_events_in_one_arm(method, follow_up, arm):
     if method not in DIFFERENCES:
         assert results[["estimate", "std_error"]].isna().all().all()
         if arm == "comparator":
-            assert results["ci_high"].isna().all() and (results["ci_low"] > 1).all()
+            assert results["ci_high"].isna().all()
+            assert (results["ci_low"] > 1).all()
         else:
-            assert (results["ci_low"] == 0).all() and (results["ci_high"] < 1).all()
+            assert (results["ci_low"] == 0).all()
+            assert (results["ci_high"] < 1).all()
 
 
 ONE_SIDED = from_counts([("a", 1, 1, 4), ("a", 1, 0, 96), ("a", 0, 0, 150)])
@@ -148,7 +149,9 @@ def test_separation_within_sites_gives_no_estimate():
         study = make_study({"a": {"method": method}}, follow_up, covariates={})
         row = analyze(study, cohort).iloc[0]
         assert row["status"] == "separation"
-        assert pd.isna(row["estimate"]) and row["ci_low"] > 1 and row["statistic"] > 2
+        assert pd.isna(row["estimate"])
+        assert row["ci_low"] > 1
+        assert row["statistic"] > 2
 
 
 def test_an_empty_arm_is_refused():

@@ -62,7 +62,8 @@ def test_every_score_knows_when_people_entered():
     }
     tables = last_tables(make_study(analyses, SURVIVAL, covariates={"frailty": {}}), RISING)
     statistic = tables["look_results"].set_index("analysis")["statistic"]
-    assert statistic["blind"] > 5 and statistic.drop("blind").abs().max() < 1
+    assert statistic["blind"] > 5
+    assert statistic.drop("blind").abs().max() < 1
     warned = {
         key
         for key, verdict in verdicts(tables, "entry_time_difference").items()
@@ -96,7 +97,8 @@ def test_the_tilt_follows_channeling_that_drifts(follow_up):
     }
     study = make_study(analyses, follow_up, [200, 400], covariates={"frailty": {}})
     z = analyze(study, cohort).set_index(["analysis", "look"])["statistic"]
-    assert z["fixed", 2] > 2 and z["tilted"].abs().max() < 1
+    assert z["fixed", 2] > 2
+    assert z["tilted"].abs().max() < 1
 
 
 @pytest.mark.parametrize("method", ["gee", "stratified"])
@@ -113,7 +115,8 @@ def test_weekly_looks_keep_the_information_and_remove_the_confounding(method):
         for days in (range(28, 386, 7), [385])
     )
     row = weekly["look_results"].iloc[0]
-    assert abs(row["statistic"]) < 1 and row["ci_low"] < 1 < row["ci_high"]
+    assert abs(row["statistic"]) < 1
+    assert row["ci_low"] < 1 < row["ci_high"]
     detectable = [
         t["diagnostics"].set_index("diagnostic").at["minimum_detectable_ratio", "value"]
         for t in (weekly, once)
@@ -124,13 +127,11 @@ def test_weekly_looks_keep_the_information_and_remove_the_confounding(method):
 def test_a_test_without_information_says_so():
     """Many events, but no site has both arms."""
     cohort = from_counts([("a", 1, 1, 50), ("a", 1, 0, 500), ("b", 0, 1, 50), ("b", 0, 0, 500)])
-    tables = last_tables(
-        make_study({"a": {"method": "gee"} | EXACT, "b": {"method": "gee"}}, covariates={}), cohort
-    )
+    study = make_study({"a": {"method": "gee"} | EXACT, "b": {"method": "gee"}}, covariates={})
+    tables = last_tables(study, cohort)
     rows = tables["diagnostics"].query("diagnostic == 'minimum_detectable_ratio'")
-    assert rows["value"].isna().all() and rows["message"].str.contains(
-        "no information"
-    ).tolist() == [True, True]
+    assert rows["value"].isna().all()
+    assert rows["message"].str.contains("no information").tolist() == [True, True]
 
 
 def early_entrants():
@@ -148,9 +149,8 @@ def test_looks_at_time_to_event_are_correlated_by_their_events():
     events = [row.events_exposed + row.events_comparator for row in (first, second)]
     joint = multivariate_normal(cov=[[1, r := (events[0] / events[1]) ** 0.5], [r, 1]])
     expected = brentq(lambda z: joint.cdf([first.boundary, z]) - 0.95, 1, 4)
-    assert first.information_fraction == 0.45 and second.boundary == pytest.approx(
-        expected, abs=1e-4
-    )
+    assert first.information_fraction == 0.45
+    assert second.boundary == pytest.approx(expected, abs=1e-4)
 
 
 def test_a_look_without_new_events_spends_nothing():
@@ -183,7 +183,8 @@ def test_information_in_events(kind):
     assert results["information_fraction"].tolist() == pytest.approx(
         (events / 120).clip(upper=1).tolist()
     )
-    assert (results["last_look"] == (events >= 120)).all() and 2 < len(results) < 5
+    assert (results["last_look"] == (events >= 120)).all()
+    assert 2 < len(results) < 5
 
 
 def test_a_poisson_test_cannot_be_paced_by_its_own_count():

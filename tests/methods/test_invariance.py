@@ -125,7 +125,8 @@ def test_swapping_the_arms_mirrors_the_result(case):
 
 def test_a_p_value_agrees_with_its_verdict(case):
     tested = case[2].dropna(subset="p_value")
-    assert len(tested) > 5 and ((tested["p_value"] <= 0.05) == tested["signal"]).all()
+    assert len(tested) > 5
+    assert ((tested["p_value"] <= 0.05) == tested["signal"]).all()
 
 
 @pytest.mark.parametrize("survival", [False, True])
@@ -151,7 +152,8 @@ def test_adjusting_for_one_flag_gives_the_stratified_answer(survival, share, ent
     ]
     log_ratio = StratifiedTable(tables).logodds_pooled
     crude = cohort.groupby("exposed")["event"].mean()
-    assert crude[1] / crude[0] > 2 and (results["status"] == "ok").all()
+    assert crude[1] / crude[0] > 2
+    assert (results["status"] == "ok").all()
     for row in results.itertuples():
         found, expected = (
             (np.log(row.estimate), log_ratio)

@@ -32,9 +32,8 @@ def by_hand(rows, formula, trim=0.0):
 def test_iptw_equals_the_formulas_on_rows(site_weights):
     cohort = with_age_group(make_cohort())
     cohort["second_look"] = (cohort["entry_date"] - START).dt.days + 14 > 200
-    row = analyze(
-        make_study({"a": {"method": "iptw", "site_weights": site_weights}}, days=[200, 400]), cohort
-    ).iloc[1]
+    study = make_study({"a": {"method": "iptw", "site_weights": site_weights}}, days=[200, 400])
+    row = analyze(study, cohort).iloc[1]
     risk1, risk0, variance, n = np.array(
         [by_hand(s, f"{MODEL} + second_look") for _, s in cohort.groupby("site")]
     ).T
@@ -68,7 +67,8 @@ def test_people_without_overlap_are_left_out_and_counted():
     alone = (cohort["exposed"] == 1) & (cohort.index % 40 == 0)
     cohort["clinic"] = np.where(alone, "a", np.where(cohort.index % 2, "b", "c"))
     study = make_study({"a": {"method": "iptw"}}, covariates={"ill": {}, "clinic": {}})
-    row, without = analyze(study, cohort).iloc[0], analyze(study, cohort[~alone]).iloc[0]
+    row = analyze(study, cohort).iloc[0]
+    without = analyze(study, cohort[~alone]).iloc[0]
     assert row["n_left_out"] == alone.sum()
     columns = ["n_exposed", "estimate", "std_error"]
     assert row[columns].tolist() == pytest.approx(without[columns].tolist())
@@ -108,10 +108,10 @@ def test_gee_equals_statsmodels(survival):
 
 def test_a_missing_number_gets_an_indicator_and_a_missing_category_a_level():
     cohort = make_cohort(effect=1.5).astype({"age": float})
-    cohort.loc[::7, "age"], cohort.loc[::11, "sex"] = np.nan, None
-    row = analyze(
-        make_study({"a": {"method": "gee"}}, covariates={"age": {}, "sex": {}}), cohort
-    ).iloc[0]
+    cohort.loc[::7, "age"] = np.nan
+    cohort.loc[::11, "sex"] = None
+    study = make_study({"a": {"method": "gee"}}, covariates={"age": {}, "sex": {}})
+    row = analyze(study, cohort).iloc[0]
     filled = cohort.assign(unknown=cohort["age"].isna()).fillna({"age": 0, "sex": "?"})
     fit = smf.logit("event ~ exposed + age + unknown + sex + site", filled).fit(disp=0)
     assert row["estimate"] == pytest.approx(np.exp(fit.params["exposed"]))
@@ -121,8 +121,9 @@ def test_a_subgroup_is_the_analysis_of_its_people_alone():
     cohort = make_cohort(survival=True)
     subgroup = {"sex": "F", "age": ["50 to under 65", "65 and over"], "ill": ["0"]}
     limited = analyze(make_study({"a": {"method": "gee", "subgroup": subgroup}}, SURVIVAL), cohort)
+    study = make_study({"a": {"method": "gee"}}, SURVIVAL)
     alone = analyze(
-        make_study({"a": {"method": "gee"}}, SURVIVAL),
+        study,
         cohort.query("sex == 'F' and age >= 50 and ill == 0"),
     )
     columns = ["n_exposed", "events_comparator", "estimate", "statistic", "n_left_out"]

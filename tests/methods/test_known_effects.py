@@ -7,7 +7,9 @@ from sentinel_spark import analyze
 from tests.invented import SURVIVAL, WINDOW, make_cohort, make_study
 from tests.methods.history import HISTORICAL, with_history
 
-EFFECT, PEOPLE, RISK = 1.5, 100_000, 0.015
+EFFECT = 1.5
+PEOPLE = 100_000
+RISK = 0.015
 SETS = {
     "matched": {"method": "matched"},
     "matched_fixed": {"method": "matched", "ratio": 2, "fixed_ratio": True},
@@ -42,7 +44,9 @@ def test_a_known_effect_is_recovered(survival):
     )
     for row in analyze(study, with_history(cohort, past)).itertuples():
         if row.measure == "risk_difference":
-            found, truth, naive = row.estimate, baseline * (EFFECT - 1), crude[1] - crude[0]
+            found = row.estimate
+            truth = baseline * (EFFECT - 1)
+            naive = crude[1] - crude[0]
         else:
             found, truth, naive = np.log([row.estimate, EFFECT, crude[1] / crude[0]])
         # The Poisson error leaves out that of the historical rates, which here is about as large.

@@ -31,6 +31,7 @@ def test_the_first_mmrv_look_gives_the_published_boundary_whatever_the_seed():
         next(looks_in_memory(s, prepare_cohort(s, cohort)))[0].analyses["iptw"].row for s in studies
     )
     assert first["statistic"].tolist() == pytest.approx([0.8711176] * 3)
-    assert first["boundary"].between(1.2, 1.5).all() and np.ptp(first["boundary"]) < 0.1
+    assert first["boundary"].between(1.2, 1.5).all()
+    assert np.ptp(first["boundary"]) < 0.1
     assert first["alpha_spent"].between(0.023, 0.028).all()
     assert not first["signal"].any()

@@ -134,22 +134,23 @@ def test_a_falling_hazard_does_not_pass_for_an_effect_at_an_early_look():
         {"a": TESTED | {"historical": HISTORICAL}}, {"max_days": 365}, [60], covariates={}
     )
     row = analyze(study, with_history(weibull(30_000, 1), weibull(30_000, 2))).iloc[0]
-    assert row["events_exposed"] > 100 and row["ci_low"] < 1 < row["ci_high"]
+    assert row["events_exposed"] > 100
+    assert row["ci_low"] < 1 < row["ci_high"]
 
 
 def test_people_without_a_historical_rate_are_left_out_and_a_short_history_is_noted():
     cohort = make_cohort(2000)
     past = make_cohort(2000, risk=0.1, seed=1).query("site != 'east' and age < 65")
     past["event"] *= past["sex"] == "F"
-    row = analyze(
-        make_study({"a": TESTED | {"historical": HISTORICAL}}), with_history(cohort, past)
-    ).iloc[0]
+    study = make_study({"a": TESTED | {"historical": HISTORICAL}})
+    row = analyze(study, with_history(cohort, past)).iloc[0]
     assert row["n_exposed"] == len(
         cohort.query("exposed == 1 and site != 'east' and age < 65 and sex == 'F'")
     )
     assert "too few events" in row["note"]
     nothing = analyze(make_study({"a": TESTED | {"historical": HISTORICAL}}), cohort).iloc[0]
-    assert nothing["status"] == "no_historical_events" and pd.isna(nothing["boundary"])
+    assert nothing["status"] == "no_historical_events"
+    assert pd.isna(nothing["boundary"])
 
 
 def test_no_events_give_an_upper_limit_and_can_signal_too_few():
@@ -157,10 +158,10 @@ def test_no_events_give_an_upper_limit_and_can_signal_too_few():
     results = analyze(make_study(analyses, SURVIVAL), make_cohort(1000).assign(event=0))
     expected = 0.001 * results["person_days_exposed"][0]
     assert results["ci_high"].tolist() == pytest.approx([-np.log(0.025) / expected] * 2)
-    assert results["signal"].tolist() == [True, False] and np.sign(
-        results["boundary"]
-    ).tolist() == [-1, 1]
-    assert (results["status"] == "no_events_exposed").all() and results["estimate"].isna().all()
+    assert results["signal"].tolist() == [True, False]
+    assert np.sign(results["boundary"]).tolist() == [-1, 1]
+    assert (results["status"] == "no_events_exposed").all()
+    assert results["estimate"].isna().all()
 
 
 def test_a_site_that_is_absent_or_shrinks_stays_at_its_last_counts():
@@ -192,7 +193,8 @@ def test_matched_sets_give_the_binomial_test():
     ratio = binom.logpmf(9, 17, 9 / 17) - binom.logpmf(9, 17, 0.25)
     assert results["statistic"].tolist() == pytest.approx([(2 * ratio) ** 0.5] * 2)
     assert results["estimate"][0] == pytest.approx(3 * 9 / 8)
-    assert results["signal"][0] and results["p_value"][0] == pytest.approx(binom.sf(8, 17, 0.25))
+    assert results["signal"][0]
+    assert results["p_value"][0] == pytest.approx(binom.sf(8, 17, 0.25))
 
 
 def test_the_binomial_test_counts_each_event_once_over_the_looks():
@@ -200,8 +202,8 @@ def test_the_binomial_test_counts_each_event_once_over_the_looks():
         "a": TESTED | {"model": "binomial"},
         "b": {"method": "maxsprt", "model": "binomial"},
     }
-    results = analyze(
-        make_study(analyses, days=[130, 260, 400], size=3000), make_cohort(effect=2.5)
-    )
+    study = make_study(analyses, days=[130, 260, 400], size=3000)
+    results = analyze(study, make_cohort(effect=2.5))
     assert results["statistic"][:3].tolist() == pytest.approx(results["statistic"][3:].tolist())
-    assert results["signal"].sum() == 1 and results["status"][2] == "after_signal"
+    assert results["signal"].sum() == 1
+    assert results["status"][2] == "after_signal"

@@ -95,6 +95,5 @@ def test_the_reference_has_every_key_and_its_examples_load():
     }
     assert {key for key in keys if f"| `{key}` |" not in page} == set()
     examples = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)
-    assert examples and all(
-        methods_of(make_study(yaml.safe_load(example)["analyses"])) for example in examples
-    )
+    assert examples
+    assert all(methods_of(make_study(yaml.safe_load(example)["analyses"])) for example in examples)

@@ -146,10 +146,8 @@ def test_a_ratio_with_an_eventless_arm_has_one_limit():
         for measure in ("odds_ratio", "risk_ratio")
     }
     results = analyze(make_study(analyses, covariates={}), ONE_SIDED)
-    assert (
-        results[["estimate", "ci_high"]].isna().all().all()
-        and (results["status"] == "no_events_comparator").all()
-    )
+    assert results[["estimate", "ci_high"]].isna().all().all()
+    assert (results["status"] == "no_events_comparator").all()
     odds, risk = results["ci_low"]
     offset = np.log(odds) * ONE_SIDED["exposed"]
     at_limit = (
@@ -169,9 +167,8 @@ def test_a_spline_that_could_memorise_a_lone_event_is_penalised():
     )
     cohort.loc[cohort.query("exposed == 1").index[5], "event"] = 1
     analyses = {"a": {"method": "standardized"}, "b": {"method": "iptw"}}
-    ours, weighted = (
-        row for _, row in analyze(make_study(analyses, covariates=LINEAR), cohort).iterrows()
-    )
+    study = make_study(analyses, covariates=LINEAR)
+    ours, weighted = (row for _, row in analyze(study, cohort).iterrows())
     assert "penalised" in ours["note"]
     assert ours["std_error"] == pytest.approx(weighted["std_error"], rel=0.05)
 
@@ -185,7 +182,8 @@ def test_the_bootstrap_of_a_simple_difference_has_the_binomial_percentiles():
     assert drawn.ci_low * 10_000 == pytest.approx(binom.ppf(0.025, 10_000, 0.0006), abs=1.3)
     assert drawn.ci_low * 10_000 == pytest.approx(round(drawn.ci_low * 10_000), abs=0.3)
     # The upper percentile, 11 events, is too low for a count of 6.
-    assert drawn.ci_high == formula.ci_high and "also spans" in drawn.note
+    assert drawn.ci_high == formula.ci_high
+    assert "also spans" in drawn.note
 
 
 @pytest.mark.parametrize(
@@ -208,10 +206,8 @@ def test_the_bootstrap_refits_the_score(analysis):
     }
     drawn, formula, known = (row for _, row in analyze(make_study(analyses), cohort).iterrows())
     assert drawn[["estimate", "statistic"]].tolist() == formula[["estimate", "statistic"]].tolist()
-    assert (
-        drawn["std_error"] != formula["std_error"]
-        and drawn["ci_low"] < drawn["estimate"] < drawn["ci_high"]
-    )
+    assert drawn["std_error"] != formula["std_error"]
+    assert drawn["ci_low"] < drawn["estimate"] < drawn["ci_high"]
     # 200 resamples give a standard error to within 5%.
     assert drawn["std_error"] == pytest.approx(formula["std_error"], rel=0.15)
     assert analysis["method"] != "iptw" or known["std_error"] > 2 * drawn["std_error"]
@@ -232,7 +228,9 @@ def test_the_bootstraps_batches_can_run_in_any_order():
     one, other = (method.refine(parts, method.combine(parts), look) for look in (forward, backward))
     assert one == other
     # The lone comparator event is missing from a third of the resamples.
-    assert one.ci_high is None and one.ci_low > 1 and "no finite ratio" in one.note
+    assert one.ci_high is None
+    assert one.ci_low > 1
+    assert "no finite ratio" in one.note
 
 
 def test_a_negative_augmented_risk_is_refused():

@@ -121,7 +121,8 @@ def test_the_sets_of_an_earlier_look_are_kept(analysis):
     first, second = (
         outcome.analyses["a"].parts.risk_sets.frame().value_counts() for outcome, _ in looks
     )
-    assert (second.reindex(first.index) >= first).all() and second.sum() > first.sum()
+    assert (second.reindex(first.index) >= first).all()
+    assert second.sum() > first.sum()
 
 
 def test_a_set_that_a_refresh_left_with_one_arm_drops_out():
@@ -158,12 +159,14 @@ def test_a_penalised_fit_is_still_noted_at_later_looks():
     results = analyze(
         study, cohort.assign(event=cohort["event"] * ~(early & (cohort["sex"] == "F")))
     )
-    assert results["note"].str.contains("penalised").all() and (results["status"] == "ok").all()
+    assert results["note"].str.contains("penalised").all()
+    assert (results["status"] == "ok").all()
 
 
 def test_the_penalised_fit_is_the_posterior_mode():
     matrix = np.array([[1, 0, -1], [1, 0, 1], [1, 1, -1], [1, 1, 1]], dtype=float)
-    events, size = np.array([3.0, 8, 0, 0]), np.array([40.0, 50, 20, 30])
+    events = np.array([3.0, 8, 0, 0])
+    size = np.array([40.0, 50, 20, 30])
 
     def minus_log_posterior(beta):
         return (
@@ -180,12 +183,10 @@ def test_the_penalised_fit_is_the_posterior_mode():
 
 def test_without_events_to_fit_on_the_propensity_score_stands_in():
     analyses = {"risk": MATCHED | RISK | {"historical": HISTORICAL}, "propensity": MATCHED}
-    propensity, risk = (
-        row for _, row in analyze(make_study(analyses), make_cohort(1000)).iterrows()
-    )
-    assert (
-        risk["estimate"] == propensity["estimate"] and "propensity score stood in" in risk["note"]
-    )
+    study = make_study(analyses)
+    propensity, risk = (row for _, row in analyze(study, make_cohort(1000)).iterrows())
+    assert risk["estimate"] == propensity["estimate"]
+    assert "propensity score stood in" in risk["note"]
 
 
 def test_matching_reports_the_balance_that_it_reached():
@@ -194,4 +195,5 @@ def test_matching_reports_the_balance_that_it_reached():
         *next(looks_in_memory(study, prepare_cohort(study, make_cohort()), describe=True))
     )
     gaps = tables["balance"].query("covariate == 'ill'").set_index("adjustment")["std_difference"]
-    assert gaps["none"] > 0.3 and gaps["matched sets"] == pytest.approx(0, abs=1e-12)
+    assert gaps["none"] > 0.3
+    assert gaps["matched sets"] == pytest.approx(0, abs=1e-12)

@@ -32,7 +32,8 @@ def study_of(**options):
 def test_the_summed_likelihood_is_a_cox_model_with_each_sites_own_terms(cohort, combine):
     tables = last_tables(study_of(combine=combine), cohort)
     row = tables["look_results"].iloc[0]
-    assert tables["site_estimates"]["included"].all() and row["n_left_out"] == 0
+    assert tables["site_estimates"]["included"].all()
+    assert row["n_left_out"] == 0
     assert ("summed" in (row["note"] or "")) == (combine != "likelihood")
 
     ages = pd.get_dummies(cohort["site"], dtype=float).mul(cohort["age"], axis=0)
@@ -62,9 +63,8 @@ def test_the_summed_likelihood_is_a_cox_model_with_each_sites_own_terms(cohort, 
 
 def test_its_statistic_is_the_stratified_score_test():
     analyses = {"a": {"method": "site_meta"}, "b": {"method": "cox", "stratify": "site"}}
-    summed, pooled = analyze(
-        make_study(analyses, SURVIVAL, [600], covariates={}), NO_EXPOSED_EVENTS
-    )["statistic"]
+    study = make_study(analyses, SURVIVAL, [600], covariates={})
+    summed, pooled = analyze(study, NO_EXPOSED_EVENTS)["statistic"]
     assert summed == pytest.approx(pooled)
 
 
@@ -73,7 +73,5 @@ def test_sites_with_opposite_infinite_ratios_give_a_finite_one():
         event=COHORT["event"] * ((COHORT["site"] == "south") == COHORT["exposed"])
     )
     tables = last_tables(study_of(), cohort)
-    assert (
-        tables["site_estimates"]["estimate"].isna().all()
-        and tables["look_results"]["status"][0] == "ok"
-    )
+    assert tables["site_estimates"]["estimate"].isna().all()
+    assert tables["look_results"]["status"][0] == "ok"

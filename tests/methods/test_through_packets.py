@@ -30,5 +30,6 @@ def test_packets_change_no_result(follow_up):
         unpacked = [unpack(pack(summary), "a packet") for summary in summaries]
         again = conduct_look(study, look, unpacked, state)
         for name, analysed in outcome.analyses.items():
-            assert again.analyses[name].row == analysed.row and analysed.row["estimate"] is not None
+            assert again.analyses[name].row == analysed.row
+            assert analysed.row["estimate"] is not None
         state = again.state

@@ -94,7 +94,8 @@ def test_equals_full_enumeration_of_who_has_the_events(looks, alpha, direction):
 
 def test_a_count_equal_to_the_critical_one_signals_when_its_tail_equals_alpha():
     (decision,) = run([[(20, 1, 1, 1)]], Boundary(kind="exact"))
-    assert decision.signal and decision.statistic == decision.upper
+    assert decision.signal
+    assert decision.statistic == decision.upper
     assert decision.alpha_spent == pytest.approx(0.05)
 
 
@@ -109,9 +110,8 @@ def test_ten_thousand_events_give_the_binomial_tail():
 
 def test_one_look_in_one_stratum_is_fishers_test():
     cohort = from_counts([("a", 1, 1, 9), ("a", 1, 0, 91), ("a", 0, 1, 4), ("a", 0, 0, 196)])
-    row = analyze(
-        make_study({"a": {"method": "gee", "boundary": {"kind": "exact"}}}, covariates={}), cohort
-    ).iloc[0]
+    study = make_study({"a": {"method": "gee", "boundary": {"kind": "exact"}}}, covariates={})
+    row = analyze(study, cohort).iloc[0]
     assert row["p_value"] == pytest.approx(fisher_exact([[9, 91], [4, 196]], "greater").pvalue)
 
 
@@ -162,7 +162,8 @@ def test_strata_remove_the_confounding_that_makes_a_crude_test_signal():
         str(k): {"method": "iptw", "boundary": {"kind": "exact", "strata": k}} for k in (1, 10)
     }
     results = analyze(make_study(analyses), make_cohort(40_000, risk=0.03)).set_index("analysis")
-    assert results.loc["1", "statistic"] > 5 and abs(results.loc["10", "statistic"]) < 2.5
+    assert results.loc["1", "statistic"] > 5
+    assert abs(results.loc["10", "statistic"]) < 2.5
 
 
 @pytest.mark.parametrize(

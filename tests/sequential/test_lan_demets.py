@@ -70,7 +70,8 @@ def test_uneven_looks_that_stop_short_of_the_maximum_spend_alpha(direction):
 def test_the_p_value_at_the_boundary_is_the_error_spent():
     limit = run([30, 60, 100])[1].upper
     decision = run([30, 60, 100], [0.0, limit + 1e-9, 0.0])[1]
-    assert decision.signal and decision.p_value == pytest.approx(decision.alpha_spent)
+    assert decision.signal
+    assert decision.p_value == pytest.approx(decision.alpha_spent)
 
 
 def test_a_protective_effect_signals_only_where_it_is_looked_for():

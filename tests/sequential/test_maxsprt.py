@@ -85,7 +85,8 @@ def test_an_obrien_fleming_shape_spends_less_at_first():
     flat, falling = (
         decisions([5, 10, 15, 20], shape=shape) for shape in ("pocock", "obrien_fleming")
     )
-    assert falling[0].alpha_spent < flat[0].alpha_spent / 10 and falling[-1].upper < flat[-1].upper
+    assert falling[0].alpha_spent < flat[0].alpha_spent / 10
+    assert falling[-1].upper < flat[-1].upper
 
 
 def test_the_binomial_ratio_and_its_projection_are_exact():
@@ -101,6 +102,5 @@ def test_the_binomial_ratio_and_its_projection_are_exact():
     chance = binom.pmf(one, 15, 0.2) * binom.pmf(two, 15, 0.2)
     peak = np.maximum(z(one, 15), z(one + two, 30))
     assert chance[peak > decision.upper].sum() <= 0.05 < chance[peak > decision.upper - 1e-6].sum()
-    assert decision.signal and [decision.statistic, decision.p_value] == pytest.approx(
-        [z(8, 15), binom.sf(7, 15, 0.2)]
-    )
+    assert decision.signal
+    assert [decision.statistic, decision.p_value] == pytest.approx([z(8, 15), binom.sf(7, 15, 0.2)])

@@ -143,7 +143,8 @@ def test_a_negative_statistic_never_signals():
     """With one event and 1% exposed, 99% of the draws are negative."""
     cohort = from_counts([("a", 1, 0, 10), ("a", 0, 1, 1), ("a", 0, 0, 989)])
     row = analyze(make_study({"a": permutation("iptw")}, covariates={}), cohort).iloc[0]
-    assert row["boundary"] == 0 and not row["signal"]
+    assert row["boundary"] == 0
+    assert not row["signal"]
 
 
 def normal_model(looks=1):
@@ -171,9 +172,8 @@ def test_each_shape_gives_its_normal_theory_constant(shape, expected):
     """
     boundary = Boundary(kind="permutation", shape=shape, direction="two_sided")
     decision = permutation_test(boundary, FIRST_OF_FOUR, 0.0, normal_model(), PermutationState())
-    assert (
-        decision.upper == pytest.approx(expected, rel=0.006) and decision.lower == -decision.upper
-    )
+    assert decision.upper == pytest.approx(expected, rel=0.006)
+    assert decision.lower == -decision.upper
 
 
 def test_the_monte_carlo_error_matches_the_spread_over_seeds():

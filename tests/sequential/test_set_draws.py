@@ -37,7 +37,8 @@ def test_blocks_with_one_exposed_person_and_with_more_are_each_hypergeometric():
         chance *= multivariate_hypergeom.pmf(
             patterns[:, rows], cells["n"][rows], cells[EXPOSED][rows].sum()
         )
-    assert chance.sum() == pytest.approx(1) and chisquare(times, chance * 20_000).pvalue > 0.01
+    assert chance.sum() == pytest.approx(1)
+    assert chisquare(times, chance * 20_000).pvalue > 0.01
 
 
 def test_a_future_is_whole_sets_at_each_sites_own_event_rate():
@@ -73,9 +74,8 @@ def test_the_real_arms_give_each_looks_real_statistic_and_the_draws_are_standard
         [first.row["statistic"], last.row["statistic"]]
     )
     z = paths.batch(np.random.default_rng(0), 3000)
-    assert z.mean(axis=0) == pytest.approx([0] * 3, abs=0.07) and z.std(axis=0) == pytest.approx(
-        [1] * 3, abs=0.05
-    )
+    assert z.mean(axis=0) == pytest.approx([0] * 3, abs=0.07)
+    assert z.std(axis=0) == pytest.approx([1] * 3, abs=0.05)
     assert np.corrcoef(z.T)[1, 2] == pytest.approx(0.5**0.5, abs=0.06)
 
 

@@ -21,7 +21,8 @@ def test_every_pattern_of_a_small_block_has_its_chance(exposed):
         if rest[1] > 1
         else (times, expected)
     )
-    assert (patterns.sum(axis=1) == exposed).all() and chisquare(*pooled).pvalue > 0.001
+    assert (patterns.sum(axis=1) == exposed).all()
+    assert chisquare(*pooled).pvalue > 0.001
 
 
 def test_a_large_block_keeps_its_total_and_any_part_is_hypergeometric():
@@ -30,7 +31,9 @@ def test_a_large_block_keeps_its_total_and_any_part_is_hypergeometric():
     sampler = block_sampler(n, 5500)
     drawn = sampler(np.random.default_rng(1), 4000)
     assert isinstance(sampler, TopUp)
-    assert (drawn.sum(axis=0) == 5500).all() and (drawn >= 0).all() and (drawn <= n[:, None]).all()
+    assert (drawn.sum(axis=0) == 5500).all()
+    assert (drawn >= 0).all()
+    assert (drawn <= n[:, None]).all()
     for part in (n < 10, np.arange(600) < 300):
         law = hypergeom(n.sum(), 5500, n[part].sum())
         counts = drawn[part].sum(axis=0)

@@ -33,7 +33,8 @@ def test_one_separated_person_is_found_among_millions(as_reference):
     odd = np.arange(len(y)) == np.flatnonzero(y)[0]
     size = np.where(odd, 1.0, 10_000.0)
     fit = fit_glm(np.c_[matrix, ~odd if as_reference else odd], y * size, size, "binomial")
-    assert (fit.regular == ~odd).all() and fit.mean[odd] == 1
+    assert (fit.regular == ~odd).all()
+    assert fit.mean[odd] == 1
     assert fit.mean[~odd] == pytest.approx(sm.Logit(y[~odd], matrix[~odd]).fit(disp=0).predict())
 
 
@@ -41,7 +42,8 @@ def test_complete_separation_by_a_number_leaves_nothing_to_fit():
     matrix, _ = logistic_data()
     y = (matrix[:, 1] > 0.3).astype(float)
     fit = fit_glm(matrix, y, np.ones(len(y)), "binomial")
-    assert not fit.regular.any() and (fit.mean == y).all()
+    assert not fit.regular.any()
+    assert (fit.mean == y).all()
 
 
 @seeded
