@@ -42,9 +42,8 @@ def every_boundary(method, follow_up, **more):
 
 @pytest.mark.parametrize(("method", "follow_up"), METHODS)
 def test_no_events(method, follow_up):
-    results = analyze(
-        every_boundary(method, follow_up, days=[200, 400]), make_cohort(600).assign(event=0)
-    )
+    study = every_boundary(method, follow_up, days=[200, 400])
+    results = analyze(study, make_cohort(600).assign(event=0))
     assert (results["status"] == "no_events").all()
     assert results[["estimate", "ci_low", "ci_high", "statistic", "boundary"]].isna().all().all()
     assert not results["signal"].any()
@@ -64,9 +63,11 @@ def test_no_events_in_one_arm(method, follow_up, arm):
     if method not in DIFFERENCES:
         assert results[["estimate", "std_error"]].isna().all().all()
         if arm == "comparator":
-            assert results["ci_high"].isna().all() and (results["ci_low"] > 1).all()
+            assert results["ci_high"].isna().all()
+            assert (results["ci_low"] > 1).all()
         else:
-            assert (results["ci_low"] == 0).all() and (results["ci_high"] < 1).all()
+            assert (results["ci_low"] == 0).all()
+            assert (results["ci_high"] < 1).all()
 
 
 ONE_SIDED = from_counts([("a", 1, 1, 4), ("a", 1, 0, 96), ("a", 0, 0, 150)])
@@ -74,16 +75,16 @@ ONE_SIDED = from_counts([("a", 1, 1, 4), ("a", 1, 0, 96), ("a", 0, 0, 150)])
 
 def test_the_one_sided_odds_ratio_limit_is_where_the_profile_likelihood_has_fallen():
     limit = analyze(make_study({"a": {"method": "gee"}}, covariates={}), ONE_SIDED)["ci_low"][0]
-    offset, family = np.log(limit) * ONE_SIDED["exposed"], sm.families.Binomial()
+    offset = np.log(limit) * ONE_SIDED["exposed"]
+    family = sm.families.Binomial()
     at_limit = sm.GLM(ONE_SIDED["event"], np.ones(250), family, offset=offset).fit().llf
     assert 2 * (4 * np.log(0.04) + 96 * np.log(0.96) - at_limit) == pytest.approx(chi2.ppf(0.95, 1))
 
 
 def test_the_one_sided_hazard_ratio_limit_is_where_the_profile_likelihood_has_fallen():
     cohort = ONE_SIDED.assign(follow_up_days=np.r_[1:5, [14] * 246])
-    limit = analyze(make_study({"a": {"method": "cox"}}, SURVIVAL, covariates={}), cohort)[
-        "ci_low"
-    ][0]
+    study = make_study({"a": {"method": "cox"}}, SURVIVAL, covariates={})
+    limit = analyze(study, cohort)["ci_low"][0]
     exposed_at_risk = np.arange(100, 96, -1)
     assert 2 * np.log1p(150 / (limit * exposed_at_risk)).sum() == pytest.approx(chi2.ppf(0.95, 1))
 
@@ -129,10 +130,8 @@ def test_a_site_with_one_arm_says_so(method, follow_up):
     tables = look_tables(
         *next(looks_in_memory(study, prepare_cohort(study, cohort), describe=True))
     )
-    east, row = (
-        tables["site_estimates"].set_index("site").loc["east"],
-        tables["look_results"].iloc[0],
-    )
+    east = tables["site_estimates"].set_index("site").loc["east"]
+    row = tables["look_results"].iloc[0]
     assert (east["status"], row["status"]) == ("one_arm", "ok")
     assert east["included"] == (method in ("gee", "cox", "linear"))
     if method in ("matched", "stratified"):
@@ -142,16 +141,17 @@ def test_a_site_with_one_arm_says_so(method, follow_up):
 
 
 def test_separation_within_sites_gives_no_estimate():
-    """Both arms have events, but one site's are all exposed and the other has no exposed people."""
+    """Both arms have events, but one site's are all exposed and the other has nobody exposed."""
     cohort = from_counts(
         [("a", 1, 1, 5), ("a", 1, 0, 50), ("a", 0, 0, 50), ("b", 0, 1, 5), ("b", 0, 0, 50)]
     )
     for method, follow_up in (("gee", WINDOW), ("cox", SURVIVAL)):
-        row = analyze(make_study({"a": {"method": method}}, follow_up, covariates={}), cohort).iloc[
-            0
-        ]
+        study = make_study({"a": {"method": method}}, follow_up, covariates={})
+        row = analyze(study, cohort).iloc[0]
         assert row["status"] == "separation"
-        assert pd.isna(row["estimate"]) and row["ci_low"] > 1 and row["statistic"] > 2
+        assert pd.isna(row["estimate"])
+        assert row["ci_low"] > 1
+        assert row["statistic"] > 2
 
 
 def test_an_empty_arm_is_refused():

@@ -22,12 +22,13 @@ EXACT = {"boundary": {"kind": "exact"}}
 
 
 def calendar_cohort(people, uptake, risk):
-    """No true effect. `uptake` and `risk` are functions of the year's fraction at entry and of frailty.
+    """No true effect. `uptake` and `risk` depend on the year's fraction at entry, and on frailty.
 
-    Evenly spread points stand for random ones, so that a statistic shows its bias and hardly any chance.
+    Evenly spread points stand for random ones, so that a statistic shows bias and little chance.
     """
     entry, quantile, arm, outcome, onset = qmc.Halton(5, seed=0).random(people).T
-    day, frailty = (365 * entry).astype(int), ndtri(quantile)
+    day = (365 * entry).astype(int)
+    frailty = ndtri(quantile)
     event = outcome < risk(day / 365, frailty)
     return pd.DataFrame(
         {
@@ -61,7 +62,8 @@ def test_every_score_knows_when_people_entered():
     }
     tables = last_tables(make_study(analyses, SURVIVAL, covariates={"frailty": {}}), RISING)
     statistic = tables["look_results"].set_index("analysis")["statistic"]
-    assert statistic["blind"] > 5 and statistic.drop("blind").abs().max() < 1
+    assert statistic["blind"] > 5
+    assert statistic.drop("blind").abs().max() < 1
     warned = {
         key
         for key, verdict in verdicts(tables, "entry_time_difference").items()
@@ -95,7 +97,8 @@ def test_the_tilt_follows_channeling_that_drifts(follow_up):
     }
     study = make_study(analyses, follow_up, [200, 400], covariates={"frailty": {}})
     z = analyze(study, cohort).set_index(["analysis", "look"])["statistic"]
-    assert z["fixed", 2] > 2 and z["tilted"].abs().max() < 1
+    assert z["fixed", 2] > 2
+    assert z["tilted"].abs().max() < 1
 
 
 @pytest.mark.parametrize("method", ["gee", "stratified"])
@@ -112,7 +115,8 @@ def test_weekly_looks_keep_the_information_and_remove_the_confounding(method):
         for days in (range(28, 386, 7), [385])
     )
     row = weekly["look_results"].iloc[0]
-    assert abs(row["statistic"]) < 1 and row["ci_low"] < 1 < row["ci_high"]
+    assert abs(row["statistic"]) < 1
+    assert row["ci_low"] < 1 < row["ci_high"]
     detectable = [
         t["diagnostics"].set_index("diagnostic").at["minimum_detectable_ratio", "value"]
         for t in (weekly, once)
@@ -123,13 +127,11 @@ def test_weekly_looks_keep_the_information_and_remove_the_confounding(method):
 def test_a_test_without_information_says_so():
     """Many events, but no site has both arms."""
     cohort = from_counts([("a", 1, 1, 50), ("a", 1, 0, 500), ("b", 0, 1, 50), ("b", 0, 0, 500)])
-    tables = last_tables(
-        make_study({"a": {"method": "gee"} | EXACT, "b": {"method": "gee"}}, covariates={}), cohort
-    )
+    study = make_study({"a": {"method": "gee"} | EXACT, "b": {"method": "gee"}}, covariates={})
+    tables = last_tables(study, cohort)
     rows = tables["diagnostics"].query("diagnostic == 'minimum_detectable_ratio'")
-    assert rows["value"].isna().all() and rows["message"].str.contains(
-        "no information"
-    ).tolist() == [True, True]
+    assert rows["value"].isna().all()
+    assert rows["message"].str.contains("no information").tolist() == [True, True]
 
 
 def early_entrants():
@@ -147,9 +149,8 @@ def test_looks_at_time_to_event_are_correlated_by_their_events():
     events = [row.events_exposed + row.events_comparator for row in (first, second)]
     joint = multivariate_normal(cov=[[1, r := (events[0] / events[1]) ** 0.5], [r, 1]])
     expected = brentq(lambda z: joint.cdf([first.boundary, z]) - 0.95, 1, 4)
-    assert first.information_fraction == 0.45 and second.boundary == pytest.approx(
-        expected, abs=1e-4
-    )
+    assert first.information_fraction == 0.45
+    assert second.boundary == pytest.approx(expected, abs=1e-4)
 
 
 def test_a_look_without_new_events_spends_nothing():
@@ -182,7 +183,8 @@ def test_information_in_events(kind):
     assert results["information_fraction"].tolist() == pytest.approx(
         (events / 120).clip(upper=1).tolist()
     )
-    assert (results["last_look"] == (events >= 120)).all() and 2 < len(results) < 5
+    assert (results["last_look"] == (events >= 120)).all()
+    assert 2 < len(results) < 5
 
 
 def test_a_poisson_test_cannot_be_paced_by_its_own_count():
@@ -196,10 +198,8 @@ def test_a_poisson_test_cannot_be_paced_by_its_own_count():
 )
 def test_a_study_that_ends_with_follow_up_to_come_warns(size, days, verdict):
     cohort = early_entrants().assign(follow_up_days=200)
-    row = last_tables(make_study({"a": {"method": "cox"}}, SURVIVAL, days, size), cohort)[
-        "diagnostics"
-    ]
-    row = row.set_index("diagnostic").loc["follow_up_to_come"]
+    tables = last_tables(make_study({"a": {"method": "cox"}}, SURVIVAL, days, size), cohort)
+    row = tables["diagnostics"].set_index("diagnostic").loc["follow_up_to_come"]
     seen = 30 - (cohort["entry_date"] - START).dt.days
     assert row["verdict"] == verdict
     assert row["value"] == pytest.approx(
@@ -213,7 +213,8 @@ def test_the_first_day_at_risk_only_moves_the_clock(first_day):
         "gee": {"method": "gee"} | EXACT,
         "cox": {"method": "cox", "boundary": {"kind": "permutation", "permutations": 100}},
     }
-    cohort, shift = make_cohort(600, survival=True, risk=0.2), first_day - 1
+    cohort = make_cohort(600, survival=True, risk=0.2)
+    shift = first_day - 1
     moved = make_study(
         analyses, {"max_days": 100 + shift, "first_day": first_day}, [200 + shift, 400 + shift], 600
     )

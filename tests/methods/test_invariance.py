@@ -125,7 +125,8 @@ def test_swapping_the_arms_mirrors_the_result(case):
 
 def test_a_p_value_agrees_with_its_verdict(case):
     tested = case[2].dropna(subset="p_value")
-    assert len(tested) > 5 and ((tested["p_value"] <= 0.05) == tested["signal"]).all()
+    assert len(tested) > 5
+    assert ((tested["p_value"] <= 0.05) == tested["signal"]).all()
 
 
 @pytest.mark.parametrize("survival", [False, True])
@@ -151,7 +152,8 @@ def test_adjusting_for_one_flag_gives_the_stratified_answer(survival, share, ent
     ]
     log_ratio = StratifiedTable(tables).logodds_pooled
     crude = cohort.groupby("exposed")["event"].mean()
-    assert crude[1] / crude[0] > 2 and (results["status"] == "ok").all()
+    assert crude[1] / crude[0] > 2
+    assert (results["status"] == "ok").all()
     for row in results.itertuples():
         found, expected = (
             (np.log(row.estimate), log_ratio)
@@ -165,7 +167,7 @@ def test_adjusting_for_one_flag_gives_the_stratified_answer(survival, share, ent
 
 
 def hostile_cohort(seed):
-    """A few people, with some of: one arm, no events or all, a lone site, gaps, outliers, and one day of entry."""
+    """A few people, with some of: one arm, no events or all, one site or day, gaps, outliers."""
     rng = np.random.default_rng(seed)
     people = int(rng.choice([2, 3, 6, 15, 60]))
     age = rng.choice(

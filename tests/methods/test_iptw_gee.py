@@ -11,17 +11,18 @@ MODEL = "C(age_group) + sex + ill"
 
 
 def by_hand(rows, formula, trim=0.0):
-    """Lunceford and Davidian's IPW2 and its variance, person by person, with statsmodels' score."""
+    """Lunceford and Davidian's IPW2 and its variance, by person, with statsmodels' score."""
     fit = smf.logit(f"exposed ~ {formula}", rows).fit(disp=0, tol=1e-12)
-    e, z, x, y = fit.predict(), fit.model.exog, rows["exposed"].to_numpy(), rows["event"].to_numpy()
+    e = fit.predict()
+    z = fit.model.exog
+    x = rows["exposed"].to_numpy()
+    y = rows["event"].to_numpy()
     w = np.where(x == 1, 1 / e, 1 / (1 - e))
     for arm in (0, 1):
         w[x == arm] = np.clip(w[x == arm], *np.quantile(w[x == arm], [trim, 1 - trim]))
     risk1, risk0 = np.average(y, weights=w * x), np.average(y, weights=w * (1 - x))
-    term1, term0 = (
-        x * (y - risk1) / e / (x / e).sum(),
-        (1 - x) * (y - risk0) / (1 - e) / ((1 - x) / (1 - e)).sum(),
-    )
+    term1 = x * (y - risk1) / e / (x / e).sum()
+    term0 = (1 - x) * (y - risk0) / (1 - e) / ((1 - x) / (1 - e)).sum()
     h = (term1 * (1 - e) + term0 * e) @ z
     influence = term1 - term0 - (x - e) * (z @ np.linalg.solve((z.T * e * (1 - e)) @ z, h))
     return risk1, risk0, (influence**2).sum(), len(rows)
@@ -31,9 +32,8 @@ def by_hand(rows, formula, trim=0.0):
 def test_iptw_equals_the_formulas_on_rows(site_weights):
     cohort = with_age_group(make_cohort())
     cohort["second_look"] = (cohort["entry_date"] - START).dt.days + 14 > 200
-    row = analyze(
-        make_study({"a": {"method": "iptw", "site_weights": site_weights}}, days=[200, 400]), cohort
-    ).iloc[1]
+    study = make_study({"a": {"method": "iptw", "site_weights": site_weights}}, days=[200, 400])
+    row = analyze(study, cohort).iloc[1]
     risk1, risk0, variance, n = np.array(
         [by_hand(s, f"{MODEL} + second_look") for _, s in cohort.groupby("site")]
     ).T
@@ -51,7 +51,8 @@ def test_pooled_iptw_fits_one_score_with_site_in_it():
 
 
 def test_trimming_pulls_in_each_arms_extreme_weights():
-    cohort, analyses = make_cohort().assign(site="one"), {"a": {"method": "iptw", "trim": 0.05}}
+    cohort = make_cohort().assign(site="one")
+    analyses = {"a": {"method": "iptw", "trim": 0.05}}
     row = analyze(make_study(analyses, covariates={"age": {}, "ill": {}}), cohort).iloc[0]
     risk1, risk0, variance, _ = by_hand(cohort, "age + ill", trim=0.05)
     assert row["estimate"] == pytest.approx(risk1 - risk0)
@@ -66,7 +67,8 @@ def test_people_without_overlap_are_left_out_and_counted():
     alone = (cohort["exposed"] == 1) & (cohort.index % 40 == 0)
     cohort["clinic"] = np.where(alone, "a", np.where(cohort.index % 2, "b", "c"))
     study = make_study({"a": {"method": "iptw"}}, covariates={"ill": {}, "clinic": {}})
-    row, without = analyze(study, cohort).iloc[0], analyze(study, cohort[~alone]).iloc[0]
+    row = analyze(study, cohort).iloc[0]
+    without = analyze(study, cohort[~alone]).iloc[0]
     assert row["n_left_out"] == alone.sum()
     columns = ["n_exposed", "estimate", "std_error"]
     assert row[columns].tolist() == pytest.approx(without[columns].tolist())
@@ -106,10 +108,10 @@ def test_gee_equals_statsmodels(survival):
 
 def test_a_missing_number_gets_an_indicator_and_a_missing_category_a_level():
     cohort = make_cohort(effect=1.5).astype({"age": float})
-    cohort.loc[::7, "age"], cohort.loc[::11, "sex"] = np.nan, None
-    row = analyze(
-        make_study({"a": {"method": "gee"}}, covariates={"age": {}, "sex": {}}), cohort
-    ).iloc[0]
+    cohort.loc[::7, "age"] = np.nan
+    cohort.loc[::11, "sex"] = None
+    study = make_study({"a": {"method": "gee"}}, covariates={"age": {}, "sex": {}})
+    row = analyze(study, cohort).iloc[0]
     filled = cohort.assign(unknown=cohort["age"].isna()).fillna({"age": 0, "sex": "?"})
     fit = smf.logit("event ~ exposed + age + unknown + sex + site", filled).fit(disp=0)
     assert row["estimate"] == pytest.approx(np.exp(fit.params["exposed"]))
@@ -119,8 +121,9 @@ def test_a_subgroup_is_the_analysis_of_its_people_alone():
     cohort = make_cohort(survival=True)
     subgroup = {"sex": "F", "age": ["50 to under 65", "65 and over"], "ill": ["0"]}
     limited = analyze(make_study({"a": {"method": "gee", "subgroup": subgroup}}, SURVIVAL), cohort)
+    study = make_study({"a": {"method": "gee"}}, SURVIVAL)
     alone = analyze(
-        make_study({"a": {"method": "gee"}}, SURVIVAL),
+        study,
         cohort.query("sex == 'F' and age >= 50 and ill == 0"),
     )
     columns = ["n_exposed", "events_comparator", "estimate", "statistic", "n_left_out"]
