@@ -73,7 +73,8 @@ def decide(
         _require_same_past(center, summary)
     log.info("%s, look %d: estimating and finding boundaries", center.warehouse.study, look)
     last = center.runs[-1] if center.runs else None
-    state, changes = last.state if last else {}, amended(study, center)
+    state = last.state if last else {}
+    changes = amended(study, center)
     if last and last.format_version == 1:
         state = current_state(study, state, center.warehouse.fetch("look_results"))
         changes.append(CORRECTED_RULES)
@@ -83,30 +84,25 @@ def decide(
         if one.format_version == 1
     ]
     summaries = [current_summary(summary) for summary in summaries]
-    outcome = conduct_look(
-        study, look, summaries, states_from_json(study, state), spark_map(center.warehouse.session)
-    )
-    protocol, tables = study.protocol(), look_tables(outcome, summaries, left_out)
+    map_batches = spark_map(center.warehouse.session)
+    outcome = conduct_look(study, look, summaries, states_from_json(study, state), map_batches)
+
+    tables = look_tables(outcome, summaries, left_out)
     hashes = {
         "previous_hash": last and protocol_hash(last.protocol),
-        "study_hash": protocol_hash(protocol),
+        "study_hash": protocol_hash(study.protocol()),
     }
     tables["amendments"] = pd.DataFrame({"change": changes, **hashes})
-    inputs = {
-        summary.site: {"packet": summary.digest, "tables": summary.inputs} for summary in summaries
-    }
-    center.decide(
-        Run(
-            look,
-            study.seed,
-            outcome.last_look,
-            protocol,
-            inputs,
-            sorted(left_out),
-            states_to_json(outcome.state),
-        ),
-        tables,
+    run = Run(
+        look=look,
+        seed=study.seed,
+        last_look=outcome.last_look,
+        protocol=study.protocol(),
+        inputs={one.site: {"packet": one.digest, "tables": one.inputs} for one in summaries},
+        sites_left_out=sorted(left_out),
+        state=states_to_json(outcome.state),
     )
+    center.decide(run, tables)
 
 
 def finish(center: CenterStore, look: int) -> None:

@@ -38,14 +38,6 @@ class Columns:
         return np.array(levels, dtype=object)[self.values[name]] if levels else self.values[name]
 
 
-@dataclass(frozen=True)
-class LateClaims:
-    """For each row: the day from entry on which its event is `claimed`, and follow-up till then."""
-
-    claimed: np.ndarray
-    days_otherwise: np.ndarray
-
-
 def pick(shares: Iterable[float], uniform: np.ndarray) -> np.ndarray:
     """The place of the level that each uniform draw falls in."""
     edges = np.cumsum(list(shares))

@@ -10,7 +10,8 @@ from scipy.special import expit, logit, ndtri
 from scipy.stats import qmc
 
 from sentinel_spark.errors import InputError
-from sentinel_spark.planning.columns import Columns, LateClaims, cohort_frame, pick
+from sentinel_spark.look.in_memory import LateClaims
+from sentinel_spark.planning.columns import Columns, cohort_frame, pick
 from sentinel_spark.planning.population_file import Distribution, Population
 from sentinel_spark.planning.scenario_file import START, Scenario
 from sentinel_spark.study import limits

@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from sentinel_spark.look.checks import BALANCE
 from sentinel_spark.report.analysis_tables import adjustment_label
-from sentinel_spark.report.checks import BALANCE
 from sentinel_spark.report.drawing import (
     BLACK,
     BLUE,

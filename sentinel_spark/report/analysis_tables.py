@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from sentinel_spark.report.checks import CHECKS, ROWS_NOTED, Check, check_named
+from sentinel_spark.look.checks import CHECKS, ROWS_NOTED, Check, check_named
 from sentinel_spark.report.formats import (
     BLANK,
     PER,

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from sentinel_spark.look.checks import ROWS_NOTED
 from sentinel_spark.report.aggregates import ALL_SITES, BOTH_ARMS, SITE, Aggregates
-from sentinel_spark.report.checks import ROWS_NOTED
 from sentinel_spark.report.formats import BLANK, Formats, figures, in_words
 from sentinel_spark.report.grid import Grid, in_blocks
 from sentinel_spark.report.wording import capital

@@ -15,7 +15,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from sentinel_spark.report import checks
+from sentinel_spark.look import checks
 from sentinel_spark.report.aggregates import BOTH_ARMS, Aggregates
 from sentinel_spark.report.source import UNADJUSTED, ReportTables
 from sentinel_spark.store.schemas import EVERYONE

@@ -8,6 +8,7 @@ from scipy.special import ndtr
 
 from sentinel_spark.report.source import NULL_BIN, ReportTables, deciding_looks
 from sentinel_spark.sequential.exact import accumulate, add_sets
+from sentinel_spark.stats.sets import Sets
 
 COLUMNS = ["analysis", "look", "source", "z", "chance"]
 """`source` is draws, sets or normal.
@@ -47,8 +48,8 @@ def null_distributions(stored: ReportTables) -> pd.DataFrame:
 
 def _of_sets(sets: pd.DataFrame, statistic: float) -> tuple[np.ndarray, np.ndarray] | None:
     """None unless the stored statistic is the one that these sets give."""
-    state, own = accumulate(sets, {})
-    if own is None or not math.isclose(own, statistic, abs_tol=1e-6):
+    count = accumulate(Sets.from_frame(sets))
+    if count.statistic is None or not math.isclose(count.statistic, statistic, abs_tol=1e-6):
         return None
     lowest, mass = add_sets(0, np.ones(1), sets)
-    return (lowest + np.arange(len(mass)) - state["mean"]) / state["variance"] ** 0.5, mass
+    return (lowest + np.arange(len(mass)) - count.mean) / count.variance**0.5, mass

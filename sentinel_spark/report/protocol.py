@@ -48,7 +48,7 @@ _OPTIONS = {
 }
 
 
-def describe_analysis(method: Method[Any]) -> list[Entry]:
+def describe_analysis(method: Method[Any, Any]) -> list[Entry]:
     entries = [("Method", f"{_summary(type(method))} (`{method.options.method}`)")]
     if said := _options(method.options):
         entries.append(("Options", f"{said[0].upper()}{said[1:]}."))
@@ -88,7 +88,7 @@ def _value(value: Any) -> str:
     return " ".join("propensity score" if word == "ps" else word for word in str(value).split("_"))
 
 
-def _boundary(method: Method[Any]) -> str:
+def _boundary(method: Method[Any, Any]) -> str:
     boundary = method.options.boundary
     if boundary is None:
         return "None. The analysis is estimated and cannot signal."
@@ -113,7 +113,7 @@ def _boundary(method: Method[Any]) -> str:
     )
 
 
-def _strata(method: Method[Any], strata: int | None) -> str:
+def _strata(method: Method[Any, Any], strata: int | None) -> str:
     """What an exact test is conditional on."""
     if type(method).assign is not Method.assign:
         return "the method's own sets"

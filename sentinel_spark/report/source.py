@@ -60,7 +60,7 @@ class ReportTables:
         return self.study_file.model_copy(update={"analyses": analyses, "looks": looks})
 
     @cached_property
-    def methods(self) -> dict[str, Method[Any]]:
+    def methods(self) -> dict[str, Method[Any, Any]]:
         return methods_of(self.study)
 
 

@@ -62,7 +62,7 @@ class Finding:
     """One analysis, with its rows of results in order of look."""
 
     name: str
-    method: Method[Any]
+    method: Method[Any, Any]
     rows: list[Row]
 
     @property

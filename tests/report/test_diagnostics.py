@@ -8,9 +8,9 @@ from scipy.stats import chi2, norm, poisson
 from statsmodels.stats.meta_analysis import combine_effects
 
 from sentinel_spark.inputs.cohort_file import prepare_cohort
+from sentinel_spark.look import checks
 from sentinel_spark.look.in_memory import looks_in_memory
 from sentinel_spark.look.tables import look_tables
-from sentinel_spark.report import checks
 from sentinel_spark.store.schemas import table
 from tests.invented import SURVIVAL, from_counts, make_cohort, make_study, with_age_group
 from tests.report.stored import stored_tables
