@@ -88,7 +88,7 @@ def reference(study):
     warehouse = study.with_name("reference")
     for _ in range(2):
         command("4.2", "run", study, "--warehouse", warehouse, "--engine", "sail")
-    assert stored(warehouse, "look_results")["boundary"].notna().tolist() == [True] * 4
+    assert stored(warehouse, "look_results")["statistic"].notna().tolist() == [True] * 4
     return warehouse, command("4.2", "check", study, "--engine", "sail")
 
 
