@@ -1,7 +1,7 @@
 """Every look of a study on a pandas frame, with the same site and center code as on Spark."""
 
 import hashlib
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 
@@ -24,7 +24,7 @@ from sentinel_spark.look.history import cohort_rows, look_rows
 from sentinel_spark.look.schedule import due_looks
 from sentinel_spark.look.site import SiteTables, cell_order, cohort_tables, summarize_site
 from sentinel_spark.look.states import States
-from sentinel_spark.look.summary import FramesOnDemand, Summary
+from sentinel_spark.look.summary import FramesOnDemand, Key, Summary
 from sentinel_spark.methods import methods_of
 from sentinel_spark.methods.base import Period
 from sentinel_spark.stats.cells import ENTRY_DAY, TIEBREAK, UNASSIGNED
@@ -172,9 +172,10 @@ class _Site:
         self._cutoff = cutoff
         self._changes = [(stored[column], row, new) for column, new in work.stored.items()]
 
-        frames = cohort_tables(self.name, about)
-        tables = {key: Table.from_frame(frame) for key, frame in frames.items()} | work.tables
-        return Summary(study.name, self.name, look, cutoff, FramesOnDemand(tables), work.covariates)
+        tables: Mapping[Key, pd.DataFrame] = FramesOnDemand(work.tables)
+        if about:
+            tables = cohort_tables(self.name, about) | dict(tables)
+        return Summary(study.name, self.name, look, cutoff, tables, work.covariates)
 
     def keep(self) -> None:
         self._previous_cutoff = self._cutoff
