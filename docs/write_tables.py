@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from sentinel_spark.store.schemas import tables
+from sentinel_spark.schemas import tables
 
 PAGE = Path(__file__).with_name("tables.md")
 MARK = "<!-- The rest of this page is written from schemas/ by `make docs`. -->\n"

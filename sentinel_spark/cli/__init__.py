@@ -80,6 +80,10 @@ def check(
     site: Annotated[
         str | None, typer.Option(metavar="NAME", help="Check only this site, for making packets.")
     ] = None,
+    warehouse: Annotated[
+        str | None,
+        typer.Option(metavar="DIR", help="Where a cluster may keep scratch files meanwhile."),
+    ] = None,
     engine: EngineOption = None,
 ) -> None:
     """Validate the study and its data. Writes nothing."""
@@ -88,7 +92,9 @@ def check(
     from sentinel_spark.pipeline.check import check_data
 
     require_within_ceiling(study, [], packets=site is not None)
-    found = check_data(study, session_for(engine, study), None if site is None else [site])
+    found = check_data(
+        study, session_for(engine, study), None if site is None else [site], warehouse
+    )
     show(found.quality)
     if found.problems:
         show_findings(found.findings)
@@ -142,7 +148,7 @@ def results(
     engine: EngineOption = None,
 ) -> None:
     """Print the study's rows of a table."""
-    from sentinel_spark.store.schemas import table
+    from sentinel_spark.schemas import table
 
     study, name = _study(path), table(name).name
     from sentinel_spark.pipeline.results import read_table

@@ -5,6 +5,7 @@ from pyspark.sql import functions as F
 
 from sentinel_spark.cohort.facts import day_number, numbered, only_placeholder, to_facts, undated
 from sentinel_spark.cohort.slots import BIRTH, DEATH, SPAN, Slots
+from sentinel_spark.engine.functions import place_among
 from sentinel_spark.inputs import notes
 from sentinel_spark.inputs.columns import joined_notes
 from sentinel_spark.study.covariates import SEXES
@@ -46,7 +47,7 @@ def _births(demographic: DataFrame, slots: Slots) -> DataFrame:
     too_old = F.col("day") < day_number(slots.study.start) - _LONGEST_LIFE
     note = joined_notes(F.col("note"), F.when(too_old, notes.TOO_OLD))
     people = demographic.withColumns({"day": F.when(~too_old, F.col("day")), "note": note})
-    sex = F.array_position(F.array(*map(F.lit, SEXES)), F.col("sex"))
+    sex = place_among(SEXES, F.col("sex"))
     return to_facts(people, F.lit(BIRTH), sex, F.lit(True), F.col("note"))
 
 

@@ -1,6 +1,9 @@
 """Column functions that some supported release lacks."""
 
+from collections.abc import Iterable
+
 from pyspark.sql import Column
+from pyspark.sql import functions as F
 
 from sentinel_spark.engine.versions import client_release
 
@@ -13,3 +16,8 @@ def try_cast(column: Column, kind: str) -> Column:
     Callers cast only digits to integers, or compare the result with what they began with.
     """
     return column.cast(kind) if client_release() == "3.5" else column.try_cast(kind)
+
+
+def place_among(values: Iterable[str], column: Column) -> Column:
+    """From 1. pyspark 3.5's `array_position` looks only for a constant."""
+    return F.call_function("array_position", F.array(*map(F.lit, values)), column)

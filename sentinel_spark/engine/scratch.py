@@ -16,7 +16,6 @@ import pyarrow as pa
 import pyarrow.dataset
 import pyarrow.parquet as pq
 from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from sentinel_spark.engine.arrow import arrow_schema, from_arrow, no_rows, spark_schema
@@ -42,7 +41,8 @@ class Scratch:
         self._cleanup = ExitStack()
         self._numbers = count()
         self._root: Path | str | None = None
-        if engine_of(spark).on_this_machine:
+        engine = engine_of(spark)
+        if engine.on_this_machine:
             self._root = private_folder(self._cleanup)
         elif isinstance(shared, Path):
             self._root = shared / uuid.uuid4().hex
@@ -50,6 +50,11 @@ class Scratch:
         elif shared:
             self._root = f"{shared}/{uuid.uuid4().hex}"
             self._cleanup.callback(self._empty, self._root)
+        elif engine.kind == "connect" and engine.release == "3.5":
+            raise InputError(
+                "Through Spark Connect, Spark 3.5 needs a place for its scratch files. "
+                "Give --warehouse."
+            )
 
     def __enter__(self) -> Self:
         return self
@@ -63,7 +68,7 @@ class Scratch:
     def kept(self, frame: DataFrame) -> DataFrame:
         """The same rows, computed now."""
         if self._root is None:
-            return self._on_executors(frame)
+            return frame.localCheckpoint()
         if isinstance(self._root, Path):
             return self._read_folder(self._written(frame), frame.schema)
         uri = f"{self._root}/{next(self._numbers)}"
@@ -113,16 +118,6 @@ class Scratch:
         nullable = T.StructType([T.StructField(field.name, field.dataType) for field in schema])
         reader = self.spark.read.options(**EVERY_FILE).schema(nullable)
         return reader.parquet(literal_pattern(self.spark, uri))
-
-    def _on_executors(self, frame: DataFrame) -> DataFrame:
-        engine = engine_of(self.spark)
-        if engine.kind == "classic" or engine.release != "3.5":
-            return frame.localCheckpoint()
-        # Spark shares the cache of equal plans, and could answer for refreshed files from it.
-        cached = frame.where(F.lit(uuid.uuid4().hex).isNotNull()).persist()
-        self._cleanup.callback(cached.unpersist)
-        cached.count()
-        return cached
 
     def _empty(self, uri: str) -> None:
         """Spark has no public call that deletes a folder, but it can write nothing over one."""

@@ -3,6 +3,7 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from sentinel_spark.engine.functions import place_among
 from sentinel_spark.inputs import notes
 from sentinel_spark.inputs.columns import joined_notes, lookup
 
@@ -28,7 +29,7 @@ def with_settings(visits: DataFrame, ancestors: DataFrame | None) -> DataFrame:
     columns = visits.columns
     inherited = F.lit(None).cast("string")
     if ancestors is not None:
-        rank = F.array_position(F.array(*map(F.lit, _ROOTS)), F.col("ancestor"))
+        rank = place_among(_ROOTS, F.col("ancestor"))
         below = ancestors.where(F.col("ancestor").isin(*_ROOTS)).groupBy(
             "site", F.col("descendant").alias("setting")
         )

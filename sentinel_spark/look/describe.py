@@ -17,11 +17,11 @@ from sentinel_spark.adjustment.site_scores import SiteScores
 from sentinel_spark.look.parts import CohortParts, DaysToCome, Descriptives, Exits
 from sentinel_spark.look.sharing import allows
 from sentinel_spark.methods.base import Method, SiteLook
+from sentinel_spark.schemas import EVERYONE, PREFERENCE, UPTAKE
 from sentinel_spark.stats.cells import ENTRY_WEEK, Cells
 from sentinel_spark.stats.frames import Column
 from sentinel_spark.stats.grouping import merged
 from sentinel_spark.stats.survival import time_bins
-from sentinel_spark.store.schemas import EVERYONE, PREFERENCE, UPTAKE
 from sentinel_spark.study.covariates import MISSING_LEVEL
 from sentinel_spark.study.model import Study
 

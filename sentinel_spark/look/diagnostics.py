@@ -13,9 +13,9 @@ from sentinel_spark.look import checks
 from sentinel_spark.look.center import Analysed, counts_of
 from sentinel_spark.look.describe import UNADJUSTED
 from sentinel_spark.look.parts import CohortParts, Notes
+from sentinel_spark.schemas import PREFERENCE
 from sentinel_spark.sequential.spending import sides
 from sentinel_spark.stats.cells import ENTRY_WEEK
-from sentinel_spark.store.schemas import PREFERENCE
 
 Row = dict[str, Any]
 _POWER = 0.8

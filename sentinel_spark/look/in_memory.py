@@ -27,10 +27,10 @@ from sentinel_spark.look.states import States
 from sentinel_spark.look.summary import FramesOnDemand, Key, Summary
 from sentinel_spark.methods import methods_of
 from sentinel_spark.methods.base import Period
+from sentinel_spark.schemas import table
 from sentinel_spark.stats.cells import ENTRY_DAY, TIEBREAK, UNASSIGNED
 from sentinel_spark.stats.frames import Column
 from sentinel_spark.stats.table import Table
-from sentinel_spark.store.schemas import table
 from sentinel_spark.study.covariates import MISSING_LEVEL
 from sentinel_spark.study.model import Study
 

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from sentinel_spark.methods.base.parts import stack_sites
+from sentinel_spark.schemas import FORMAT_VERSION
 from sentinel_spark.stats.table import Table
-from sentinel_spark.store.schemas import FORMAT_VERSION
 
 WHOLE_STUDY = ""
 """In place of an analysis's name, for the tables that describe the cohort."""

@@ -12,11 +12,12 @@ from sentinel_spark.engine.sessions import LazySession, SessionSource
 from sentinel_spark.errors import InputError
 from sentinel_spark.inputs.cohort_file import read_cohort
 from sentinel_spark.pipeline.findings import COHORT, data_findings, study_findings
+from sentinel_spark.store.location import Location
 from sentinel_spark.study.code_notes import code_decisions, code_notes
 from sentinel_spark.study.model import Study
 
 if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
+    from sentinel_spark.engine.scratch import Scratch
 
 Figure = tuple[str, str, str, object]
 _COUNTS = ("exposed", "comparator", "events, exposed", "events, comparator")
@@ -45,7 +46,12 @@ class _LastLook:
     continuous: list[str]
 
 
-def check_data(study: Study, spark: SessionSource, sites: list[str] | None = None) -> DataCheck:
+def check_data(
+    study: Study,
+    spark: SessionSource,
+    sites: list[str] | None = None,
+    warehouse: Location | None = None,
+) -> DataCheck:
     """Reads the data of these sites (default: all) and writes nothing. Cohort files need no Spark."""
     study.require_sites(sites or [])
     figures: list[Figure] = [
@@ -53,12 +59,13 @@ def check_data(study: Study, spark: SessionSource, sites: list[str] | None = Non
     ]
     problems: list[str] = []
     continuous: list[str] = []
-    session = None if study.data.model == "cohort" else LazySession(spark)()
+    scratch = None if study.data.model == "cohort" else _scratch(study, spark, warehouse)
     try:
-        if session is None:
+        if scratch is None:
             look = _check_files(study, sites, figures)
         else:
-            look = _check_claims(study, session, sites or study.site_names, figures)
+            with scratch:
+                look = _check_claims(study, scratch, sites or study.site_names, figures)
     except InputError as error:
         problems = str(error).splitlines()
     else:
@@ -72,6 +79,15 @@ def check_data(study: Study, spark: SessionSource, sites: list[str] | None = Non
     quality = quality.sort_values("site", kind="stable", ignore_index=True)
     findings = [*study_findings(study), *code_decisions(study), *data_findings(study, quality)]
     return DataCheck(quality, problems, continuous, findings)
+
+
+def _scratch(study: Study, spark: SessionSource, warehouse: Location | None) -> "Scratch":
+    from sentinel_spark.engine.scratch import Scratch
+    from sentinel_spark.store.warehouse import Warehouse
+
+    if warehouse is None:
+        return Scratch(LazySession(spark)())
+    return Warehouse(spark, warehouse, study.name).scratch()
 
 
 def _last_cutoffs(study: Study, sites: list[str]) -> dict[str, date]:
@@ -111,7 +127,7 @@ def _check_files(study: Study, sites: list[str] | None, figures: list[Figure]) -
 
 
 def _check_claims(
-    study: Study, spark: "SparkSession", sites: list[str], figures: list[Figure]
+    study: Study, scratch: "Scratch", sites: list[str], figures: list[Figure]
 ) -> _LastLook:
     # Imported here, so that checking a cohort file does not wait for pyspark.
     from pyspark.sql import functions as F
@@ -119,11 +135,10 @@ def _check_claims(
     from sentinel_spark.cohort.from_claims import ClaimsCohorts
     from sentinel_spark.cohort.quality import table_quality, unmatched_codes
     from sentinel_spark.cohort.slots import Slots
-    from sentinel_spark.engine.scratch import Scratch
     from sentinel_spark.inputs.tables import Claims, readable_files
 
     slots = Slots(study)
-    claims = Claims(spark, study, {site: slots.needs(site) for site in sites})
+    claims = Claims(scratch.spark, study, {site: slots.needs(site) for site in sites})
     with readable_files():
         found, faults = table_quality(claims, study.start)
         figures += found
@@ -133,11 +148,10 @@ def _check_claims(
     kinds = {name: study.covariates[name].kind(name) for name in _linear(study)}
     numbers = [name for name, kind in kinds.items() if kind not in ("sex", "codes")]
     other_values = [F.max(~F.col(name).isin(0, 1)) for name in numbers]
-    with Scratch(spark) as scratch:
-        cohorts = ClaimsCohorts(claims, slots, scratch, every_row=True)
-        cohort = cohorts.at(_last_cutoffs(study, sites), scratch)
-        by_arm = cohort.people.groupBy("site", "exposed")
-        rows = by_arm.agg(F.count("*"), F.sum("event"), *other_values).collect()
+    cohorts = ClaimsCohorts(claims, slots, scratch, every_row=True)
+    cohort = cohorts.at(_last_cutoffs(study, sites), scratch)
+    by_arm = cohort.people.groupBy("site", "exposed")
+    rows = by_arm.agg(F.count("*"), F.sum("event"), *other_values).collect()
     arms = pd.DataFrame([row[:4] for row in rows], columns=["site", "exposed", "people", "events"])
     continuous = [name for place, name in enumerate(numbers, 4) if any(row[place] for row in rows)]
     return _LastLook(arms, cohort.attrition, cohort.notes, continuous)

@@ -20,9 +20,9 @@ from sentinel_spark.planning.generator import Generator
 from sentinel_spark.planning.replicates import run_replicate
 from sentinel_spark.planning.sample_size import searches, smallest_size
 from sentinel_spark.planning.scenario_file import Scenario
+from sentinel_spark.schemas import table
 from sentinel_spark.store.location import Location
 from sentinel_spark.store.replicates import TABLE, read_replicates, save_replicates
-from sentinel_spark.store.schemas import table
 from sentinel_spark.store.warehouse import Warehouse
 
 log = logging.getLogger(__name__)

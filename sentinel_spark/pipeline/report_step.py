@@ -17,9 +17,9 @@ from sentinel_spark.report.source import (
     ReportTables,
     deciding_looks,
 )
+from sentinel_spark.schemas import PREFERENCE, UPTAKE, require_readable
 from sentinel_spark.store.files import require_writable, write_whole
 from sentinel_spark.store.location import Location
-from sentinel_spark.store.schemas import PREFERENCE, UPTAKE, require_readable
 from sentinel_spark.store.tables import Where
 from sentinel_spark.store.warehouse import Warehouse
 from sentinel_spark.study.model import Study

@@ -6,10 +6,10 @@ import pandas as pd
 
 from sentinel_spark.engine.sessions import SessionSource
 from sentinel_spark.errors import InputError
+from sentinel_spark.schemas import table
 from sentinel_spark.store.center import CenterStore
 from sentinel_spark.store.location import Location
 from sentinel_spark.store.people import fetch_people
-from sentinel_spark.store.schemas import table
 from sentinel_spark.store.site import SiteStore
 from sentinel_spark.store.warehouse import Warehouse
 from sentinel_spark.study.model import Study

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from sentinel_spark.report.null import null_distributions
 from sentinel_spark.report.ordering import in_natural_order
 from sentinel_spark.report.source import ReportTables, deciding_looks
-from sentinel_spark.store.schemas import EVERYONE, PREFERENCE, UPTAKE, table
+from sentinel_spark.schemas import EVERYONE, PREFERENCE, UPTAKE, table
 
 ALL_SITES = ""
 SITE = "(site)"

@@ -11,7 +11,7 @@ from sentinel_spark.report.aggregates import ALL_SITES, BOTH_ARMS, SITE, Aggrega
 from sentinel_spark.report.formats import BLANK, Formats, figures, in_words
 from sentinel_spark.report.grid import Grid, in_blocks
 from sentinel_spark.report.wording import capital
-from sentinel_spark.store.schemas import EVERYONE
+from sentinel_spark.schemas import EVERYONE
 from sentinel_spark.study.model import Study
 
 _COLUMNS_ON_A_PAGE = 7

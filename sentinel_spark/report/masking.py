@@ -18,7 +18,7 @@ import pandas as pd
 from sentinel_spark.look import checks
 from sentinel_spark.report.aggregates import BOTH_ARMS, Aggregates
 from sentinel_spark.report.source import UNADJUSTED, ReportTables
-from sentinel_spark.store.schemas import EVERYONE
+from sentinel_spark.schemas import EVERYONE
 
 WIDTH = 10
 WITHHELD = "withheld"

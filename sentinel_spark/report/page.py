@@ -22,7 +22,7 @@ from sentinel_spark.report.formats import Formats, listed, percent, probability
 from sentinel_spark.report.masking import masked
 from sentinel_spark.report.source import ReportTables
 from sentinel_spark.report.wording import Finding
-from sentinel_spark.store.schemas import EVERYONE
+from sentinel_spark.schemas import EVERYONE
 
 
 def render(stored: ReportTables, mask: bool = False) -> str:

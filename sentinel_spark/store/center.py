@@ -13,8 +13,8 @@ from typing import Any
 import pandas as pd
 
 from sentinel_spark import __version__
+from sentinel_spark.schemas import FORMAT_VERSION, require_readable, table
 from sentinel_spark.store.journal import read_journal, write_journal
-from sentinel_spark.store.schemas import FORMAT_VERSION, require_readable, table
 from sentinel_spark.store.warehouse import Warehouse
 from sentinel_spark.study.protocol import Protocol, protocol_hash
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 from deltalake import CommitProperties, DeltaTable, write_deltalake
 from deltalake import Transaction as DeltaTransaction
 
-from sentinel_spark.store.schemas import table
+from sentinel_spark.schemas import table
 from sentinel_spark.store.tables import Transaction, Where, predicate
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ import pandas as pd
 from sentinel_spark import __version__
 from sentinel_spark.errors import InputError
 from sentinel_spark.look.summary import Summary
-from sentinel_spark.store.schemas import FORMAT_VERSION, require_readable
+from sentinel_spark.schemas import FORMAT_VERSION, require_readable
 from sentinel_spark.store.text import safe_csv, unguarded
 from sentinel_spark.study.protocol import protocol_hash
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
-from sentinel_spark.store.schemas import table
+from sentinel_spark.schemas import table
 from sentinel_spark.store.site import Stored, rows_of
 from sentinel_spark.store.warehouse import Warehouse
 

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from sentinel_spark.store.schemas import table
+from sentinel_spark.schemas import table
 from sentinel_spark.store.warehouse import Warehouse
 
 TABLE = "evaluation_replicates"

@@ -10,8 +10,8 @@ from dataclasses import dataclass, fields
 import pandas as pd
 
 from sentinel_spark.look.summary import Summary
+from sentinel_spark.schemas import FORMAT_VERSION, require_readable, table
 from sentinel_spark.store.packets import unpack
-from sentinel_spark.store.schemas import FORMAT_VERSION, require_readable, table
 from sentinel_spark.store.tables import Value, Where
 from sentinel_spark.store.warehouse import Warehouse
 

@@ -15,7 +15,7 @@ from sentinel_spark.engine.failures import ENGINE_ERRORS
 from sentinel_spark.engine.kinds import is_sail
 from sentinel_spark.engine.scratch import Scratch
 from sentinel_spark.errors import InputError
-from sentinel_spark.store.schemas import table
+from sentinel_spark.schemas import table
 from sentinel_spark.store.tables import Transaction, Where, predicate
 
 _CONFLICT = re.compile(r"DELTA_(CONCURRENT_\w+|METADATA_CHANGED|PROTOCOL_CHANGED)")

@@ -14,9 +14,9 @@ from filelock import FileLock
 from sentinel_spark.engine.delta_paths import deltalake_opens
 from sentinel_spark.engine.sessions import LazySession, SessionSource
 from sentinel_spark.errors import InputError
+from sentinel_spark.schemas import table
 from sentinel_spark.store.local_tables import LocalTables
 from sentinel_spark.store.location import Location, local_folder
-from sentinel_spark.store.schemas import table
 from sentinel_spark.store.tables import Match, Tables, Transaction, Where
 
 if TYPE_CHECKING:

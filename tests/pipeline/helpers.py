@@ -11,7 +11,7 @@ from deltalake import DeltaTable
 from sentinel_spark import load_study
 from sentinel_spark.cli import main
 from sentinel_spark.engine.delta_paths import deltalake_opens
-from sentinel_spark.store.schemas import table
+from sentinel_spark.schemas import table
 
 
 def write_study(folder, spec, cohort=None, name="study.yaml"):

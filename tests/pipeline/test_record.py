@@ -10,8 +10,8 @@ import pytest
 from sentinel_spark import InputError, analyze, run_look
 from sentinel_spark.look.center import conduct_look
 from sentinel_spark.pipeline.center_step import spark_map
+from sentinel_spark.schemas import tables
 from sentinel_spark.store.packets import unpack
-from sentinel_spark.store.schemas import tables
 from sentinel_spark.store.warehouse import Warehouse
 from tests.invented import START, SURVIVAL, make_cohort, study_spec
 from tests.pipeline.helpers import command, commits, stored, write_study

@@ -12,7 +12,7 @@ from sentinel_spark.planning.curves import power_figure
 from sentinel_spark.planning.generator import Generator
 from sentinel_spark.planning.replicates import run_replicate
 from sentinel_spark.planning.sample_size import searches, smallest_size
-from sentinel_spark.store.schemas import table
+from sentinel_spark.schemas import table
 from tests.planning.planned import TESTED, make_scenario, population
 
 

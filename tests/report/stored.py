@@ -11,7 +11,7 @@ from sentinel_spark.inputs.cohort_file import prepare_cohort
 from sentinel_spark.look.in_memory import looks_in_memory
 from sentinel_spark.look.tables import look_tables
 from sentinel_spark.report.source import HISTORY, LATEST, NULL_BIN, ReportTables, deciding_looks
-from sentinel_spark.store.schemas import table
+from sentinel_spark.schemas import table
 from sentinel_spark.study.protocol import protocol_hash
 from tests.invented import COVARIATES, make_cohort, make_study
 

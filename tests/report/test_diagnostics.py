@@ -11,7 +11,7 @@ from sentinel_spark.inputs.cohort_file import prepare_cohort
 from sentinel_spark.look import checks
 from sentinel_spark.look.in_memory import looks_in_memory
 from sentinel_spark.look.tables import look_tables
-from sentinel_spark.store.schemas import table
+from sentinel_spark.schemas import table
 from tests.invented import SURVIVAL, from_counts, make_cohort, make_study, with_age_group
 from tests.report.stored import stored_tables
 

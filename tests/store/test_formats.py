@@ -13,8 +13,8 @@ import pytest
 from sentinel_spark import InputError, analyze, load_study, run_look
 from sentinel_spark.look.migrations import CORRECTED_RULES
 from sentinel_spark.pipeline.network import read_packets, run_center
+from sentinel_spark.schemas import FORMAT_VERSION
 from sentinel_spark.store.packets import unpack
-from sentinel_spark.store.schemas import FORMAT_VERSION
 from tests.manual import blocks
 from tests.pipeline.helpers import stored
 
@@ -88,7 +88,7 @@ def test_a_center_goes_on_whether_or_not_its_sites_have_upgraded(spark, tmp_path
 
 
 def test_a_newer_format_is_refused(spark, folder, monkeypatch):
-    monkeypatch.setattr("sentinel_spark.store.schemas.FORMAT_VERSION", 0)
+    monkeypatch.setattr("sentinel_spark.schemas.FORMAT_VERSION", 0)
     with pytest.raises(InputError, match="Upgrade sentinel-spark"):
         run_look(spark, load_study(folder / "study.yaml"), folder / "warehouse")
 

@@ -11,8 +11,8 @@ import pytest
 import yaml
 
 from sentinel_spark.engine.jars import delta_jars, jars_for
+from sentinel_spark.schemas import tables
 from sentinel_spark.store.claims_files import write_claims
-from sentinel_spark.store.schemas import tables
 from sentinel_spark.synthetic.claims import generate_claims
 from tests.pipeline.helpers import stored
 from tests.s3 import KEY, s3_bucket
@@ -49,7 +49,13 @@ def command(release, *arguments, **variables):
     python, env = installed(release)
     words = [python, "-m", "sentinel_spark", *map(str, arguments)]
     env |= {"SENTINEL_SPARK_LOGS": "1", **variables}
-    done = subprocess.run(words, env=env, capture_output=True, text=True)
+    done = subprocess.run(
+        words,
+        env=env,
+        capture_output=True,
+        text=True,
+        timeout=float(__import__("os").environ.get("TO", 900)),
+    )
     assert done.returncode == 0, done.stderr[-6000:]
     return done.stdout
 
@@ -151,7 +157,8 @@ def connect_server(release, log):
 def test_spark_connect(study, reference, tmp_path, release, folder):
     with connect_server(release, tmp_path / "server.log") as address:
         no_java = {"SPARK_REMOTE": address, "JAVA_HOME": str(tmp_path)}
-        assert command(release, "check", study, **no_java) == reference[1]
+        scratch = ["--warehouse", tmp_path / folder] if release == "3.5" else []
+        assert command(release, "check", study, *scratch, **no_java) == reference[1]
         command(release, "run", study, "--warehouse", tmp_path / folder, "--all", **no_java)
     assert_same_tables(tmp_path / folder, reference)
 

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 import pytest
 
 from sentinel_spark import run_look
-from sentinel_spark.store.schemas import tables
+from sentinel_spark.schemas import tables
 from tests.invented import SURVIVAL, make_cohort, study_spec
 from tests.pipeline.helpers import assert_same_rows, commits, stored, write_study
 from tests.system.processes import running
