@@ -1,18 +1,20 @@
-"""`make bench`, or `python -m benchmarks NAME...` for some. Each line is a ratio of times measured in this run."""
+"""`make bench`, or `python -m benchmarks NAME...`. Each line is a ratio measured in this run."""
 
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.at_scale import claims, wide
+from benchmarks.at_scale import claims, sail, wide
 from benchmarks.fits import fits
-from benchmarks.fixed_costs import late, tiny
+from benchmarks.fixed_costs import demo, late, tiny
 from benchmarks.null_draws import cox, gee, iptw
 from benchmarks.sas import sas
 
 STATISTICS = {benchmark.__name__: benchmark for benchmark in (iptw, gee, cox, fits)}
-ON_SPARK = {benchmark.__name__: benchmark for benchmark in (claims, wide, late, tiny, sas)}
+ON_SPARK = {
+    benchmark.__name__: benchmark for benchmark in (claims, sail, wide, late, tiny, demo, sas)
+}
 _RULE = "\n|---|---|---|---|---|"
 
 

@@ -26,7 +26,7 @@ from sentinel_spark.cohort.build import Cohorts
 from sentinel_spark.engine.arrow import to_arrow
 from sentinel_spark.engine.scratch import Scratch
 from sentinel_spark.inputs.study_file import study_from_dict
-from sentinel_spark.session import start_spark
+from sentinel_spark.session import start_sail, start_spark
 
 MEMBERS = 1_000_000
 _NOT_READ = {"EncounterID", "RxAmt"}
@@ -62,7 +62,8 @@ def in_duckdb(folder, study, covariates):
     flags = ", ".join(
         f"coalesce(list_contains(names, '{name}'), false)::INT AS {name}" for name in groups
     )
-    query, tables = Path(__file__).with_name("cohort.sql").read_text().format(covariates=flags), []
+    query = Path(__file__).with_name("cohort.sql").read_text().format(covariates=flags)
+    tables = []
     for site in SITES:
         with duckdb.connect() as database:
             database.register(
@@ -84,30 +85,32 @@ def elsewhere(work, *arguments):
 
 
 def claims(folder):
-    small, large = folder / "small", folder / "large"
-    _, rows = elsewhere(write_claims, small, MEMBERS // 10), elsewhere(write_claims, large, MEMBERS)
+    small = folder / "small"
+    large = folder / "large"
+    elsewhere(write_claims, small, MEMBERS // 10)
+    rows = elsewhere(write_claims, large, MEMBERS)
     # An executor in a JVM of its own, so that the driver's memory can be told apart.
-    cluster = {
+    settings = {
         "spark.master": f"local-cluster[1,{os.cpu_count()},4096]",
         "spark.executor.memory": "4g",
+        "spark.executor.defaultJavaOptions": "-XX:+UseParallelGC",
+        "spark.driver.memory": "1g",
     }
-    cluster["spark.executor.defaultJavaOptions"] = "-XX:+UseParallelGC"
-    spark = start_spark(conf=cluster | {"spark.driver.memory": "1g"}, small_data=True)
+    spark = start_spark(conf=settings, small_data=True)
+    few = claims_study(large)
+    many = claims_study(large, covariates=200)
     # Java compiles what it runs often, so each side first runs untimed.
     run_look(spark, claims_study(small), folder / "warm")
     read_once(spark, small)
 
-    usual, tenfold = (
-        cost_of(lambda data=data: run_look(spark, claims_study(data), folder / f"{data.name} look"))
-        for data in (small, large)
-    )
-    few, many = claims_study(large), claims_study(large, covariates=200)
-    ours, plain = cost_of(lambda: on_spark(spark, few)), cost_of(lambda: read_once(spark, large))
-    duck, wide = cost_of(lambda: in_duckdb(large, few, 10)), cost_of(lambda: on_spark(spark, many))
-    pd.testing.assert_frame_equal(in_order(ours.result), in_order(duck.result), check_dtype=False)
-    pd.testing.assert_frame_equal(
-        in_order(wide.result), in_order(in_duckdb(large, many, 200)), check_dtype=False
-    )
+    usual = cost_of(lambda: run_look(spark, claims_study(small), folder / "small look"))
+    tenfold = cost_of(lambda: run_look(spark, few, folder / "large look"))
+    ours = cost_of(lambda: on_spark(spark, few, folder))
+    plain = cost_of(lambda: read_once(spark, large))
+    duck = cost_of(lambda: in_duckdb(large, few, 10))
+    wide = cost_of(lambda: on_spark(spark, many, folder))
+    assert_same_people(ours.result, duck.result)
+    assert_same_people(wide.result, in_duckdb(large, many, 200))
     assert tenfold.result[["n_exposed", "n_comparator"]].to_numpy().sum() == len(ours.result)
 
     work = f"cohort of {len(ours.result):,}, from {MEMBERS:,} members' {rows:,} rows"
@@ -118,9 +121,27 @@ def claims(folder):
     peak_memory(tenfold, usual)
 
 
+def sail(folder):
+    elsewhere(write_claims, folder, MEMBERS)
+    study = claims_study(folder)
+    spark = start_sail()
+    duck = cost_of(lambda: in_duckdb(folder, study, 10))
+    cohort = cost_of(lambda: on_spark(spark, study))
+    look = cost_of(lambda: run_look(spark, study, folder / "warehouse"))
+    assert_same_people(cohort.result, duck.result)
+    compare(f"cohort at {MEMBERS:,} members, on Sail", cohort, "the same in DuckDB", duck)
+    compare("a whole look there, on Sail", look, "the cohort in DuckDB", duck)
+    peak_memory(look)
+
+
+def assert_same_people(ours, theirs):
+    pd.testing.assert_frame_equal(in_order(ours), in_order(theirs), check_dtype=False)
+
+
 def wide_study(folder, people, covariates):
     """A true risk difference of 0, with every covariate a confounder."""
-    rng, names = np.random.default_rng(1), [f"x{number}" for number in range(covariates)]
+    rng = np.random.default_rng(1)
+    names = [f"x{number}" for number in range(covariates)]
     columns = {name: rng.standard_normal(people) for name in names}
     frailty = sum(columns.values()) / covariates**0.5 / 2
     columns |= {
@@ -147,10 +168,9 @@ def wide_study(folder, people, covariates):
 def wide(folder, people=2_700_000, covariates=50):
     study = elsewhere(wide_study, folder, people, covariates)
     # The share that a machine of 8 GB would give Spark.
+    settings = {"spark.driver.memory": "2500m"}
     cost = cost_of(
-        lambda: run_look(
-            start_spark(conf={"spark.driver.memory": "2500m"}), study, folder / "warehouse"
-        )
+        lambda: run_look(start_spark(conf=settings), study, folder / "warehouse"), most_bytes=8e9
     )
     (row,) = cost.result.itertuples()
     assert row.n_exposed + row.n_comparator == people and abs(row.estimate) < 4 * row.std_error

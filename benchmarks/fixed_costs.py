@@ -19,14 +19,14 @@ import sys
 from sentinel_spark.session import start_spark
 start_spark(small_data=True).range(1).write.format("delta").save(sys.argv[1])
 """
-# Spark's own process is ended first, so that its time is counted as this one's child's.
+# Spark's JVM is ended first, so that its time is counted as this process's child's.
 _WAIT_FOR_JAVA = """
-import atexit, sys
+import atexit, psutil
 @atexit.register
 def wait():
-    if (spark := sys.modules.get("pyspark")) and (gateway := spark.SparkContext._gateway):
-        gateway.proc.stdin.close()
-        gateway.proc.wait()
+    for java in psutil.Process().children():
+        java.terminate()
+        java.wait()
 """
 _COMMAND = "from sentinel_spark.cli import main; main()"
 
@@ -73,6 +73,17 @@ def tiny(folder):
     assert "strat" in refusing.result.stderr
     alone("`--help`, with no Java to be found", helping)
     alone("a study file's errors, likewise", refusing)
+
+
+def demo(folder):
+    for engine in ("spark", "sail"):
+        cost = process(_COMMAND, "demo", "--dir", folder / engine, "--engine", engine)
+        alone(f"`demo --engine {engine}`", cost)
+    stored = [folder / "spark" / "drug.yaml", "--warehouse", folder / "spark" / "warehouse"]
+    no_java = {"JAVA_HOME": str(folder), "PATH": ""}
+    alone("`results` of its drug study", process(_COMMAND, "results", *stored, **no_java))
+    page = folder / "page.html"
+    alone("`report` of it", process(_COMMAND, "report", *stored, "--out", page, **no_java))
 
 
 def late(folder):

@@ -1,6 +1,8 @@
 """The time and memory of work that spans this process, Spark's JVMs and its Python workers."""
 
+import operator
 import os
+import sys
 import threading
 import time
 from contextlib import suppress
@@ -44,33 +46,48 @@ def _kind(process):
     return "driver Python" if process.pid == os.getpid() else None
 
 
-def cost_of(work):
-    cost, done = Cost(), threading.Event()
+def _memory():
+    held = {}
+    for process in _family():
+        with suppress(psutil.Error):
+            if kind := _kind(process):
+                size = process.memory_info().rss
+                # A JVM's fork, before it becomes another program, shares all of the JVM's memory.
+                combine = max if "JVM" in kind else operator.add
+                held[kind] = combine(held.get(kind, 0), size)
+    return held | {"all": sum(held.values())}
+
+
+def _end_everything(memory):
+    print(f"Over the limit of memory, with GB of {gigabytes(memory)}", file=sys.stderr, flush=True)
+    for process in reversed(_family()):
+        with suppress(psutil.Error):
+            process.kill()
+
+
+def cost_of(work, most_bytes=None):
+    """Past `most_bytes` in all, this process and its children are killed, as a container would."""
+    cost = Cost()
+    done = threading.Event()
 
     def watch():
         while True:
-            held = {}
-            for process in _family():
-                with suppress(psutil.Error):
-                    if kind := _kind(process):
-                        size = process.memory_info().rss
-                        # A JVM's fork, before it becomes another program, shares all of the JVM's memory.
-                        held[kind] = (
-                            max(held.get(kind, 0), size)
-                            if "JVM" in kind
-                            else held.get(kind, 0) + size
-                        )
-            for kind, size in (held | {"all": sum(held.values())}).items():
+            memory = _memory()
+            if most_bytes and memory["all"] > most_bytes:
+                _end_everything(memory)
+            for kind, size in memory.items():
                 cost.memory[kind] = max(cost.memory.get(kind, 0), size)
-            if done.wait(0.5):
+            if done.wait(0.1 if most_bytes else 0.5):
                 return
 
     watcher = threading.Thread(target=watch)
     watcher.start()
-    clock, processor = time.perf_counter(), _processor_seconds()
+    clock = time.perf_counter()
+    processor = _processor_seconds()
     try:
         cost.result = work()
-        cost.clock, cost.processor = time.perf_counter() - clock, _processor_seconds() - processor
+        cost.clock = time.perf_counter() - clock
+        cost.processor = _processor_seconds() - processor
     finally:
         done.set()
         watcher.join()
@@ -92,7 +109,5 @@ def gigabytes(memory):
 
 
 def peak_memory(cost, beside=None):
-    print(
-        f"| its peak memory, in GB | {gigabytes(cost.memory)} | | {gigabytes(beside.memory) if beside else ''} | |",
-        flush=True,
-    )
+    theirs = gigabytes(beside.memory) if beside else ""
+    print(f"| its peak memory, in GB | {gigabytes(cost.memory)} | | {theirs} | |", flush=True)

@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import Any
 
+from sentinel_spark.moved import redirect_imports
+
 __version__ = "0.3.0"
 __all__ = ["InputError", "analyze", "load_study", "run_look"]
 
@@ -13,6 +15,8 @@ _HOMES = {
     "load_study": "sentinel_spark.inputs.study_file",
     "run_look": "sentinel_spark.pipeline.run",
 }
+
+redirect_imports()
 
 
 def __getattr__(name: str) -> Any:

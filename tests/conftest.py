@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-# Tests have small data, on which Java's optimizing compiler only costs time. Subprocesses inherit it.
+# On small data Java's optimizing compiler only costs time. Subprocesses inherit this.
 os.environ.setdefault("SPARK_SUBMIT_OPTS", "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m")
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 import pyarrow as pa
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
@@ -51,9 +51,15 @@ def arrow_schema(schema: T.StructType) -> pa.Schema:
     return pa.schema([(field.name, arrow_type(field.dataType)) for field in schema])
 
 
+def null_of(field: T.StructField) -> Column:
+    """By the type's name. Given the type itself, Spark Connect adds a collation to text, which
+    Delta then stores and other readers refuse.
+    """
+    return F.lit(None).cast(field.dataType.simpleString())
+
+
 def no_rows(spark: SparkSession, schema: Iterable[T.StructField]) -> DataFrame:
-    nulls = [F.lit(None).cast(field.dataType).alias(field.name) for field in schema]
-    return spark.range(0).select(nulls)
+    return spark.range(0).select([null_of(field).alias(field.name) for field in schema])
 
 
 def from_arrow(spark: SparkSession, table: pa.Table) -> DataFrame:

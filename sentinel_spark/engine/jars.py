@@ -145,7 +145,7 @@ def _fill(cache: Path, jars: list[Jar]) -> None:
 
 
 def _fetch(jar: Jar, target: Path) -> str:
-    """Fetch from the first source that is set up, and name it. A failing mirror is an error, never gone around."""
+    """Fetch from the first source that is set up, and name it. A failing one is not gone around."""
     if repository := os.environ.get(_REPOSITORY_VARIABLE):
         return _download(jar, repository, target)
     local = Path.home() / ".m2" / "repository" / jar.repository_path
@@ -180,7 +180,7 @@ def _copy_with_maven(mvn: str, jar: Jar, folder: Path) -> None:
 
 
 def _mirror_in_settings() -> str | None:
-    """The mirror of Maven Central in the user's settings.xml: one that names it, before one that matches it."""
+    """Central's mirror in the user's settings.xml: one that names it, before one that matches."""
     settings = Path.home() / ".m2" / "settings.xml"
     if not settings.is_file():
         return None

@@ -138,7 +138,7 @@ def _of_people(stored: DataFrame, person: Column, people: DataFrame) -> DataFram
 
 @contextmanager
 def readable_files() -> Iterator[None]:
-    """Makes a failure on a damaged file an input error, without the cause, which may quote a row."""
+    """Makes a damaged file an input error, without the cause, which may quote a row."""
     try:
         yield
     except ENGINE_ERRORS as error:

@@ -6,6 +6,7 @@ from datetime import date
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
+from sentinel_spark.engine.arrow import null_of
 from sentinel_spark.look.columns import (
     NEVER_STORED,
     SEPARATOR,
@@ -51,7 +52,7 @@ def with_history(people: DataFrame, stored: DataFrame, previous: dict[str, Summa
         renamed = [F.col(field.name).alias(f"_old_{field.name}") for field in kept]
         both = people.join(stored.select(*_PERSON, *renamed), _PERSON, "full_outer")
     else:
-        both = people.withColumns({f"_old_{f.name}": F.lit(None).cast(f.dataType) for f in kept})
+        both = people.withColumns({f"_old_{field.name}": null_of(field) for field in kept})
     last_look = _of_site({site: last.look for site, last in previous.items()}, "int")
     last_cutoff = _of_site({site: last.cutoff for site, last in previous.items()}, "date")
     return both.withColumns(

@@ -30,7 +30,7 @@ def people_frame(
     """The same as `fetch_people`, in the engine."""
     from pyspark.sql import functions as F
 
-    from sentinel_spark.engine.arrow import no_rows, spark_schema
+    from sentinel_spark.engine.arrow import no_rows, null_of, spark_schema
 
     columns = _columns(warehouse, is_text)
     wanted = spark_schema(pa.schema(columns.values()))
@@ -39,10 +39,7 @@ def people_frame(
         return no_rows(scratch.spark, wanted).toDF(*columns)
     present = [name for name in wanted.names if name in stored.names]
     rows = warehouse.frame(_TABLE, rows_of(packets, "look", "build"), present, scratch)
-    values = [
-        F.col(field.name) if field.name in present else F.lit(None).cast(field.dataType)
-        for field in wanted
-    ]
+    values = [F.col(field.name) if field.name in present else null_of(field) for field in wanted]
     return rows.select([value.alias(name) for name, value in zip(columns, values, strict=True)])
 
 

@@ -1,4 +1,4 @@
-"""Real processes for the system tests. Servers listen on loopback only, and are ended by their process group."""
+"""Real processes. Servers listen on loopback only, and are ended by their process group."""
 
 import contextlib
 import os
@@ -60,7 +60,7 @@ def running(arguments, log, env=None):
 
 
 def wait_for(condition, process, log, seconds=900, pause=0.2):
-    """Fail with the end of the log if the process ends, or time runs out, before the condition holds."""
+    """Fail with the end of the log if the process ends, or time runs out, first."""
     deadline = time.monotonic() + seconds
     while not condition():
         assert (process.poll() is None and time.monotonic() < deadline) or condition(), (

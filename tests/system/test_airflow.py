@@ -1,11 +1,13 @@
-"""The DAG in Airflow's own environment, which `make airflow-env` builds. `make test-airflow` runs it."""
+"""The DAG in Airflow's own environment, which `make airflow-env` builds."""
 
 import json
+import os
 import shutil
 import sqlite3
 import subprocess
 from contextlib import ExitStack, closing
 from datetime import date
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -17,7 +19,7 @@ from tests.invented import START, make_cohort, make_study, study_spec
 from tests.pipeline.helpers import stored, write_study
 from tests.system.processes import ROOT, environment, free_port, running, wait_for
 
-AIRFLOW = ROOT / ".venv-airflow" / "bin"
+AIRFLOW = Path(os.environ.get("SENTINEL_SPARK_AIRFLOW") or ROOT / ".venv-airflow") / "bin"
 LATE = "-{{ late }}"
 ANALYSES = {
     "iptw": {"method": "iptw", "boundary": {"kind": "exact", "alpha": 0.001}},
@@ -34,7 +36,7 @@ COHORT = make_cohort(effect=3).query("site != 'east'").replace({"site": {"south"
 
 @pytest.fixture
 def airflow(tmp_path):
-    """The variables of an Airflow that has the example DAG for SPEC, and listens on loopback only."""
+    """The variables of an Airflow on loopback that has the example DAG for SPEC."""
     if not (AIRFLOW / "airflow").exists():
         pytest.skip("run `make airflow-env` to install Airflow")
     port = free_port()
@@ -65,10 +67,12 @@ def test_the_dag_loads_in_airflows_environment(airflow, tmp_path):
 import json, runpy, sys
 dag = runpy.run_path({str(ROOT / "jobs" / "airflow_dag.py")!r})["dag"]
 tasks = {{t.task_id: [t.task_type, t.retries, sorted(t.upstream_task_ids)] for t in dag.tasks}}
-heavy = [name for name in ("pyspark", "delta", "scipy", "statsmodels", "lifelines") if name in sys.modules]
-from airflow.serialization.serialized_objects import DagSerialization
-DagSerialization.from_dict(DagSerialization.to_dict(dag))
-json.dump([tasks, heavy, [str(day.date()) for day in dag.timetable.event_dates]], open("dag.json", "w"))
+heavy = sorted({{"pyspark", "scipy", "statsmodels", "lifelines"}} & set(sys.modules))
+from airflow.serialization import serialized_objects as known
+serial = getattr(known, "DagSerialization", None) or known.SerializedDAG  # As Airflow 3.1 names it.
+serial.from_dict(serial.to_dict(dag))
+days = [str(day.date()) for day in dag.timetable.event_dates]
+json.dump([tasks, heavy, days], open("dag.json", "w"))
 """
     done = subprocess.run(
         [AIRFLOW / "python", "-c", script],

@@ -1,4 +1,4 @@
-"""spark-submit against a standalone master and two workers, one of which is lost: `make test-cluster`."""
+"""spark-submit to a master and two workers, one of which is lost: `make test-cluster`."""
 
 import re
 import subprocess

@@ -76,7 +76,7 @@ def test_files_of_writes_that_never_committed_are_not_read(calm, look_one, tmp_p
 
 
 def test_two_runs_of_one_look_and_another_study_at_once(calm, look_one, tmp_path):
-    """The rivals read different data, so every table must hold the rows of one of them and none of the other's."""
+    """The rivals read different data, so every table must hold the rows of just one of them."""
     warehouse = tmp_path / "warehouse"
     files = [calm[0], write_study(tmp_path / "rival", SPEC, COHORT[:700])[0]]
     files.append(
