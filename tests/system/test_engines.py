@@ -49,13 +49,7 @@ def command(release, *arguments, **variables):
     python, env = installed(release)
     words = [python, "-m", "sentinel_spark", *map(str, arguments)]
     env |= {"SENTINEL_SPARK_LOGS": "1", **variables}
-    done = subprocess.run(
-        words,
-        env=env,
-        capture_output=True,
-        text=True,
-        timeout=float(__import__("os").environ.get("TO", 900)),
-    )
+    done = subprocess.run(words, env=env, capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, done.stderr[-6000:]
     return done.stdout
 
