@@ -1,7 +1,8 @@
 """Invented SCDM claims of any size, and a drug study of them.
 
-A member has 52 claims over three years. One in ten takes a study drug. Each table's other codes fall evenly into 250
-groups, and a covariate is one group, so 200 covariates match a third of all claims.
+A member has 52 claims over three years. One in ten takes a study drug. Each table's other codes
+fall evenly into 250 groups, and a covariate is one group, so 200 covariates match a third of all
+claims.
 """
 
 import duckdb
@@ -10,8 +11,11 @@ from sentinel_spark.inputs.study_file import study_from_dict
 
 SITES = ("north", "south")
 CLAIMS_EACH = {"dispensing": 18, "diagnosis": 27, "procedure": 7}
-EXPOSED, COMPARATOR, OUTCOME = "68180051301", "00378003201", "T783"
-START, CUTOFF = "2016-07-01", "2018-12-31"
+EXPOSED = "68180051301"
+COMPARATOR = "00378003201"
+OUTCOME = "T783"
+START = "2016-07-01"
+CUTOFF = "2018-12-31"
 
 _MACROS = """
 CREATE MACRO draw(salt, i, n) AS (hash(i * 64 + salt) % n)::INT;
@@ -28,7 +32,10 @@ _TABLES = {
     "demographic": """
         SELECT p AS PatID, on_day(-draw(6, p, 25000) - 5000) AS Birth_Date, ['F', 'M'][1 + draw(7, p, 2)] AS Sex
         FROM members""",
-    "death": "SELECT p AS PatID, on_day(draw(8, p, 1096)) AS DeathDt FROM members WHERE draw(9, p, 100) = 0",
+    "death": (
+        "SELECT p AS PatID, on_day(draw(8, p, 1096)) AS DeathDt FROM members WHERE draw(9, p, "
+        "100) = 0"
+    ),
     "dispensing": f"""
         SELECT p AS PatID,
             on_day(CASE WHEN studied THEN draw(10, p, 1000) + 30 * k + draw(11, i, 25)
@@ -52,7 +59,8 @@ _TABLES = {
 
 def write_claims(folder, members):
     """The number of rows written."""
-    rows, each = 0, members // len(SITES)
+    rows = 0
+    each = members // len(SITES)
     with duckdb.connect() as database:
         database.execute(_MACROS)
         for number, site in enumerate(SITES):
@@ -64,7 +72,10 @@ def write_claims(folder, members):
                 count = CLAIMS_EACH.get(name, 1)
                 claims = f"""claims AS (SELECT i, i // {count} AS p, i % {count} AS k FROM
                     range({(1 + number * each) * count}, {(1 + (number + 1) * each) * count}) numbers(i))"""
-                copy = f"COPY (WITH {people}, {claims} {query}) TO ? (FORMAT parquet, ROW_GROUP_SIZE 1000000)"
+                copy = (
+                    f"COPY (WITH {people}, {claims} {query}) TO ? (FORMAT parquet, "
+                    "ROW_GROUP_SIZE 1000000)"
+                )
                 rows += database.execute(copy, [str(folder / site / f"{name}.parquet")]).fetchone()[
                     0
                 ]
@@ -72,7 +83,10 @@ def write_claims(folder, members):
 
 
 def code_groups(count):
-    """Each covariate's domain, code type and codes: half diagnoses, a third drugs, and the rest procedures."""
+    """Each covariate's domain, code type and codes.
+
+    Half are diagnoses, a third drugs, and the rest procedures.
+    """
     groups = {}
     for number in range(count):
         if number % 6 in (0, 2, 4):

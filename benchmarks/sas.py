@@ -45,7 +45,7 @@ def python_bytes_read():
 
 
 def read(spark, file, rows):
-    """The cost of opening the table and passing over it once, and how many times over the file was read."""
+    """The cost of opening the table and one pass over it, and how many times the file was read."""
 
     def work():
         (table,) = SiteTables(spark, str(file.parent)).open("dispensing", WANTED).parts
@@ -58,7 +58,8 @@ def read(spark, file, rows):
 
 
 def sas(folder):
-    # All are written first: Spark ends workers that stay idle, and starting them again would be measured too.
+    # All are written first: Spark ends workers that stay idle, and starting them again would be
+    # measured too.
     files = {
         (kind, rows): write_table(folder / f"{kind} {rows}", rows, kind == "compressed")
         for kind in ("plain", "compressed")

@@ -1,4 +1,6 @@
-"""An example Airflow DAG. Copy it into your DAG folder, and set these variables or write the values in.
+"""An example Airflow DAG.
+
+Copy it into your DAG folder, and set these variables or write the values in.
 
 SENTINEL_SPARK_STUDY      the study file
 SENTINEL_SPARK_WAREHOUSE  the center's warehouse
@@ -21,7 +23,7 @@ JARS = (
 
 
 def record_signal(rows: list[dict[str, Any]]) -> None:
-    """Replace this with your email or pager. `rows` are the rows of look_results that signalled at this look."""
+    """Replace this with your email or pager. `rows` are this look's signals in look_results."""
     (OUTPUTS / f"signal-at-look-{rows[0]['look']}.json").write_text(json.dumps(rows, indent=1))
 
 

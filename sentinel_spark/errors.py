@@ -4,7 +4,10 @@ import os
 
 
 class InputError(ValueError):
-    """A fault in the user's study, data or request. Its message names the cause and holds no patient's data."""
+    """A fault in the user's study, data or request.
+
+    Its message names the cause and holds no patient's data.
+    """
 
 
 def logs_wanted() -> bool:

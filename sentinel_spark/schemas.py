@@ -14,9 +14,14 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 FORMAT_VERSION = 2
-"""Of warehouses and packets alike. Raise it only together with a reader or a migration for every earlier version."""
+"""Of warehouses and packets alike.
 
-EVERYONE, UPTAKE, PREFERENCE = "(all)", "(entry month)", "(preference score)"
+Raise it only together with a reader or a migration for every earlier version.
+"""
+
+EVERYONE = "(all)"
+UPTAKE = "(entry month)"
+PREFERENCE = "(preference score)"
 """The values of `descriptives.variable` that are not covariates."""
 
 

@@ -1,1 +1,1 @@
-"""Looks on an Airflow schedule. Loads in Airflow's environment, without pyspark, pandas or NumPy."""
+"""Looks on an Airflow schedule. Loads without pyspark, pandas or NumPy, which Airflow may lack."""

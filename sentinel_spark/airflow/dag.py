@@ -41,7 +41,7 @@ def surveillance_dag(
     retry_delay: timedelta = timedelta(minutes=5),
     submit: Mapping[str, Any] | None = None,
 ) -> DAG:
-    """One run for each look, `delay_days` after its cutoff. docs/airflow.md explains the arguments."""
+    """One run for each look, `delay_days` after its cutoff. See docs/airflow.md."""
     file = Path(study_file).resolve()
     study = load_study(file)
     if not study.site_names:
@@ -81,7 +81,7 @@ def surveillance_dag(
 
     @task
     def confirm(look: int) -> list[Row]:
-        """spark-submit can exit with 0 for a job that failed, so only the look's commit counts as success."""
+        """Only the look's commit counts as success: spark-submit can exit with 0 on failure."""
         rows = [row for row in schedule.results() if row["look"] == look]
         if not rows:
             raise AirflowFailException(
@@ -122,7 +122,8 @@ def surveillance_dag(
     ) as dag:
         planned = plan_look()
 
-        # Arguments reach a job through XCom, where Airflow does not treat a user's names as templates.
+        # Arguments reach a job through XCom, where Airflow does not treat a user's names as
+        # templates.
         def job(name: str, script: str, **more: Any) -> SparkSubmitOperator:
             settings = {"name": f"sentinel-spark {name}", **(submit or {}), **more}
             application = str(Path(jobs).resolve() / script)

@@ -16,7 +16,10 @@ Row = dict[str, Any]
 
 
 def slug(name: str) -> str:
-    """A name fit for a task id or a file. One that had to be changed gets a hash, so that no two collide."""
+    """A name fit for a task id or a file.
+
+    One that had to be changed gets a hash, so that no two collide.
+    """
     plain = re.sub(r"[^A-Za-z0-9_-]+", "_", name)[:60]
     return plain if plain == name else f"{plain}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 
@@ -48,11 +51,12 @@ class Schedule:
         return [site for site in self.study.site_names if self.study.takes_part(site, look)]
 
     def arguments(self, look: int) -> dict[str, list[str]]:
-        """The command line of each task. Options are joined to their values, since a name may start with a dash."""
-        folder, common = (
-            self.outputs / slug(self.study.name) / f"look-{look}",
-            [str(self.study_file), f"--look={look}"],
-        )
+        """The command line of each task.
+
+        Options are joined to their values, since a name may start with a dash.
+        """
+        folder = self.outputs / slug(self.study.name) / f"look-{look}"
+        common = [str(self.study_file), f"--look={look}"]
         packets = {site: folder / f"{slug(site)}.zip" for site in self.sites(look)}
         commands = {
             site_task(site): [
@@ -88,7 +92,7 @@ class Schedule:
         return [row for row in rows if row["study"] == self.study.name]
 
     def ended_before(self, look: int, results: list[Row]) -> bool:
-        """Whether an earlier look was the last, or every analysis that has a boundary had signalled by then."""
+        """Whether an earlier look was the last, or all analyses with a boundary had signalled."""
         earlier = [row for row in results if row["look"] < look]
         tested = {name for name, analysis in self.study.analyses.items() if analysis.boundary}
         signalled = {row["analysis"] for row in earlier if row["signal"]}

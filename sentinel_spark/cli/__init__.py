@@ -1,4 +1,7 @@
-"""The `sentinel-spark` command. Each command imports what it needs, so that help and study errors come at once."""
+"""The `sentinel-spark` command.
+
+Each command imports what it needs, so that help and study errors come at once.
+"""
 
 import logging
 from collections.abc import Sequence
@@ -150,7 +153,8 @@ def results(
     """Print the study's rows of a table."""
     from sentinel_spark.schemas import table
 
-    study, name = _study(path), table(name).name
+    study = _study(path)
+    name = table(name).name
     from sentinel_spark.pipeline.results import read_table
 
     rows = read_table(session_for(engine), study, warehouse, name)
@@ -206,7 +210,8 @@ def site(
     ).contents()
     show(contents)
     print(
-        f"\nWrote {out}. Small cells (a count from 1 to 10): {contents['small_cells'].sum():,} of its rows."
+        f"\nWrote {out}. Small cells (a count from 1 to 10): "
+        f"{contents['small_cells'].sum():,} of its rows."
     )
 
 

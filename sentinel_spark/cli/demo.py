@@ -25,7 +25,7 @@ _MARK = ".sentinel-demo"
 
 
 def run_demo(spark: SparkSession, folder: Path) -> None:
-    """What is already in the folder from an earlier demo is kept, so that an interrupted one goes on."""
+    """Keeps what an earlier demo left in the folder, so that an interrupted one goes on."""
     taken = [
         name
         for name in ("claims", "warehouse", *(f"{kind}.yaml" for kind in DEMO))
@@ -50,7 +50,8 @@ def run_demo(spark: SparkSession, folder: Path) -> None:
     # A small look is mostly planning, which uses one core, so the studies run side by side.
     with ThreadPoolExecutor(len(DEMO)) as pool:
         for kind, (study, results) in zip(DEMO, pool.map(run_study, DEMO), strict=True):
-            labels, page = study.labels, folder / f"{kind}.html"
+            labels = study.labels
+            page = folder / f"{kind}.html"
             write_report(spark, study, warehouse, page)
             print(f"\n{labels.outcome}: {labels.exposed} against {labels.comparator}", end=" ")
             print(f"(true ratio {DEMO[kind]['effect']:g})\n")
@@ -61,5 +62,6 @@ def run_demo(spark: SparkSession, folder: Path) -> None:
     )
     print(f"\nTo query the results:\n  {command} --table site_estimates")
     print(
-        f"or in Spark SQL:\n  SELECT * FROM delta.`{(warehouse / 'look_results').resolve()}` WHERE signal"
+        "or in Spark SQL:\n  SELECT * FROM "
+        f"delta.`{(warehouse / 'look_results').resolve()}` WHERE signal"
     )

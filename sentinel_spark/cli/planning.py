@@ -1,4 +1,7 @@
-"""The commands that plan a study by simulation. Each imports what it needs, so that help comes at once."""
+"""The commands that plan a study by simulation.
+
+Each imports what it needs, so that help comes at once.
+"""
 
 import logging
 from dataclasses import replace
@@ -120,10 +123,8 @@ def simulate(
     from sentinel_spark.store.evaluation_files import COHORT_FORMATS, file_format, write_cohort
 
     sites = load_summaries(paths)
-    people, effects = (
-        people or sum(site.people for site in sites.values()),
-        _effects(effect or [], list(sites)),
-    )
+    people = people or sum(site.people for site in sites.values())
+    effects = _effects(effect or [], list(sites))
     file_format(out, COHORT_FORMATS)
     if people > MAX_PEOPLE:
         raise InputError(f"A cohort is made in memory, so give --people of at most {MAX_PEOPLE:,}.")
@@ -148,7 +149,8 @@ def _effects(given: list[str], sites: list[str]) -> dict[str, float]:
             ratio = 0
         if not 0.001 <= ratio <= 1_000:
             raise InputError(
-                f"--effect {text}: give a hazard ratio from 0.001 to 1000, as in 1.5 or {sites[0]}=1.5."
+                f"--effect {text}: give a hazard ratio from 0.001 to 1000, "
+                f"as in 1.5 or {sites[0]}=1.5."
             )
         if site in effects:
             raise InputError(f"--effect is given twice for {site or 'all sites'}.")

@@ -111,13 +111,17 @@ def run_command(command: Callable[[], object]) -> None:
 
 
 def _without_data(error: Exception) -> str:
-    """Where the failure was, and its kind. A library's own message may quote a row of claims, so it is held back."""
+    """Where the failure was, and its kind.
+
+    A library's own message may quote a row of claims, so it is held back.
+    """
     kind = type(error).__name__
     if isinstance(error, OSError):
         kind += f": {error.strerror}"
     elif condition := condition_of(error):
         kind += f": {condition}"
     return (
-        f"{''.join(traceback.format_tb(error.__traceback__))}Failed with {kind}. It is safe to run this again. "
+        f"{''.join(traceback.format_tb(error.__traceback__))}Failed with {kind}. "
+        "It is safe to run this again. "
         "Set SENTINEL_SPARK_LOGS=1 for the full message, which may quote patients' data."
     )

@@ -21,7 +21,7 @@ class _Row:
     key: Key
     slot: int
     counts: bool = True
-    """False for a key that is there only so that the claims which match it can be noted or refused."""
+    """False for a key that is there only to note or refuse the claims that match it."""
     short_length: int | None = None
 
 
@@ -43,9 +43,13 @@ def keys_of(vocabulary: Vocabulary, codes: Codes) -> Iterator[Key]:
 
 
 def _without_zeros(keys: set[Key]) -> Iterator[_Row]:
-    """What a code would look like had a spreadsheet dropped its leading zeros. A claim that matches is refused."""
+    """What a code would look like had a spreadsheet dropped its leading zeros.
+
+    A claim that matches is refused.
+    """
     for domain, code_type, code in sorted(keys):
-        short, full = code.lstrip("0"), _FULL_LENGTH.get(code_type, 0)
+        short = code.lstrip("0")
+        full = _FULL_LENGTH.get(code_type, 0)
         whole = len(code) == full and (domain, code_type, short) not in keys
         if full and short not in (code, "", "*") and (whole or code.endswith("*")):
             yield _Row(
@@ -59,7 +63,10 @@ def _without_zeros(keys: set[Key]) -> Iterator[_Row]:
 def code_table(
     vocabulary: Vocabulary, slots: Slots, earliest: list[int]
 ) -> tuple[list[Key], dict[str, pa.Array]]:
-    """The keys and payload that `match` takes. `earliest` is the first day on which each slot's claims can matter."""
+    """The keys and payload that `match` takes.
+
+    `earliest` is the first day on which each slot's claims can matter.
+    """
     rows: list[_Row] = []
     for number, slot in enumerate(slots.all):
         if slot.codes is None:

@@ -14,7 +14,7 @@ from sentinel_spark.study.patterns import OMOP
 
 
 def require_no_overlap(vocabulary: Vocabulary, slots: Slots) -> None:
-    """Refuse arms that share a descendant, and a covariate that holds the study drug through one."""
+    """Refuse arms that share a descendant, and a covariate with a study drug among its own."""
     sites = {omop_code_type(site): site for site in vocabulary.omop_sites}
 
     def concepts(codes: Codes) -> set[Key]:

@@ -16,8 +16,8 @@ ENTRY = (*PERSON, "entry")
 def with_entry(facts: DataFrame, records: DataFrame, slots: Slots) -> tuple[DataFrame, list[str]]:
     """One row for each person, and the rules in order.
 
-    `passed` is the number of rules that the person's best candidate passes. If that is all of them, `entry`,
-    `exposed` and `enrolled_until` describe their entry; otherwise `entry` is null.
+    `passed` is the number of rules that the person's best candidate passes. If that is all of them,
+    `entry`, `exposed` and `enrolled_until` describe their entry; otherwise `entry` is null.
     """
     entry = F.col("entry")
     everyone = persons(facts, slots)
@@ -48,12 +48,14 @@ def with_entry(facts: DataFrame, records: DataFrame, slots: Slots) -> tuple[Data
 
 
 def _candidates(records: DataFrame, slots: Slots) -> DataFrame:
-    """Records since the start that follow a washout, and also the first one, which the attrition needs."""
-    start, day = day_number(slots.study.start), F.col("day")
+    """Records since the start that follow a washout, and the first one, for the attrition."""
+    start = day_number(slots.study.start)
+    day = F.col("day")
     previous = F.coalesce(
         F.lag("day").over(Window.partitionBy(*PERSON).orderBy("day")), F.lit(-NO_LIMIT)
     )
-    exposed, comparator = F.col("exposed_supply") > 0, F.col("comparator_supply") > 0
+    exposed = F.col("exposed_supply") > 0
+    comparator = F.col("comparator_supply") > 0
     washed_out = day - F.col("previous") > slots.rules.washout_days
     return (
         records.withColumn("previous", previous)
@@ -69,7 +71,8 @@ def _candidates(records: DataFrame, slots: Slots) -> DataFrame:
 
 
 def _rules(slots: Slots) -> list[tuple[str, Column]]:
-    rules, entry = slots.rules, F.col("entry")
+    rules = slots.rules
+    entry = F.col("entry")
     before = rules.enrollment.days_before
     tests = [
         (
@@ -99,11 +102,9 @@ def _rules(slots: Slots) -> list[tuple[str, Column]]:
 
 
 def _age_rule(limits: AgeLimits) -> tuple[str, Column]:
-    low, high, completed = (
-        limits.min or 0,
-        limits.max,
-        age(F.col("birth"), F.col("entry"), limits.unit),
-    )
+    low = limits.min or 0
+    high = limits.max
+    completed = age(F.col("birth"), F.col("entry"), limits.unit)
     if high is None:
         return f"Aged {low} {limits.unit} or over", completed >= low
     return f"Aged {low} to {high} {limits.unit}", completed.between(low, high)

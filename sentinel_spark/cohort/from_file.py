@@ -25,7 +25,7 @@ from sentinel_spark.study.model import Study
 def follow_up_at(
     study: Study, available: np.ndarray, days: np.ndarray, event: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Follow-up and outcome as seen `available` days after entry, and whether that is enough to be in a look."""
+    """Follow-up and outcome `available` days after entry, and whether that suffices for a look."""
     if window := study.follow_up.window:
         outside = events_outside_window(study, event, days)
         return np.where(outside, window[1], days), event * ~outside, available >= window[1]
@@ -39,7 +39,7 @@ def follow_up_at(
 def cohort_at_cutoff(
     study: Study, frame: pd.DataFrame, cutoffs: dict[str, date]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The people of a prepared cohort who are in the look at their site's cutoff, and the attrition."""
+    """The people of a prepared cohort in the look at their site's cutoff, and the attrition."""
     sites = sorted(cutoffs)
     place = pd.Index(sites, dtype=object).get_indexer(frame["site"])
     entry = frame["entry_date"].to_numpy().astype("datetime64[D]")
@@ -66,7 +66,7 @@ def cohort_at_cutoff(
 def cohort_notes(
     study: Study, frame: pd.DataFrame, people: pd.DataFrame, cutoffs: dict[str, date]
 ) -> pd.DataFrame:
-    """What a reader of the look should know about the `people` taken from `frame`: site, note, count."""
+    """What a reader should know about the `people` taken from `frame`: site, note, count."""
     flags = {missing_note(name): people[name].isna() for name in study.covariates}
     if window := study.follow_up.window:
         short = (people["event"] == 0) & (people["follow_up_days"] < window[1])

@@ -1,4 +1,4 @@
-"""Match claims to codes with one broadcast join. Codes are data in a table, never SQL or patterns."""
+"""Match claims to codes with one broadcast join. Codes are data, never SQL or patterns."""
 
 from collections.abc import Collection, Iterable, Iterator
 from typing import Any, Self
@@ -105,7 +105,10 @@ class Vocabulary:
 
 
 def _require_products(claims: Claims, lists: list[Codes]) -> None:
-    """Nine digits are taken as a product. Refuse if the claims hold the NDC that they make with two zeros in front."""
+    """Nine digits are taken as a product.
+
+    Refuse if the claims hold the NDC that they make with two zeros in front.
+    """
     doubtful: dict[str, set[str]] = {}
     for codes in lists:
         held = {
@@ -123,8 +126,10 @@ def _require_products(claims: Claims, lists: list[Codes]) -> None:
         hits = rows.where(F.col("code_type") == "ND").join(F.broadcast(asked), "code", "left_semi")
         if found := sorted(to_arrow(hits.select("code").distinct())["code"].to_pylist()):
             raise InputError(
-                f"The study's NDCs of 9 digits ({some([ndc[2:] for ndc in found])}) may have lost two leading zeros: "
-                f"the claims hold them so. Write {found[0]} for that one package, or {found[0][2:]}* for the product."
+                f"The study's NDCs of 9 digits ({some([ndc[2:] for ndc in found])}) may have "
+                "lost two leading zeros: "
+                "the claims hold them so. "
+                f"Write {found[0]} for that one package, or {found[0][2:]}* for the product."
             )
 
 

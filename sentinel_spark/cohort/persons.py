@@ -1,4 +1,4 @@
-"""What the facts say of each person: who they are, when they were enrolled, and their records of either arm."""
+"""What the facts say of each person: who they are, their enrollment and their records."""
 
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
@@ -13,13 +13,14 @@ def _of(slot: int, column: str) -> Column:
 
 
 def persons(facts: DataFrame, slots: Slots) -> DataFrame:
-    """One row for everyone with a fact. A birth date or sex on which a person's rows disagree is missing."""
-    slot, birth, sex, death = (
-        F.col("slot"),
-        _of(BIRTH, "day"),
-        _of(BIRTH, "value"),
-        _of(DEATH, "day"),
-    )
+    """One row for everyone with a fact.
+
+    A birth date or sex on which a person's rows disagree is missing.
+    """
+    slot = F.col("slot")
+    birth = _of(BIRTH, "day")
+    sex = _of(BIRTH, "value")
+    death = _of(DEATH, "day")
 
     def differ(values: Column) -> Column:
         return F.coalesce(F.min(values) != F.max(values), F.lit(False))
@@ -41,9 +42,12 @@ def persons(facts: DataFrame, slots: Slots) -> DataFrame:
 
 
 def enrollment(facts: DataFrame, max_gap_days: int) -> DataFrame:
-    """enrolled_from and enrolled_until of each span, once those that overlap or nearly touch are joined."""
+    """enrolled_from and enrolled_until of each span, once those that overlap or nearly touch are
+    joined.
+    """
     in_order = Window.partitionBy(*PERSON).orderBy("day", "value")
-    # The furthest that any earlier span reaches, not the end of the last one, which may be nested in a longer one.
+    # The furthest that any earlier span reaches, not the end of the last one, which may be nested
+    # in a longer one.
     reach = F.max("value").over(in_order.rowsBetween(Window.unboundedPreceding, -1))
     opens = F.coalesce(F.col("day") - reach - 1 > max_gap_days, F.lit(True))
     spans = facts.where(F.col("slot") == SPAN).select(
@@ -57,7 +61,10 @@ def enrollment(facts: DataFrame, max_gap_days: int) -> DataFrame:
 
 
 def records(facts: DataFrame, slots: Slots) -> DataFrame:
-    """day, exposed_supply and comparator_supply for each day with a record. An arm without one has no supply."""
+    """day, exposed_supply and comparator_supply for each day with a record.
+
+    An arm without one has no supply.
+    """
 
     def supply(arm: Arm) -> Column:
         """Products that must come together last as long as the shortest of their supplies."""
@@ -75,8 +82,12 @@ def records(facts: DataFrame, slots: Slots) -> DataFrame:
 
 
 def age(birth: Column, day: Column, unit: str) -> Column:
-    """Completed years or months, and null before birth. In a month without the birthday, it falls on the next 1st."""
-    born, on = F.date_from_unix_date(birth), F.date_from_unix_date(day)
+    """Completed years or months, and null before birth.
+
+    In a month without the birthday, it falls on the next 1st.
+    """
+    born = F.date_from_unix_date(birth)
+    on = F.date_from_unix_date(day)
     months = (
         (F.year(on) - F.year(born)) * 12
         + F.month(on)

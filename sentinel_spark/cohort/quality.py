@@ -40,12 +40,14 @@ _COLUMNS = {
 
 def _checks() -> dict[str, tuple[tuple[str, ...], Column]]:
     """Each check, the tables that it applies to, and the rows that it counts."""
-    clean, code = F.col("fault").isNull(), F.col("code")
+    clean = F.col("fault").isNull()
+    code = F.col("code")
     supply_ok = F.coalesce(
         (F.col("supply") > 0) & (F.col("supply") <= LONGEST_SUPPLY), F.lit(False)
     )
     others = tuple(kind for kind in _KINDS if kind != "demographic")
-    code_type, setting = F.col("code_type"), F.col("setting")
+    code_type = F.col("code_type")
+    setting = F.col("setting")
     # ICD-10 diagnoses start with a letter, and those of ICD-9 with a digit, E or V.
     wrong_version = ((code_type == "10") & code.rlike("^[0-9]")) | (
         (code_type == "09") & code.rlike("^[A-DF-UW-Z]")
@@ -102,7 +104,8 @@ def table_quality(claims: Claims, start: date) -> tuple[list[Figure], list[str]]
     with_people = [site for site, kind in claims.tables if kind == "demographic"]
     roster = F.when(F.col("site").isin(with_people), "demographic").otherwise("enrollment")
     known = F.max(F.col("kind") == roster).over(Window.partitionBy(*person))
-    checks, copies = _checks(), F.col("copies")
+    checks = _checks()
+    copies = F.col("copies")
     summary = (
         distinct.withColumn("known", known)
         .groupBy("site", "kind", "fault", "note")

@@ -1,4 +1,7 @@
-"""A dispensing with a negative supply is a reversal: it cancels one fill of that code, day and size."""
+"""A dispensing with a negative supply is a reversal.
+
+It cancels one fill of that code, day and size.
+"""
 
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
@@ -12,16 +15,19 @@ def without_reversed(facts: DataFrame, slots: Slots) -> DataFrame:
     """The facts, in which neither a reversal nor the fill that it cancels has a slot any longer."""
     reversal = F.col("reversal")
     alike = [*PERSON, "slot", "day", "fill"]
-    # In order of row, so that a fill which matches several slots is cancelled in all of them or none.
+    # In order of row, so that a fill which matches several slots is cancelled in all of them or
+    # none.
     in_order = Window.partitionBy(*alike).orderBy("row")
     so_far = in_order.rowsBetween(Window.unboundedPreceding, 0)
     whole = in_order.rowsBetween(Window.unboundedPreceding, Window.unboundedFollowing)
-    reversals, fills = F.count_if(reversal), F.count_if(~reversal)
+    reversals = F.count_if(reversal)
+    fills = F.count_if(~reversal)
     paired = F.when(reversal, reversals.over(so_far) <= fills.over(whole)).otherwise(
         fills.over(so_far) <= reversals.over(whole)
     )
     cancelled = F.col("cancelled")
-    # A reversal that cancels nothing is no record of an arm. It shows a fill somewhere, so it counts for the rest.
+    # A reversal that cancels nothing is no record of an arm.
+    # It shows a fill somewhere, so it counts for the rest.
     no_record = reversal & (F.col("slot") < len(slots.products))
     note = F.when(~cancelled, F.col("note")).when(~reversal, notes.REVERSED).otherwise("")
     return (

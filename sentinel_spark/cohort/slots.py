@@ -1,4 +1,7 @@
-"""What a study looks for in claims, numbered. One table of codes then serves any number of rules and covariates."""
+"""What a study looks for in claims, numbered.
+
+One table of codes then serves any number of rules and covariates.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +15,9 @@ from sentinel_spark.study.model import Study
 from sentinel_spark.study.patterns import OMOP, settings_of
 
 # Facts that come from no code.
-SPAN, BIRTH, DEATH = -1, -2, -3
+SPAN = -1
+BIRTH = -2
+DEATH = -3
 
 
 @dataclass(frozen=True)
@@ -28,7 +33,7 @@ class Slot:
 
 
 class Slots:
-    """A slot's number is its place in `all`: the arms' products, the rules, the outcome, then the covariates."""
+    """A slot's number is its place in `all`: products, rules, the outcome, then covariates."""
 
     def __init__(self, study: Study) -> None:
         assert study.cohort is not None
@@ -69,9 +74,13 @@ class Slots:
         return sorted({domain for domain, _, _ in lists})
 
     def needs(self, site: str) -> Needs:
-        """The tables that this site's claims must have. Codes of another data model ask nothing of it."""
+        """The tables that this site's claims must have.
+
+        Codes of another data model ask nothing of it.
+        """
         omop = self.study.data.site(site).model == OMOP
-        required, settings = {"enrollment"}, set()
+        required = {"enrollment"}
+        settings = set()
         for slot in self.all:
             lists = slot.codes.lists() if slot.codes else []
             usable = [

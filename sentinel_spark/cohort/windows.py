@@ -1,4 +1,4 @@
-"""Which slots have a claim in their window, as bits: one aggregate serves 64 rules or covariates."""
+"""Which slots have a claim in their window, as bits: one aggregate serves 64 of them."""
 
 from collections.abc import Iterable
 

@@ -1,6 +1,7 @@
 """An SCDM birth date, which an export often cuts down to its year or month to protect the patient.
 
-1941 is a year, and also the SAS day count of 25 April 1965. No one value can tell which, so a site's column decides.
+1941 is a year, and also the SAS day count of 25 April 1965. No one value can tell which, so a
+site's column decides.
 """
 
 from pyspark.sql import Column, DataFrame
@@ -14,7 +15,7 @@ _NAME = "birth_date"
 _COUNTS_DAYS = "counts_days"
 _OLDEST = 120
 NO_YEAR = (-1, 0, 1, 1753, 1800, 1900, 9999)
-"""Placeholders where the column holds years or written dates, and real dates where it holds day counts."""
+"""Placeholders in a column of years or written dates, and real dates in one of day counts."""
 _YEAR_AND_MONTH = r"^([0-9]{4})[-/]?(0[1-9]|1[0-2])$"
 
 
@@ -23,7 +24,10 @@ def _short_number(text: Column) -> Column:
 
 
 def with_column_reading(stored: DataFrame, reader: ColumnReader) -> DataFrame:
-    """Adds whether a site's column holds day counts: not if most numbers could be years, or all could be ages."""
+    """Adds whether a site's column holds day counts.
+
+    It does not if most numbers could be years, or all could be ages.
+    """
     if reader.is_date(_NAME):
         return stored
     number = _short_number(reader.text(_NAME))

@@ -31,13 +31,17 @@ _COVERAGE = {
 _SCDM_SEXES = {"F": "F", "FEMALE": "F", "M": "M", "MALE": "M", "A": "A", "U": "U"}
 _OMOP_SEXES = {"8532": "F", "8507": "M", "0": "U"}
 _NO_ENCOUNTER = ("0", "-1")
-# Day 0 of SAS and of Unix, once written as a date. People are born on them, but no one in claims has died then.
+# Day 0 of SAS and of Unix, once written as a date.
+# People are born on them, but no one in claims has died then.
 _EPOCHS = ("1960-01-01", "1970-01-01")
 
 
 @dataclass(frozen=True)
 class Mapping:
-    """How one table of a data model gives a canonical table. Columns go by their standard names in lower case."""
+    """How one table of a data model gives a canonical table.
+
+    Columns go by their standard names in lower case.
+    """
 
     table: str
     read: Callable[[ColumnReader], Columns]
@@ -154,7 +158,8 @@ def _omop_person(reader: ColumnReader) -> Columns:
     year, month, day = (
         try_cast(reader.number(f"{part}_of_birth"), "int") for part in ("year", "month", "day")
     )
-    month, day = F.nullif(month, F.lit(0)), F.nullif(day, F.lit(0))
+    month = F.nullif(month, F.lit(0))
+    day = F.nullif(day, F.lit(0))
     placeholder = year.isin(*births.NO_YEAR) & ((year != 1900) | month.isNull())
     stored = F.when(~placeholder, dates.middle(year, month, day))
     reader.flag(~placeholder & stored.isNull(), "date", "year_of_birth")
@@ -194,7 +199,8 @@ def _omop_drug(reader: ColumnReader) -> Columns:
     span = F.datediff(reader.date("drug_exposure_end_date", open_ended=True), columns["day"]) + 1
     reader.note(given.isNull() & (span > 0), notes.SUPPLY_FROM_END)
     reader.note(given.isNull() & span.isNull(), notes.ONE_DAY)
-    # An end before the start is no supply, and not a reversal. A vaccination often has neither supply nor end.
+    # An end before the start is no supply, and not a reversal.
+    # A vaccination often has neither supply nor end.
     from_dates = F.when(span < 0, 0).otherwise(F.coalesce(span, F.lit(1)))
     return columns | {"supply": F.coalesce(given, from_dates.cast("double"))}
 

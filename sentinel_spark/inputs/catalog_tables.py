@@ -10,14 +10,18 @@ from sentinel_spark.errors import InputError
 from sentinel_spark.inputs.locations import DATABASE_ADVICE, DATABASE_SUFFIXES
 from sentinel_spark.inputs.picking import places
 
-# A database compares text by its own rules, often blind to case and to trailing spaces. Only Spark may filter or count.
+# A database compares text by its own rules, often blind to case and to trailing spaces.
+# Only Spark may filter or count.
 _NO_PUSH_DOWN = {"pushDownPredicate": "false", "pushDownAggregate": "false"}
 
 
 def read_catalog(
     spark: SparkSession, location: str, name: str, wanted: dict[str, str]
 ) -> tuple[DataFrame, str] | None:
-    """The table `name` in the schema `location`, with all its columns, and its version. None if there is none."""
+    """The table `name` in the schema `location`, with all its columns, and its version.
+
+    None if there is none.
+    """
     catalog = location.partition(".")[0]
     schema = _schema(spark, location)
     if not (table := _table(spark, schema, name)):
@@ -60,7 +64,8 @@ def _table(spark: SparkSession, schema: str, name: str) -> str | None:
     for spelling in _spellings(name):
         if spark.catalog.tableExists(f"{schema}.{_quoted(spelling)}"):
             return f"{schema}.{_quoted(spelling)}"
-    # The list shows a name in mixed case, and a table that we may not read, which must not pass for an absent one.
+    # The list shows a name in mixed case, and a table that we may not read, which must not pass for
+    # an absent one.
     for row in spark.sql(f"SHOW TABLES IN {schema}").collect():
         if row["tableName"].lower() == name.lower() and not row["isTemporary"]:
             return f"{schema}.{_quoted(row['tableName'])}"
@@ -70,19 +75,23 @@ def _table(spark: SparkSession, schema: str, name: str) -> str | None:
 def _refuse_shifted_times(
     spark: SparkSession, catalog: str, table: DataFrame, wanted: dict[str, str]
 ) -> None:
-    """By default Spark puts a database's plain times in Java's time zone. East of UTC, midnight is the day before."""
+    """By default Spark puts a database's plain times in Java's time zone.
+
+    East of UTC, midnight is then the day before.
+    """
     setting = f"spark.sql.catalog.{catalog}.preferTimestampNTZ"
     if (spark.conf.get(setting, None) or "").lower() == "true":
         return
     for ours, place in places(table.columns, wanted).items():
         if isinstance(table.schema[place].dataType, TimestampType):
             raise InputError(
-                f"the dates in `{wanted[ours]}` depend on Java's time zone; set {setting}=true before Spark starts"
+                f"the dates in `{wanted[ours]}` depend on Java's time zone; "
+                f"set {setting}=true before Spark starts"
             )
 
 
 def _version(table: DataFrame) -> str:
-    """Writers of catalog tables give every file a new name, so the names tell one load from the next."""
+    """Writers of catalog tables give every file a new name, so the names tell loads apart."""
     names = sorted(file.rsplit("/", 1)[-1] for file in table.inputFiles())
     return (
         f"names:{hashlib.sha256(repr(names).encode()).hexdigest()[:32]}" if names else "unversioned"

@@ -1,7 +1,8 @@
 """The values of a claims table -> ids, dates, numbers and codes, as Spark expressions.
 
-No expression here can throw, or depends on the session's ANSI mode or time zone. A value that cannot be read
-becomes null, and its row gets a `fault`. One that is passed over or reinterpreted gives its row a `note`.
+No expression here can throw, or depends on the session's ANSI mode or time zone. A value that
+cannot be read becomes null, and its row gets a `fault`. One that is passed over or reinterpreted
+gives its row a `note`.
 """
 
 from functools import reduce
@@ -20,23 +21,37 @@ FAULTS = {
     "date": f"dates are unreadable; {spellings.DATE_FORMS}",
     NEEDS_ORDER: spellings.AMBIGUOUS_ORDER,
     "number": "values are not numbers",
-    "digits": "values have lost digits, as when a spreadsheet writes 6.82E+10; export the column as text",
+    "digits": (
+        "values have lost digits, as when a spreadsheet writes 6.82E+10; export the column as text"
+    ),
     "numeric": "codes are stored as numbers, which drops their zeros; export the column as text",
-    "zeros": "codes match the study's only if leading zeros are put back; export the column as text, in full",
+    "zeros": (
+        "codes match the study's only if leading zeros are put back; "
+        "export the column as text, in full"
+    ),
     "code_type": (
-        "code types must have two characters, such as 09, 10, ND or C4, or be a usual name, such as ICD-10-CM; "
+        "code types must have two characters, such as 09, 10, ND or C4, or be a usual name, "
+        "such as ICD-10-CM; "
         "claims with the study's codes have another, so translate it with `values` under `columns`"
     ),
-    "several": "values hold several codes; give each its own row, or its own column and list those under `columns`",
-    "birth": "numbers look like ages or two-digit years; give dates of birth, or years with four digits",
+    "several": (
+        "values hold several codes; "
+        "give each its own row, or its own column and list those under `columns`"
+    ),
+    "birth": (
+        "numbers look like ages or two-digit years; give dates of birth, or years with four digits"
+    ),
     "year": "a year alone is not a date; write the dates in full",
     "no_date": "dates are missing in rows that the study uses; fill them in or remove the rows",
-    DAMAGED: "the file is damaged, or rows do not have the header's fields; look for a stray separator or quote",
+    DAMAGED: (
+        "the file is damaged, or rows do not have the header's fields; "
+        "look for a stray separator or quote"
+    ),
 }
 _USUAL_TEXT = ("AV", "OA", "ED", "IP", "IS", "Y", "N", "F", "M")
 _USUAL_TYPES = ("10", "09", "ND", "C4", "HC")
 TRANSLATED = "translated"
-"""An extra column of a table whose `columns` has `values`: true on a row in which any was translated."""
+"""An extra column where `columns` has `values`: true on a row in which any was translated."""
 _SEVERAL_CODES = r"[0-9][0-9A-Z.]+\s*[,;|]\s*[A-Z]?[0-9][0-9A-Z.]"
 
 
@@ -46,7 +61,7 @@ def nth(name: str, place: int) -> str:
 
 
 def was_number(name: str) -> str:
-    """The extra column that says, of a column made into text, which of its values were stored as numbers."""
+    """The extra column that says which values of a column made into text were numbers."""
     return f"{name}__was_number"
 
 
@@ -55,12 +70,15 @@ def stored_as_number(name: str, types: dict[str, T.DataType]) -> bool:
 
 
 def fault_label(kind: str, column: str = "") -> Column:
-    """What a row's `fault` holds: a key of FAULTS, and the column at fault under its standard name."""
+    """What a row's `fault` holds: a key of FAULTS, and the standard name of the column."""
     return F.lit(f"{kind}:{column}")
 
 
 def clean_text(column: Column) -> Column:
-    """Slow, as trimming a set of characters is. What runs on every claim tests first for a value that is clean."""
+    """Slow, as trimming a set of characters is.
+
+    What runs on every claim tests first for a value that is clean.
+    """
     return F.upper(F.btrim(column, F.lit(BLANKS)))
 
 
@@ -96,7 +114,7 @@ def as_text(column: Column, kind: T.DataType) -> Column:
 
 
 class ColumnReader:
-    """Reads the columns of tables that have these types, and gathers the faults and notes of what it has read."""
+    """Reads columns of these types, and gathers the faults and notes of what it has read."""
 
     def __init__(
         self, types: dict[str, T.DataType], date_order: str | None, numeric_ids: bool
@@ -173,11 +191,12 @@ class ColumnReader:
         )
 
     def number(self, name: str, *, lenient: bool = False) -> Column:
-        """`lenient` takes what is no number as missing, for a column that no result should hang on."""
+        """`lenient` takes what is no number as missing, for a column that no result hangs on."""
         if self.is_number(name):
             return F.nanvl(F.col(name).cast("double"), F.lit(None).cast("double"))
         text = clean_text(self._string(name))
-        # 1,000 could be one or a thousand, so a comma is a decimal mark only before one or two digits.
+        # 1,000 could be one or a thousand, so a comma is a decimal mark only before one or two
+        # digits.
         comma = F.when(
             text.contains(","), F.regexp_replace(text, r",([0-9]{1,2})$", ".$1")
         ).otherwise(text)
@@ -191,8 +210,8 @@ class ColumnReader:
     ) -> Column:
         """The first real date among the column and its fallbacks. A placeholder is missing.
 
-        `open_ended` is for a last day, where a far-off date says "no end yet". `own_reading`, where it is not null,
-        is used in place of the column's.
+        `open_ended` is for a last day, where a far-off date says "no end yet". `own_reading`, where
+        it is not null, is used in place of the column's.
         """
         day = self.real_date(
             self._stored_date(name, open_ended, own_reading), open_ended=open_ended
@@ -250,8 +269,9 @@ class ColumnReader:
         return day
 
     def code_type(self, name: str) -> Column:
-        """The standard two characters for a spelling that is known, and otherwise the text as it stands."""
-        raw, text = self._string(name), self.text(name)
+        """The standard two characters for a known spelling, or else the text as it stands."""
+        raw = self._string(name)
+        text = self.text(name)
         usual = raw.isin(*_USUAL_TYPES)
         bare = F.regexp_replace(text, r"\.0$|[-_ /]", "")
         known = lookup(bare, spellings.CODE_TYPES | {"10": "10"})
@@ -287,7 +307,8 @@ class ColumnReader:
             F.lpad(F.get(F.split(code, "-"), n), width, "0") for n, width in enumerate((5, 4, 2))
         )
         hyphens = text.contains("-") & code.rlike(r"^[0-9]{4,5}-[0-9]{3,4}-[0-9]{1,2}$")
-        # A column of NDCs that has passed through floating point ends in .0, which is not a digit of the code.
+        # A column of NDCs that has passed through floating point ends in .0, which is not a digit
+        # of the code.
         floated = text.endswith(".0") & (code_type == "ND")
         return (
             F.when(numeric, from_number)

@@ -1,4 +1,4 @@
-"""Dates in claims, as Spark expressions that cannot throw and do not depend on the session's time zone."""
+"""Dates in claims, as Spark expressions that cannot throw and ignore the session's time zone."""
 
 from pyspark.sql import Column
 from pyspark.sql import functions as F

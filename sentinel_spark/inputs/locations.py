@@ -18,13 +18,14 @@ _DATABASE_URL = re.compile(
 )
 DATABASE_SUFFIXES = (".db", ".sqlite", ".sqlite3", ".duckdb")
 DATABASE_ADVICE = (
-    "a database is read through a Spark catalog: put its JDBC URL in Spark's settings, and give `catalog.schema` "
+    "a database is read through a Spark catalog: "
+    "put its JDBC URL in Spark's settings, and give `catalog.schema` "
     "as the site (see Databases in docs/file-formats.md)"
 )
 
 
 def is_database(location: str) -> bool:
-    """Whether it is a database's URL or file. Hive names its folders `name.db`, and those are not."""
+    """Whether it is a database's URL or file, which a Hive folder called `name.db` is not."""
     is_file = location.lower().endswith(DATABASE_SUFFIXES) and os.path.isfile(location)
     return is_file or bool(_DATABASE_URL.search(location))
 
@@ -55,7 +56,10 @@ def file_system(location: str) -> tuple[pyarrow.fs.FileSystem, str]:
 
 
 def _from_hadoop(location: str) -> str:
-    """Hadoop takes a URI's path as it stands, where PyArrow decodes it, and has other names for S3."""
+    """Hadoop takes a URI's path as it stands, where PyArrow decodes it.
+
+    It also has other names for S3.
+    """
     root, path = re.split(r"(?<![:/])(?=/)|$", location, maxsplit=1)
     return re.sub(r"(?i)^s3[an]:", "s3:", root) + quote(path)
 

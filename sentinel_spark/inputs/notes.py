@@ -1,4 +1,7 @@
-"""The words for what was set aside, assumed or reinterpreted in claims. Each is counted under exactly this text."""
+"""The words for what was set aside, assumed or reinterpreted in claims.
+
+Each is counted under exactly this text.
+"""
 
 # Any table
 NO_PERSON = "Rows with no person id (set aside)"
@@ -45,7 +48,10 @@ LONG_SUPPLY = "Records of either arm with a supply of over 366 days (used as giv
 PART_OF_A_DAY = "Records of either arm whose supply is not a whole number of days (rounded up)"
 
 # Codes and settings
-RESPELLED_TYPE = "Claims whose code type has another spelling, such as ICD-10-CM, 9 or 0 (read as the standard one)"
+RESPELLED_TYPE = (
+    "Claims whose code type has another spelling, such as ICD-10-CM, "
+    "9 or 0 (read as the standard one)"
+)
 UNTYPED = "Claims that have one of the study's codes but a missing or unknown code type (set aside)"
 RESPELLED_SETTING = (
     "Claims whose care setting is spelled out, such as Inpatient (read as the standard one)"

@@ -1,7 +1,7 @@
 """Columns that a table keeps in its folders' names, as in `diagnosis/Dx_Codetype=09/`.
 
-Spark's own discovery is not used. It takes 09 for the number 9, fails on an empty value, and lets a folder override
-a column of the same name in the files.
+Spark's own discovery is not used. It takes 09 for the number 9, fails on an empty value, and lets a
+folder override a column of the same name in the files.
 """
 
 from collections.abc import Collection
@@ -35,7 +35,7 @@ def folder_values(file: Entry, columns: FolderColumns) -> tuple[str | None, ...]
 
 
 def from_path(columns: FolderColumns) -> list[Column]:
-    """The same values for a frame that Spark reads from files, so that thousands of folders still make one frame."""
+    """The same values for files that Spark reads, so that thousands of folders make one frame."""
     values = []
     for ours, height in columns:
         below = F.substring_index(F.col("_metadata.file_path"), "/", -height - 1)
@@ -46,7 +46,10 @@ def from_path(columns: FolderColumns) -> list[Column]:
 
 
 def _decoded(text: Column) -> Column:
-    """Undoes %XX. `url_decode` alone would make a space of `+`, and throw on a `%` that starts no escape."""
+    """Undoes %XX.
+
+    `url_decode` alone would make a space of `+`, and throw on a `%` that starts no escape.
+    """
     escaped = F.replace(
         F.regexp_replace(text, r"%(?![0-9A-Fa-f]{2})", "%25"), F.lit("+"), F.lit("%2B")
     )

@@ -1,4 +1,4 @@
-"""Pick the wanted columns out of a table, under our names, so that a user's names never reach a query."""
+"""Pick the wanted columns of a table under our names, so that a user's never reach a query."""
 
 from collections.abc import Iterable, Sequence
 

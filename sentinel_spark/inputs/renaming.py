@@ -20,7 +20,8 @@ from sentinel_spark.study.layouts import CODE_COLUMNS
 from sentinel_spark.study.names import header_key
 
 # PCORnet leaves PX_DATE empty where a procedure's own date is not known.
-_PX_DATE, _ADMIT_DATE = "PX_DATE", "ADMIT_DATE"
+_PX_DATE = "PX_DATE"
+_ADMIT_DATE = "ADMIT_DATE"
 
 
 def types_of(part: DataFrame) -> dict[str, T.DataType]:
@@ -28,7 +29,7 @@ def types_of(part: DataFrame) -> dict[str, T.DataType]:
 
 
 class Renaming:
-    """One table's mapping. Our names are in lower case, and `nth` names the further columns of a list."""
+    """One table's mapping. Our names are in lower case; `nth` names a list's further columns."""
 
     def __init__(self, standard: tuple[str, ...], given: dict[str, Any]) -> None:
         self.constants: dict[str, str] = {}
@@ -85,7 +86,7 @@ class Renaming:
 
 
 def _one_code_a_row(part: DataFrame, lists: dict[str, int]) -> DataFrame:
-    """The columns of a list may differ in type, so all become text, with a record of which were numbers."""
+    """The columns of a list may differ in type, so all become text, and numbers are marked."""
     types = types_of(part)
     count = max(lists.values())
 
@@ -102,7 +103,8 @@ def _one_code_a_row(part: DataFrame, lists: dict[str, int]) -> DataFrame:
     }
     listed = {nth(ours, place) for ours in lists for place in range(count)}
     kept = [name for name in types if name not in listed]
-    # Not `explode`: Spark would infer constraints through it, in time that doubles with each column of a CSV.
+    # Not `explode`: Spark would infer constraints through it, in time that doubles with each column
+    # of a CSV.
     rows = part.withColumns(places).unpivot([*kept], [*places], "place", "own")
     code = F.col(f"own.{next(ours for ours in lists if ours in CODE_COLUMNS)}")
     # The first stays even if it is empty, so that a claim without any code is counted.

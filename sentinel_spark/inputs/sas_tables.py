@@ -1,4 +1,7 @@
-"""A claims table kept as SAS data sets or transport files. The driver plans chunks of rows, and executors read them."""
+"""A claims table kept as SAS data sets or transport files.
+
+The driver divides the rows into chunks, and executors read them.
+"""
 
 import json
 import re
@@ -66,7 +69,8 @@ class _Span:
 def read_sas(spark: SparkSession, files: list[Entry], wanted: dict[str, str]) -> list[DataFrame]:
     """One frame for each distinct layout among the files. Dates stay SAS day counts.
 
-    A data set is read once now, to count the rows in each page, and once each time its frame is used.
+    A data set is read once now, to count the rows in each page, and once each time its frame is
+    used.
     """
     layouts = {}
     for file in files:

@@ -1,4 +1,5 @@
-"""Columns that look like further codes of a claim, as DX2 does beside DX, and that the study does not read.
+"""Columns that look like further codes of a claim, as DX2 does beside DX, and that the study does
+not read.
 
 A reader gives only the columns that it is asked for, so these are found by asking for likely names.
 """
@@ -28,7 +29,7 @@ EVERY_NUMBER = range(1, MOST_NAMES)
 
 
 def likely_names(code: str, read: list[str], numbers: Iterable[int] = (1, 2)) -> dict[str, str]:
-    """Our name -> theirs, for the names that further columns of the code could have, beside those that are `read`."""
+    """Our name -> theirs, for what further columns beside those `read` could be called."""
     stems = list(_USUAL_STEMS.get(code, ()))
     tried = set(numbers)
     for name in read:

@@ -17,7 +17,8 @@ _COMMON = {
     **dict.fromkeys(("8870", "581381"), "ED"),
     # Skilled nursing facility, nursing facility, custodial care facility
     **dict.fromkeys(("8863", "8676", "8827"), "IS"),
-    # Outpatient hospital on and off campus, office, office visit, clinics, ambulatory surgery, urgent care
+    # Outpatient hospital on and off campus, office, office visit, clinics, ambulatory surgery,
+    # urgent care
     **dict.fromkeys(("8756", "5084", "8940", "581477", "8716", "38004207", "8883", "8782"), "AV"),
     # Home, telehealth, pharmacy, laboratory, ambulance
     **dict.fromkeys(("581476", "5083", "581458", "32036", "581478"), "OA"),

@@ -49,14 +49,15 @@ def has_ended(center: CenterStore) -> bool:
 
 
 def is_decided(study: Study, center: CenterStore, look: int) -> bool:
-    """Whether the look's answer is already stored. If not, refuse unless it is the look to run now."""
+    """Whether the look's answer is already stored. If not, refuse unless it is the next look."""
     amended(study, center)
     if any(run.look == look for run in center.runs):
         return True
     require_due(study, look)
     if has_ended(center):
         raise InputError(
-            f"Look {look} cannot be run: the study ended at look {center.runs[-1].look}, which spent its error."
+            f"Look {look} cannot be run: "
+            f"the study ended at look {center.runs[-1].look}, which spent its error."
         )
     require_in_order(study, look, center.finished)
     return False
@@ -114,13 +115,14 @@ def finish(center: CenterStore, look: int) -> None:
 
 
 def _require_same_past(center: CenterStore, summary: Summary) -> None:
-    """Strata and sets carry from look to look at the site, so it must build on the packets that were used."""
+    """A site must build on the packets that were used: its strata and matched sets carry over."""
     for run in center.runs:
         if (
             summary.site in run.inputs
             and summary.earlier.get(run.look) != run.inputs[summary.site]["packet"]
         ):
             raise InputError(
-                f"Site {summary.site} made look {summary.look} without the packet that the center used at look "
+                f"Site {summary.site} made look {summary.look} without the packet that "
+                "the center used at look "
                 f"{run.look}. The site must go on from the warehouse that made that packet."
             )

@@ -32,7 +32,7 @@ class DataCheck:
     continuous: list[str]
     """Covariates that enter as linear numbers with values other than 0 and 1."""
     findings: list[str] = field(default_factory=list)
-    """What would not stop a run but needs a decision: a sentence each, of what was found and what to do."""
+    """What would not stop a run but needs a decision: what was found and what to do."""
 
 
 @dataclass
@@ -52,7 +52,10 @@ def check_data(
     sites: list[str] | None = None,
     warehouse: Location | None = None,
 ) -> DataCheck:
-    """Reads the data of these sites (default: all) and writes nothing. Cohort files need no Spark."""
+    """Reads the data of these sites (default: all) and writes nothing.
+
+    Cohort files need no Spark.
+    """
     study.require_sites(sites or [])
     figures: list[Figure] = [
         ("(all sites)", "codes", "how codes were read", line) for line in code_notes(study)

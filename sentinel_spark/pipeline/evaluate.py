@@ -35,7 +35,10 @@ _CHUNK_SECONDS = 60
 
 
 def evaluate(spark: SessionSource, scenario: Scenario, warehouse: Location) -> pd.DataFrame:
-    """The operating characteristics of each analysis at each effect. Only replicates not yet stored are run."""
+    """The operating characteristics of each analysis at each effect.
+
+    Only replicates not yet stored are run.
+    """
     store = Warehouse(spark, warehouse, scenario.name)
     prints = {name: scenario.fingerprint(name) for name in sorted(scenario.study.analyses)}
     stored = partial(read_replicates, store, prints.values(), scenario.effects, scenario.replicates)
@@ -52,7 +55,9 @@ def evaluate(spark: SessionSource, scenario: Scenario, warehouse: Location) -> p
 def search_sample_size(
     spark: SessionSource, scenario: Scenario, warehouse: Location, power: float
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The characteristics at the size found for each analysis and effect, and at every size that was tried."""
+    """The characteristics at the size found for each analysis and effect, and at every size that
+    was tried.
+    """
     tried: list[pd.DataFrame] = []
     spark = LazySession(spark)
 
@@ -75,7 +80,8 @@ def search_sample_size(
         return row
 
     def found(name: str, effect: float) -> pd.DataFrame:
-        start, what = scenario.size, f"analysis {name} at effect {effect:g}"
+        start = scenario.size
+        what = f"analysis {name} at effect {effect:g}"
         size = smallest_size(
             lambda size: at(name, effect, size)["signal_rate"].item(), start, power, what
         )
@@ -130,5 +136,8 @@ def _report_refusals(rows: pd.DataFrame) -> None:
         if len(reasons) == len(own):
             raise InputError(f"Analysis {name} refused every replicate. {reasons.iloc[0]}")
         if len(reasons):
-            message = "Warning: analysis %s refused %d replicates, which count as not signalling. The first: %s"
+            message = (
+                "Warning: analysis %s refused %d replicates, which count as not signalling. "
+                "The first: %s"
+            )
             log.warning(message, name, len(reasons), reasons.iloc[0])

@@ -1,4 +1,7 @@
-"""The few things, among all that `check` counts, that need a decision. A finding is a sentence with its remedy."""
+"""The few things, among all that `check` counts, that need a decision.
+
+A finding is a sentence with its remedy.
+"""
 
 from collections.abc import Iterator
 
@@ -16,36 +19,60 @@ _SHOWN_PLACES = 5
 _TRANSLATE = "Translate them with `values` under `columns`."
 
 ADVICE = {
-    notes.UNREAD_COLUMNS: "To read them, list every code column under `columns`, as in DX: [DX, DX2, DX3].",
+    notes.UNREAD_COLUMNS: (
+        "To read them, list every code column under `columns`, as in DX: [DX, DX2, DX3]."
+    ),
     notes.BEFORE_START: "See that the extract is current, and that its dates are more than years.",
-    notes.NO_OUTCOME: "See that the outcome's codes, code types and settings are those of the data.",
+    notes.NO_OUTCOME: (
+        "See that the outcome's codes, code types and settings are those of the data."
+    ),
     notes.SILENT_SETS: "See that their codes and code types are those of the data.",
     EARLY_EVENTS: "If such outcomes should count, lower `follow_up.first_day`.",
-    NO_SITE_COLUMN: "If the sites are under another name, map it under `columns`. If not, name the site in `sites`.",
+    NO_SITE_COLUMN: (
+        "If the sites are under another name, map it under `columns`. "
+        "If not, name the site in `sites`."
+    ),
     notes.NO_ANCESTORS: "Add the table with its rows, or list every descendant.",
     notes.UNLISTED_CONCEPTS: "See that they are standard concepts, and that the table is whole.",
     notes.UNTYPED: _TRANSLATE,
     notes.UNKNOWN_TYPES: _TRANSLATE,
-    notes.NO_CODE: "They match nothing. See that `columns` names the right columns, and that concepts are mapped.",
+    notes.NO_CODE: (
+        "They match nothing. See that `columns` names the right columns, "
+        "and that concepts are mapped."
+    ),
     notes.WRONG_VERSION: "They match nothing. See that each claim has its own code type.",
     notes.MISSHAPEN_CODES: "Export one code to a cell, with nothing else.",
     notes.SHORT_NDCS: "Export NDCs as text, with all 11 digits or their hyphens.",
     notes.NO_SETTING: "Fill in their setting, or leave out `settings`.",
     notes.UNKNOWN_SETTING: _TRANSLATE,
     notes.NO_KNOWN_SETTING: _TRANSLATE,
-    notes.ADMITTED_FROM_ED: "To count admissions from the emergency department, add EI to `settings`.",
+    notes.ADMITTED_FROM_ED: (
+        "To count admissions from the emergency department, add EI to `settings`."
+    ),
     notes.IN_UNKNOWN_VISIT: "Translate visit_concept_id with `values` under `columns`.",
     notes.UNKNOWN_VISIT: "Translate visit_concept_id with `values` under `columns`.",
     notes.UNKNOWN_COVERAGE: _TRANSLATE,
     notes.AMBULATORY_ONLY: "To count them, set `cohort.enrollment.medical_coverage: [Y, A]`.",
     notes.NO_DRUG_COVERAGE: "To count them, set `cohort.enrollment.drug_coverage: false`.",
     notes.NO_KNOWN_PERSON: "See that every table writes its ids in the same way.",
-    notes.DUPLICATES: "The supplies of repeated fills add up. Remove copies, but not fills paid again once reversed.",
-    notes.NO_SUPPLY: "Give a reversal the date of its fill. For vaccines, translate a missing or zero supply to 1.",
+    notes.DUPLICATES: (
+        "The supplies of repeated fills add up. "
+        "Remove copies, but not fills paid again once reversed."
+    ),
+    notes.NO_SUPPLY: (
+        "Give a reversal the date of its fill. "
+        "For vaccines, translate a missing or zero supply to 1."
+    ),
     notes.ONE_DAY: "That ends treatment at once. Unless they are single doses, supply days_supply.",
-    notes.LONG_SUPPLY: "If a value such as 999 means unknown, translate it with `values` under `columns`.",
-    notes.PLACEHOLDER_SET_ASIDE: "Supply their dates, or translate the placeholder with `values` under `columns`.",
-    notes.PLACEHOLDER: "A missing birth date fails an age rule, and a death with no date does not end follow-up.",
+    notes.LONG_SUPPLY: (
+        "If a value such as 999 means unknown, translate it with `values` under `columns`."
+    ),
+    notes.PLACEHOLDER_SET_ASIDE: (
+        "Supply their dates, or translate the placeholder with `values` under `columns`."
+    ),
+    notes.PLACEHOLDER: (
+        "A missing birth date fails an age rule, and a death with no date does not end follow-up."
+    ),
     notes.TOO_OLD: "A missing birth date fails an age rule. Correct the dates if they are misread.",
     notes.BIRTH_YEAR: "Ages can be six months out. Supply full dates if that matters.",
     notes.OTHER_SEX: "Translate them under `columns`, as in Sex: {values: {1: M, 2: F}}.",
@@ -53,7 +80,10 @@ ADVICE = {
     notes.POOR_DEATH: "They end follow-up. Remove them from the death table if they should not.",
     notes.DEAD_AT_ENTRY: "Either the death or the claim is wrong. Correct the deaths that are.",
 }
-"""A check or note -> what to do about it, most pressing first. Those that are not here need no decision."""
+"""A check or note -> what to do about it, most pressing first.
+
+Those that are not here need no decision.
+"""
 _OF_A_WHOLE_SITE = (notes.NO_OUTCOME, notes.NO_ANCESTORS)
 
 
@@ -72,7 +102,10 @@ def study_findings(study: Study) -> Iterator[str]:
         rule.codes == rules.outcome and rules.days(rule.window)[1] == 0 for rule in rules.exclude
     )
     if excluded_on_day_0 and (study.follow_up.window or [study.follow_up.first_day])[0] == 0:
-        yield "The entry day is at risk, but `exclude` removes all who have the outcome then. End its window on day -1."
+        yield (
+            "The entry day is at risk, but `exclude` removes all who have the outcome then. "
+            "End its window on day -1."
+        )
 
 
 def data_findings(study: Study, quality: pd.DataFrame) -> Iterator[str]:
@@ -92,11 +125,17 @@ def data_findings(study: Study, quality: pd.DataFrame) -> Iterator[str]:
                 more = (
                     [f"{len(places) - _SHOWN_PLACES} more"] if len(places) > _SHOWN_PLACES else []
                 )
-                yield f"{text[0].upper()}{text[1:]} [{'; '.join(places[:_SHOWN_PLACES] + more)}]. {advice}"
+                yield (
+                    f"{text[0].upper()}{text[1:]} [{'; '.join(places[:_SHOWN_PLACES] + more)}]. "
+                    f"{advice}"
+                )
 
 
 def _places(rows: pd.DataFrame, sizes: dict[tuple[str, str], int]) -> list[str]:
-    """Any row that the study uses is worth a word. Of the others, which are never all clean, only a notable share."""
+    """Any row that the study uses is worth a word.
+
+    Of the others, which are never all clean, only a notable share.
+    """
     in_cohort = set(rows["site"][rows["table"] == COHORT])
     places = []
     for site, table, check, value in rows.itertuples(index=False):

@@ -37,7 +37,10 @@ def run_site(
     out: Path,
     replace: bool = False,
 ) -> Summary:
-    """Write the site's packet for a look. Once made, the same packet is written again unless it is to be replaced."""
+    """Write the site's packet for a look.
+
+    Once made, the same packet is written again unless it is to be replaced.
+    """
     require_due(study, look)
     require_writable(out)
     require_within_ceiling(study, [], packets=True)
@@ -61,7 +64,8 @@ def run_site(
         store.of(site)
     ):
         raise InputError(
-            f"Site {site} made look {look} before the study file was amended. If the center has not finished "
+            f"Site {site} made look {look} before the study file was amended. "
+            "If the center has not finished "
             "that look, make the packet again with --replace. If it has, go on to the next look."
         )
     require_within_ceiling(study, continuous_covariates(summary.covariates), packets=True)
@@ -70,7 +74,7 @@ def run_site(
 
 
 def read_packets(study: Study, look: int, paths: Sequence[Path]) -> list[Summary]:
-    """The packets, once each is known to be whole, to be of this study and look, and to be its site's only one."""
+    """The packets, each checked to be whole, of this study and look, and its site's only one."""
     summaries = [read_packet(path) for path in paths]
     for path, summary in zip(paths, summaries, strict=True):
         if summary.study != study.name:
@@ -109,8 +113,10 @@ def run_center(
     for summary in summaries:
         if different := differences(summary.protocol, protocol):
             raise InputError(
-                f"The packet of site {summary.site} is from another protocol (the packet's -> the center's):"
-                f"{listed(different)}\nSend the site the study file, and have it run `site` again with --replace."
+                f"The packet of site {summary.site} is from another protocol (the "
+                "packet's -> the center's):"
+                f"{listed(different)}\nSend the site the study file, "
+                "and have it run `site` again with --replace."
             )
     if not decided:
         _require_every_site(study, center, look, summaries, without)
@@ -120,7 +126,8 @@ def run_center(
     used = next(run.inputs for run in center.runs if run.look == look)
     if others := [s.site for s in summaries if used.get(s.site, {}).get("packet") != s.digest]:
         raise InputError(
-            f"Look {look} is finished, and did not use the packet now given for {', '.join(others)}. "
+            f"Look {look} is finished, and did not use the packet now given for "
+            f"{', '.join(others)}. "
             "It stands as it was; newer data count from the next look."
         )
     return center.results(look)
@@ -133,7 +140,8 @@ def _require_every_site(
     known = set(study.site_names)
     if not known:
         log.warning(
-            "Warning: the study has no `data.sites`, so a site that has never sent a packet may go unmissed."
+            "Warning: the study has no `data.sites`, "
+            "so a site that has never sent a packet may go unmissed."
         )
         known = {site for summary in summaries for site in summary.roster} | sent | set(without)
         known |= {site for run in center.runs for site in (*run.inputs, *run.sites_left_out)}

@@ -23,7 +23,8 @@ log = logging.getLogger(__name__)
 
 def cohort_in_file(study: Study, site: str | None) -> pd.DataFrame:
     """The cohort file's people as the study's last look sees them."""
-    frame, last = read_cohort(study, None if site is None else [site]), max(study.cutoffs)
+    frame = read_cohort(study, None if site is None else [site])
+    last = max(study.cutoffs)
     return cohort_at_cutoff(
         study, frame, {name: study.site_cutoff(name, last) for name in frame["site"].unique()}
     )[0]

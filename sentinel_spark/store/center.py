@@ -1,8 +1,8 @@
 """What the center has stored: each look's decision, and the tables that follow from it.
 
-One commit to `runs` decides a look, and carries its rows of every table in a journal. Whoever finds a decided look
-unfinished copies those rows out, each table at most once and `look_results` last. So a rerun, or the loser of two
-runs at once, ends with exactly the winner's rows.
+One commit to `runs` decides a look, and carries its rows of every table in a journal. Whoever finds
+a decided look unfinished copies those rows out, each table at most once and `look_results` last. So
+a rerun, or the loser of two runs at once, ends with exactly the winner's rows.
 """
 
 import json
@@ -37,11 +37,12 @@ _AS_JSON = ("protocol", "inputs", "sites_left_out", "state")
 
 
 class CenterStore:
-    """`runs` are the looks decided, in order, and `finished` the numbers of those that readers can see."""
+    """`runs` are the looks decided, in order; `finished` numbers those that readers can see."""
 
     def __init__(self, warehouse: Warehouse) -> None:
         self.warehouse = warehouse
-        # In this order, so that a look which another run finishes meanwhile is never seen without its run.
+        # In this order, so that a look which another run finishes meanwhile is never seen without
+        # its run.
         self.finished = set(warehouse.fetch("look_results", columns=["look"])["look"].tolist())
         rows = warehouse.fetch("runs")
         require_readable(max(rows["format_version"], default=0), "The warehouse")

@@ -18,10 +18,11 @@ _NO_SITE = "__HIVE_DEFAULT_PARTITION__"
 
 
 def write_claims(tables: Mapping[str, DataFrame], folder: str | Path) -> None:
-    """Split each table by its `site` column into `folder/<site>/<table>/`, replacing any table already there.
+    """Split each table by its `site` column into `folder/<site>/<table>/`, replacing any table
+    already there.
 
-    One Spark job writes a table for all sites, and its files are then moved into place. So the folder must be on a
-    file system that the driver and the executors share.
+    One Spark job writes a table for all sites, and its files are then moved into place. So the
+    folder must be on a file system that the driver and the executors share.
     """
     if "://" in str(folder):
         raise InputError(
@@ -38,7 +39,8 @@ def write_claims(tables: Mapping[str, DataFrame], folder: str | Path) -> None:
     except OSError as error:
         raise InputError(f"Cannot write claims to {root}: {error.strerror}.") from error
     with scratch:
-        staged, replaced = Path(scratch.name) / "new", Path(scratch.name) / "old"
+        staged = Path(scratch.name) / "new"
+        replaced = Path(scratch.name) / "old"
         # Side by side, because a small table's time goes on planning, which uses one core.
         with ThreadPoolExecutor(max_workers=3) as pool:
             written = dict(

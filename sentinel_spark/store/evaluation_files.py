@@ -19,7 +19,8 @@ def file_format(path: Path, formats: tuple[str, ...]) -> str:
     """The format that the file's name asks for, once it is known that the file can be written."""
     if (suffix := path.suffix.lower().removeprefix(".")) not in formats:
         raise InputError(
-            f"Cannot write {path}: its name must end in {' or '.join(f'.{one}' for one in formats)}."
+            f"Cannot write {path}: "
+            f"its name must end in {' or '.join(f'.{one}' for one in formats)}."
         )
     require_writable(path)
     return suffix
@@ -34,7 +35,8 @@ def write_summaries(path: Path, document: dict[str, Any]) -> None:
 
 def write_cohort(path: Path, cohort: "pd.DataFrame") -> None:
     if file_format(path, COHORT_FORMATS) == "csv":
-        # Not guarded against formulas, since a study must read back a level such as "-2 to 0" as it was.
+        # Not guarded against formulas, since a study must read back a level such as "-2 to 0" as it
+        # was.
         write_whole(path, cohort.to_csv(index=False, lineterminator="\n").encode())
     else:
         write_whole(

@@ -7,7 +7,10 @@ _NEEDS_GUARD = r"^(?=\s*[=+\-@]|['\t\r\n])"
 
 
 def safe_csv(frame: pd.DataFrame) -> str:
-    """CSV in which text that starts like a formula has an apostrophe in front. Numbers keep every digit."""
+    """CSV in which text that starts like a formula has an apostrophe in front.
+
+    Numbers keep every digit.
+    """
     frame = frame.copy()
     for column in frame.select_dtypes(["object", "category"]):
         frame[column] = frame[column].astype("string").str.replace(_NEEDS_GUARD, "'", regex=True)

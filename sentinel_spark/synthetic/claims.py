@@ -1,4 +1,4 @@
-"""Invented claims in the Sentinel Common Data Model, version 8, of any size and with a known true effect."""
+"""Invented claims in the Sentinel Common Data Model, version 8, with a known true effect."""
 
 import math
 from dataclasses import replace
@@ -40,12 +40,14 @@ def generate_claims(
     rate_multiplier: float = 1.0,
     partitions: int | None = None,
 ) -> dict[str, DataFrame]:
-    """Seven SCDM tables, each with a `site` column, for people first treated from mid-2016 through 2018.
+    """Seven SCDM tables, each with a `site` column, for people first treated from mid-2016 through
+    2018.
 
-    `effect` is the risk ratio on days 7 to 10 (vaccine), or the hazard ratio while treated (drug), among people of the
-    same site, age group, sex and conditions. `members` is the total over all sites. `unrelated_visits` is a member's
-    mean number of other visits, each of which brings about 4.5 rows. `rate_multiplier` scales the outcome's rate.
-    The rows are the same for any number of `partitions`.
+    `effect` is the risk ratio on days 7 to 10 (vaccine), or the hazard ratio while treated (drug),
+    among people of the same site, age group, sex and conditions. `members` is the total over all
+    sites. `unrelated_visits` is a member's mean number of other visits, each of which brings about
+    4.5 rows. `rate_multiplier` scales the outcome's rate. The rows are the same for any number of
+    `partitions`.
     """
     model = _checked_scenario(scenario, effect, rate_multiplier)
     _check_sizes(members, sites, unrelated_visits, partitions)
@@ -161,7 +163,10 @@ def _dispensing(people: DataFrame, unrelated_visits: int, draws: Draws) -> DataF
 def _visits(
     people: DataFrame, scenario: Scenario, unrelated_visits: int, draws: Draws
 ) -> DataFrame:
-    """One row per encounter, with its main diagnosis `dx` (null where it is unrelated) and its procedures `px`."""
+    """One row per encounter, with its main diagnosis `dx` and its procedures `px`.
+
+    `dx` is null where the encounter is unrelated.
+    """
 
     def visit(day: Column, setting: Column, dx: str | None, px: Column | None = None) -> Column:
         px = F.lit(None).cast("string") if px is None else px
@@ -173,7 +178,8 @@ def _visits(
         )
 
     office = F.lit("AV")
-    # A condition is coded twice, further apart than a short gap in enrollment, so that a gap does not hide it.
+    # A condition is coded twice, further apart than a short gap in enrollment, so that a gap does
+    # not hide it.
     conditions = [
         visit(
             F.when(F.col(c.name), F.col("entry") - draws.integer(f"{c.name} {low}", low, high)),
@@ -222,10 +228,12 @@ def _encounter(visits: DataFrame, draws: Draws) -> DataFrame:
 
 
 def _diagnosis(visits: DataFrame, draws: Draws) -> DataFrame:
-    encounter, line = F.col("EncounterID"), F.col("line")
+    encounter = F.col("EncounterID")
+    line = F.col("line")
     count = F.when(F.col("dx").isNull(), draws.integer("diagnoses", 1, 3, encounter)).otherwise(1)
     lines = visits.select("*", F.explode(F.sequence(F.lit(1), count)).alias("line"))
-    # Shaped like ICD-10 codes, in chapters that no scenario uses: H10.0, K10.0, L10.0, M10.0, N10.0, H11.0 and so on.
+    # Shaped like ICD-10 codes, in chapters that no scenario uses: H10.0, K10.0, L10.0, M10.0,
+    # N10.0, H11.0 and so on.
     rank = _skewed(draws.uniform("diagnosis", encounter, line), _UNRELATED_DIAGNOSES)
     unrelated = F.concat(
         F.lit("HKLMN").substr(rank % 5 + 1, F.lit(1)),
@@ -262,12 +270,14 @@ def _procedure(visits: DataFrame) -> DataFrame:
 def _claims(
     people: DataFrame, planned: Column, unrelated: dict[str, Column], count: Column
 ) -> DataFrame:
-    """A row for each struct of `planned` and for `count` draws of `unrelated`, if its `day` is within enrollment.
+    """A row for each struct of `planned` and for `count` draws of `unrelated`, if its `day` is
+    within enrollment.
 
-    `unrelated` may use the claim's `number`. It is drawn after the explode, because Spark compiles expressions on
-    rows but interprets those inside an array, and these are most of the claims.
+    `unrelated` may use the claim's `number`. It is drawn after the explode, because Spark compiles
+    expressions on rows but interprets those inside an array, and these are most of the claims.
     """
-    # `sequence` cannot be empty. Nor is it asked to be: everyone has a planned claim, if only one with no day.
+    # `sequence` cannot be empty.
+    # Nor is it asked to be: everyone has a planned claim, if only one with no day.
     numbers = F.sequence(F.lit(0), F.array_size("planned") + count - 1)
     rows = people.withColumn("planned", planned).withColumn("number", F.explode(numbers))
     is_planned = F.col("number") < F.array_size("planned")

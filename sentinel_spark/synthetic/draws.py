@@ -1,4 +1,7 @@
-"""Random numbers as Spark expressions that depend on the seed and the person, never on partitions or row order."""
+"""Random numbers as Spark expressions.
+
+They depend on the seed and the person, never on partitions or row order.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +12,10 @@ from pyspark.sql import functions as F
 
 @dataclass(frozen=True)
 class Draws:
-    """Each draw hashes the seed, its name, PatID and any further keys. Equal names and keys give the same number."""
+    """Each draw hashes the seed, its name, PatID and any further keys.
+
+    Equal names and keys give the same number.
+    """
 
     seed: int
 
@@ -26,7 +32,10 @@ class Draws:
         return (F.floor(self.uniform(name, *keys) * (high - low + 1)) + low).cast("int")
 
     def wait(self, name: str, rate: Column | float, *keys: Column) -> Column:
-        """An exponential waiting time rounded up, so 1 or more. Capped far beyond any study, to fit an integer."""
+        """An exponential waiting time rounded up, so 1 or more.
+
+        Capped far beyond any study, to fit an integer.
+        """
         return F.least(F.ceil(-F.log(self.uniform(name, *keys)) / rate), F.lit(1_000_000)).cast(
             "int"
         )

@@ -1,4 +1,4 @@
-"""One row for each invented member: site, age, confounders, treatment, outcomes, enrollment and death."""
+"""A row for each invented member: site, age, confounders, treatment, outcomes and enrollment."""
 
 import math
 from datetime import date
@@ -31,7 +31,10 @@ def highest_rate(scenario: Scenario) -> float:
 def invent_people(
     ids: DataFrame, scenario: Scenario, sites: list[str], effect: float, draws: Draws
 ) -> DataFrame:
-    """Give each PatID a life. `entry` is the day of first treatment, which for prevalent users is before day 0."""
+    """Give each PatID a life.
+
+    `entry` is the day of first treatment, which for prevalent users is before day 0.
+    """
     people = _with_traits(ids, scenario, sites, draws)
     people = _with_exposure_and_risk(people, scenario, draws)
     return scenario.history(_with_enrollment(people, scenario, draws), draws, effect)
@@ -45,7 +48,8 @@ def is_enrolled(day: Column) -> Column:
 
 
 def _with_traits(ids: DataFrame, scenario: Scenario, sites: list[str], draws: Draws) -> DataFrame:
-    # Each site is smaller than the one before it. The cosine scatters uptake and risk without repeating itself.
+    # Each site is smaller than the one before it.
+    # The cosine scatters uptake and risk without repeating itself.
     edges = list(accumulate(1 / (2 + number) for number in range(len(sites))))
     place = draws.uniform("site") * edges[-1]
     site_number = F.array_size(F.filter(F.lit(edges), lambda edge: edge < place))
@@ -68,7 +72,7 @@ def _with_traits(ids: DataFrame, scenario: Scenario, sites: list[str], draws: Dr
 
 
 def _with_exposure_and_risk(people: DataFrame, scenario: Scenario, draws: Draws) -> DataFrame:
-    """Site, age and the conditions all raise both the odds of exposure and the risk, so they confound upward."""
+    """Site, age and conditions confound upward: they raise the odds of exposure and the risk."""
 
     def times(ratio: float, present: Column) -> Column:
         return F.when(present, ratio).otherwise(1.0)
@@ -81,7 +85,8 @@ def _with_exposure_and_risk(people: DataFrame, scenario: Scenario, draws: Draws)
     )
     for step in scenario.age_steps:
         older = times(scenario.age_ratio, F.col("age_months") >= step)
-        odds, rate = odds * older, rate * older
+        odds = odds * older
+        rate = rate * older
     for condition in scenario.conditions:
         odds = odds * times(condition.exposure_odds_ratio, F.col(condition.name))
         rate = rate * times(condition.risk_ratio, F.col(condition.name))
@@ -99,7 +104,10 @@ def _with_exposure_and_risk(people: DataFrame, scenario: Scenario, draws: Draws)
 
 
 def _with_enrollment(people: DataFrame, scenario: Scenario, draws: Draws) -> DataFrame:
-    """Enrollment runs from first_day to last_day, less one gap, which for most people is after the data end."""
+    """Enrollment runs from first_day to last_day, less one gap.
+
+    For most people the gap is after the data end.
+    """
     entry = F.col("entry")
     death_day = entry + draws.wait("death", scenario.deaths_per_year / 365)
     gap_start = F.when(

@@ -1,7 +1,9 @@
-"""Who is treated with what, and who has the outcome, in the two invented populations. No number here is evidence.
+"""Who is treated with what, and who has the outcome, in the two invented populations.
 
-Days count from the start of the study. Each scenario's `history` adds three arrays to a table of people:
-`fills` (day, code, supply), `shots` (day, codes with commas between) and `outcome_days`.
+No number here is evidence.
+
+Days count from the start of the study. Each scenario's `history` adds three arrays to a table of
+people: `fills` (day, code, supply), `shots` (day, codes with commas between) and `outcome_days`.
 """
 
 from collections.abc import Callable
@@ -14,14 +16,17 @@ from sentinel_spark.synthetic.draws import Draws
 
 LAST_DAY = 729
 
-MMRV, MMR, VARICELLA = "90710", "90707", "90716"
+MMRV = "90710"
+MMR = "90707"
+VARICELLA = "90716"
 # Invented product codes.
 ACE_INHIBITORS = ("99999010101", "99999010201", "99999010301")
 BETA_BLOCKERS = ("99999020101", "99999020201", "99999020301")
 
 _SUPPLY = 30
 _JITTER = 7
-# A drug acts for this long after its course is due to end: the latest refill's delay, and two weeks more.
+# A drug acts for this long after its course is due to end: the latest refill's delay, and two weeks
+# more.
 _LINGER = _JITTER + 14
 
 
@@ -43,7 +48,8 @@ class Scenario:
     age_steps: tuple[int, ...]
     age_ratio: float
     conditions: tuple[Condition, ...]
-    # For the youngest, healthy people at an average site: the odds of exposure, and the outcome's daily rate.
+    # For the youngest, healthy people at an average site: the odds of exposure, and the outcome's
+    # daily rate.
     exposure_odds: float
     daily_rate: float
     deaths_per_year: float
@@ -53,15 +59,18 @@ class Scenario:
 
 
 def _vaccinations(people: DataFrame, draws: Draws, effect: float) -> DataFrame:
-    """One dose. MMRV multiplies the risk of a seizure on days 7 to 10 by `effect`, and at no other time."""
-    entry, rate, exposed = F.col("entry"), F.col("rate"), F.col("exposed")
+    """One dose. MMRV multiplies the risk of a seizure by `effect`, on days 7 to 10 only."""
+    entry = F.col("entry")
+    rate = F.col("rate")
+    exposed = F.col("exposed")
     codes = (
         F.when(exposed, MMRV)
         .when(draws.chance("MMR alone", 0.06), MMR)
         .otherwise(f"{MMR},{VARICELLA}")
     )
     window_risk = 4 * rate * F.when(exposed, effect).otherwise(1.0)
-    # Either vaccine brings fever in the second week, so seizures are much rarer before and after it.
+    # Either vaccine brings fever in the second week, so seizures are much rarer before and after
+    # it.
     before = entry + 7 - draws.wait("seizure before", rate / 20)
     during = F.when(
         draws.chance("seizure", window_risk), entry + draws.integer("seizure day", 7, 10)
@@ -77,11 +86,14 @@ def _vaccinations(people: DataFrame, draws: Draws, effect: float) -> DataFrame:
 
 
 def _prescriptions(people: DataFrame, draws: Draws, effect: float) -> DataFrame:
-    """A course of monthly fills, and for some a second: a switch to the other class, or a restart after a break.
+    """A course of monthly fills, and for some a second: a switch to the other class, or a restart
+    after a break.
 
     The hazard is constant, and multiplied by `effect` while an ACE inhibitor acts.
     """
-    entry, exposed, sequel = F.col("entry"), F.col("exposed"), F.col("sequel")
+    entry = F.col("entry")
+    exposed = F.col("exposed")
+    sequel = F.col("sequel")
     due = entry + _SUPPLY * F.col("first_fills")
     second_start = F.col("second_start")
     courses = people.withColumns(
@@ -125,7 +137,7 @@ def _prescriptions(people: DataFrame, draws: Draws, effect: float) -> DataFrame:
 
 
 def _course(draws: Draws, name: str, start: Column, exposed: Column) -> Column:
-    """Refills come up to a week early or late, and one in twenty is dispensed as two halves on the same day."""
+    """Refills come up to a week early or late, and one in twenty as two halves on one day."""
     code = F.when(exposed, draws.choice("product", ACE_INHIBITORS)).otherwise(
         draws.choice("product", BETA_BLOCKERS)
     )

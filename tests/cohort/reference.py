@@ -1,4 +1,4 @@
-"""The cohort rules in plain Python, a person and a day at a time, and awkward people to try them on."""
+"""The cohort rules in plain Python, a person and a day at a time, and awkward people for them."""
 
 import csv
 import random
@@ -210,7 +210,8 @@ def _months(birth: date, day: date) -> int:
 
 def expected_row(person: Person, study: dict, cutoff: date) -> tuple[int, tuple | None]:
     """The number of rules that the person passes, and their row of the cohort if they are in it."""
-    rules, plan = study["cohort"], study["follow_up"]
+    rules = study["cohort"]
+    plan = study["follow_up"]
     vaccine = rules["exposed"] == "mmrv"
     enrolled = _enrolled_days(person, cutoff, rules["enrollment"]["max_gap_days"])
     records = {
@@ -265,7 +266,8 @@ def expected_row(person: Person, study: dict, cutoff: date) -> tuple[int, tuple 
             return every_rule + 1, None
         every_rule += 1
     else:
-        first, last = entry + DAY, entry
+        first = entry + DAY
+        last = entry
         while last + DAY in enrolled:
             last += DAY
         last = min(

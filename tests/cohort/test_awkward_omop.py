@@ -7,7 +7,8 @@ from sentinel_spark.inputs import notes
 from tests.cohort.tiny import STUDY, build, omop, rows, study_of
 
 ANCESTORS = "ancestor_concept_id,descendant_concept_id"
-# Everyone has the outcome in a visit of their own. 7001 and 7002 stand for concepts that only a vocabulary knows.
+# Everyone has the outcome in a visit of their own. 7001 and 7002 stand for concepts that only a
+# vocabulary knows.
 VISITS = {
     "condition_occurrence": rows(
         "person_id,condition_concept_id,condition_start_date,visit_occurrence_id",

@@ -1,4 +1,7 @@
-"""What exports put in SCDM columns. Each site has one kind of oddity, and one run reads them all."""
+"""What exports put in SCDM columns.
+
+Each site has one kind of oddity, and one run reads them all.
+"""
 
 import pytest
 
@@ -31,7 +34,9 @@ SITES = {
         """,
     },
     "years": {
-        "demographic": "PatID,Birth_Date,Sex\n1,1941,F\n2,2008.0,F\n3,1950-02,F\n4,195004,F\n5,9999,F\n6,0,F"
+        "demographic": (
+            "PatID,Birth_Date,Sex\n1,1941,F\n2,2008.0,F\n3,1950-02,F\n4,195004,F\n5,9999,F\n6,0,F"
+        )
     },
     "day_counts": {"demographic": "PatID,Birth_Date,Sex\n1,1941,F\n2,-3653,F\n3,10958,F\n4,0,F"},
     "placeholders": {

@@ -1,4 +1,4 @@
-"""Claims matched to lists: products, wildcards, care settings, concept flags and the built-in scores."""
+"""Claims matched to lists: products, wildcards, settings, concept flags and built-in scores."""
 
 import json
 

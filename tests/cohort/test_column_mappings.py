@@ -123,7 +123,8 @@ def test_values_are_translated_and_the_study_says_which_coverage_counts(cohort):
 
 
 def test_a_missing_date_falls_back_and_ch_is_cpt_or_hcpcs(cohort):
-    first, second = date(2019, 3, 1), date(2019, 3, 2)
+    first = date(2019, 3, 1)
+    second = date(2019, 3, 2)
     expected = {1: (second, 1, 10), 2: (first, 1, 20), 3: (first, 0, 100), 4: (second, 1, 100)}
     assert cohort.column("pcornet", "entry_date", "exposed", "follow_up_days") == expected
     assert cohort.noted("pcornet", notes.FALLBACK_DATE) == [3]

@@ -25,8 +25,8 @@ def test_one_person_for_each_edge_of_the_rules(spark):
     assert sorted(people[expected.columns].astype(str).values.tolist()) == sorted(
         expected.values.tolist()
     )
-    # people.csv: 9 fails the washout, 8 has both arms, 13, 15 and 17 enrollment, 20 and 21 age, 25 the exclusion,
-    # and 33 has no follow-up.
+    # people.csv: 9 fails the washout, 8 has both arms, 13, 15 and 17 enrollment, 20 and 21 age, 25
+    # the exclusion, and 33 has no follow-up.
     assert cohort.attrition["people"].tolist() == [35, 35, 34, 33, 30, 28, 27, 26]
     assert dict(zip(cohort.notes["note"], cohort.notes["count"], strict=True)) == {
         "Enrollment spans without both medical and drug coverage (set aside)": 1,

@@ -31,7 +31,7 @@ def rows(header, template, people):
 
 
 def scdm(people, **tables):
-    """People who are always enrolled and start drug A on 1 March 2019, unless `tables` says otherwise."""
+    """People always enrolled who start drug A on 1 March 2019, unless `tables` says otherwise."""
     return {
         "enrollment": rows(
             "PatID,Enr_Start,Enr_End,MedCov,DrugCov", "{},2014-01-01,2020-12-31,Y,Y", people
@@ -48,12 +48,17 @@ def omop(people, **tables):
     return {
         "observation_period": rows(periods, "{},2014-01-01,2020-12-31", people),
         "drug_exposure": rows(drugs, "{},101,2019-03-01,,30", people),
-        "condition_occurrence": "person_id,condition_concept_id,condition_start_date,visit_occurrence_id",
+        "condition_occurrence": (
+            "person_id,condition_concept_id,condition_start_date,visit_occurrence_id"
+        ),
     } | tables
 
 
 def study_of(folder, sites, columns=None, **changes):
-    """`sites` maps each site to its tables, as CSV text or pandas frames, and `columns` a site to its `columns`."""
+    """`sites` maps each site to its tables, as CSV text or pandas frames.
+
+    `columns` maps a site to its `columns` in the study file.
+    """
     described = {}
     for site, tables in sites.items():
         (folder / site).mkdir(exist_ok=True)

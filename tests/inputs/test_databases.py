@@ -1,4 +1,7 @@
-"""Claims in a database, through a Spark catalog. The database is Derby, which comes with Spark, in memory."""
+"""Claims in a database, through a Spark catalog.
+
+The database is Derby, which comes with Spark, in memory.
+"""
 
 import sqlite3
 from contextlib import closing

@@ -1,4 +1,4 @@
-"""Cohort files in folders and in S3, which here is moto on this machine, and locations that hold a password."""
+"""Cohort files in folders and in S3 (moto, on loopback), and locations that hold a password."""
 
 import os
 

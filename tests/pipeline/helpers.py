@@ -15,7 +15,10 @@ from sentinel_spark.schemas import table
 
 
 def write_study(folder, spec, cohort=None, name="study.yaml"):
-    """A study file, with a cohort file beside it if one is given. Returns the file and the loaded study."""
+    """A study file, with a cohort file beside it if one is given.
+
+    Returns the file and the loaded study.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     if cohort is not None:
         cohort.to_csv(folder / "cohort.csv", index=False)
@@ -51,7 +54,7 @@ def assert_same_rows(warehouse, other, names):
 
 
 def command(capsys, *arguments):
-    """Run the command line in this process, on the shared session: exit status, standard output and error."""
+    """Run the command line on this process's session: exit status, standard output and error."""
     capsys.readouterr()
     try:
         main([str(argument) for argument in arguments])

@@ -10,7 +10,8 @@ from tests.pipeline.helpers import stored
 
 
 def test_a_look_stores_duckdbs_cohort_and_summarises_each_site_once(spark, tmp_path, monkeypatch):
-    calls, site_work = tmp_path / "calls", site_udf.site_work
+    calls = tmp_path / "calls"
+    site_work = site_udf.site_work
 
     def counting(study, site, *arguments):
         with calls.open("a") as file:

@@ -1,4 +1,7 @@
-"""Studies with known answers, from their files to Delta tables. All share one warehouse, at the same time."""
+"""Studies with known answers, from their files to Delta tables.
+
+All share one warehouse, at the same time.
+"""
 
 from concurrent.futures import ThreadPoolExecutor
 
@@ -60,7 +63,8 @@ def test_the_cohort_table_of_claims_rules_is_the_expected_one(shared, warehouse,
 
 
 def test_rerunning_changes_nothing(shared, warehouse, capsys):
-    before, file = commits(warehouse), shared / "cases" / FILES["ist_bleeds"]
+    before = commits(warehouse)
+    file = shared / "cases" / FILES["ist_bleeds"]
     status, out, err = command(capsys, "run", file, "--warehouse", warehouse, "--look", 2)
     assert status == 0 and "already finished" in err and "after_signal" in out
     status, out, err = command(capsys, "run", file, "--warehouse", warehouse)

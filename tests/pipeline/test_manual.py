@@ -1,4 +1,7 @@
-"""The manual's commands and programs, run as they are printed. store/test_formats.py runs its SQL."""
+"""The manual's commands and programs, run as they are printed.
+
+store/test_formats.py runs its SQL.
+"""
 
 from pathlib import Path
 
@@ -26,7 +29,8 @@ def run(spark, tmp_path, monkeypatch, capsys):
 
 def test_the_tutorial(run, spark, tmp_path):
     """In place of the whole demo, a tenth of its vaccine claims."""
-    page, folder = "docs/tutorial.md", tmp_path / "sentinel-demo"
+    page = "docs/tutorial.md"
+    folder = tmp_path / "sentinel-demo"
     write_claims(
         generate_claims(spark, "vaccine", **DEMO["vaccine"] | {"members": 4000}),
         folder / "claims/vaccine",

@@ -1,4 +1,7 @@
-"""Two sites and a center, each with only its own files. One site lags, and its first packet never arrives."""
+"""Two sites and a center, each with only its own files.
+
+One site lags, and its first packet never arrives.
+"""
 
 import json
 import re
@@ -42,7 +45,9 @@ SPEC = study_spec(
 
 @pytest.fixture(scope="module")
 def network(spark, tmp_path_factory):
-    root, packets, files = tmp_path_factory.mktemp("network"), {}, {}
+    root = tmp_path_factory.mktemp("network")
+    packets = {}
+    files = {}
     for index, site in enumerate(SITES):
         folder = root / f"site{index}"
         files[site], study = write_study(folder, SPEC, COHORT[COHORT["site"] == site])
@@ -127,7 +132,8 @@ def test_a_site_left_out_is_on_record_and_none_of_its_events_is_lost(network, ca
 
 
 def test_rerunning_a_site_gives_the_same_packet_whatever_its_data_are_now(network, capsys):
-    file, again = network.files["south"], network.root / "again.zip"
+    file = network.files["south"]
+    again = network.root / "again.zip"
     COHORT.query("site == 'south'")[:50].to_csv(file.with_name("cohort.csv"), index=False)
     arguments = [
         "--site",
@@ -142,8 +148,8 @@ def test_rerunning_a_site_gives_the_same_packet_whatever_its_data_are_now(networ
     status, out, _ = command(capsys, "site", file, *arguments)
     assert status == 0 and again.read_bytes() == network.sent[1][1].read_bytes()
     assert (
-        f"Small cells (a count from 1 to 10): {read_packet(again).contents()['small_cells'].sum():,}"
-        in out
+        "Small cells (a count from 1 to 10): "
+        f"{read_packet(again).contents()['small_cells'].sum():,}" in out
     )
     status, _, err = command(capsys, "site", file, *arguments, "--replace")
     assert status == 2 and "has gone on to look 2" in err
@@ -173,7 +179,8 @@ def test_the_center_refuses_wrong_packets(network, capsys):
 
 
 def test_a_finished_look_stands_against_a_new_packet(network, capsys):
-    newer, before = network.root / "newer.zip", commits(network.root / "whole")
+    newer = network.root / "newer.zip"
+    before = commits(network.root / "whole")
     newer.write_bytes(pack(replace(read_packet(network.sent[1][1]), inputs={"cohort": "newer"})))
     assert center(capsys, network, "whole", 1, *network.sent[1])[0] == 0
     status, _, err = center(capsys, network, "whole", 1, network.sent[1][0], newer)

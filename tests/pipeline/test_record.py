@@ -1,4 +1,4 @@
-"""One study's life: faults at look 1, then refreshed data and an amendment at look 2, then a person's return."""
+"""One study's life: faults at look 1, new data and an amendment at look 2, a person's return."""
 
 import itertools
 from concurrent.futures import ThreadPoolExecutor
@@ -24,7 +24,8 @@ ANALYSES = {
 COHORT = make_cohort(900, risk=0.2, survival=True)
 ENTRY = (COHORT["entry_date"] - START).dt.days
 EARLY = COHORT[(ENTRY + COHORT["follow_up_days"] < 150) & (COHORT["site"] == "north")]
-CASES, CONTROLS = EARLY.index[EARLY["event"] == 1], EARLY.index[EARLY["event"] == 0]
+CASES = EARLY.index[EARLY["event"] == 1]
+CONTROLS = EARLY.index[EARLY["event"] == 0]
 
 
 def spec(analyses=ANALYSES, days=(150, 500), **more):
@@ -62,7 +63,8 @@ def killed_after(patch, table):
 @pytest.fixture(scope="module")
 def life(spark, tmp_path_factory):
     folder = tmp_path_factory.mktemp("life")
-    warehouse, seen_midway = folder / "warehouse", []
+    warehouse = folder / "warehouse"
+    seen_midway = []
     # The first attempt dies with the people of other data stored, which must not outlive it.
     for table, cohort in (
         ("cohort", COHORT[:500]),

@@ -13,13 +13,15 @@ from tests.pipeline.helpers import write_study
 def test_forty_covariates_with_gaps_come_through_a_scratch_file_and_many_batches(
     spark, tmp_path, monkeypatch, configure
 ):
-    rng, cohort = np.random.default_rng(0), make_cohort(1500, risk=0.2)
+    rng = np.random.default_rng(0)
+    cohort = make_cohort(1500, risk=0.2)
     numbers = {f"x{index}": rng.normal(size=len(cohort)) for index in range(40)}
     for values in numbers.values():
         values[rng.random(len(cohort)) < 0.2] = np.nan
         values[:2] = np.nan
     # Twins that differ only in which value is missing.
-    cohort.iloc[1, 2:], cohort.loc[1, "site"] = cohort.iloc[0, 2:], cohort["site"][0]
+    cohort.iloc[1, 2:] = cohort.iloc[0, 2:]
+    cohort.loc[1, "site"] = cohort["site"][0]
     numbers["x0"][0] = numbers["x1"][1] = 1.0
     # And twins that differ only in the sign of a zero.
     cohort.iloc[3, 1:] = cohort.iloc[2, 1:]

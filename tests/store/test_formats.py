@@ -1,7 +1,9 @@
-"""What a release stored must open in every later one. Never remake a zip in fixtures/formats: add the new version's.
+"""What a release stored must open in every later one.
 
-Each holds a study of invented people and its warehouse after look 1, made by `sentinel-spark run`. 1_packets.zip also
-has the packets that format 1 made for look 2.
+Never remake a zip in fixtures/formats: add the new version's.
+
+Each holds a study of invented people and its warehouse after look 1, made by `sentinel-spark run`.
+1_packets.zip also has the packets that format 1 made for look 2.
 """
 
 import zipfile

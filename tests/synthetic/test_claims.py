@@ -1,4 +1,4 @@
-"""The generator is judged from the files it writes, with a cohort and a fit that share no code with the product."""
+"""The generator, judged from its files by a cohort and a fit that share no product code."""
 
 import duckdb
 import numpy as np
@@ -16,7 +16,8 @@ TABLES = ["enrollment", "demographic", "dispensing", "diagnosis", "procedure", "
 # One harmful and one protective effect. Confounding is upward in both.
 EFFECT = {"vaccine": 2.0, "drug": 0.6}
 
-# People enrolled without a gap from half a year before entry. Needs a table `first` of PatID, entry and exposed.
+# People enrolled without a gap from half a year before entry.
+# Needs a table `first` of PatID, entry and exposed.
 BASELINE = """
     select first.*, site, Sex, Enr_End, date_sub('month', Birth_Date, entry) as months,
         (select coalesce(list(DX), []) from diagnosis d
@@ -59,7 +60,7 @@ def one(database, query):
 
 
 def assert_only_adjustment_finds(effect, cohort, confounders):
-    """Poisson regression gives a risk ratio for equal follow-up, and the ratio of constant hazards otherwise."""
+    """Poisson regression: a risk ratio for equal follow-up, else a ratio of constant hazards."""
 
     def errors_from_truth(terms):
         fit = smf.glm(
@@ -89,7 +90,8 @@ def test_the_vaccine_risk_ratio_is_found_only_with_adjustment(vaccine):
 
 
 def test_the_drug_hazard_ratio_is_found_only_with_adjustment(drug):
-    # Follow-up runs to the first fill that is not followed within 45 days by one of the same class, and 7 days on.
+    # Follow-up runs to the first fill that is not followed within 45 days by one of the same class,
+    # and 7 days on.
     cohort = drug.sql(f"""
         with fills as (
             select distinct PatID, RxDate, (Rx like '9999901%')::int as exposed from dispensing where Rx like '99999%'),
