@@ -25,29 +25,32 @@ _SETTING = "['AV', 'AV', 'AV', 'OA', 'ED', 'IP'][1 + draw(1, i, 6)] AS EncType"
 _TABLES = {
     "enrollment": """
         SELECT p AS PatID,
-            on_day(CASE part WHEN 0 THEN draw(2, p, 500) - 300 ELSE 600 + draw(3, p, 90) END) AS Enr_Start,
+            on_day(CASE part WHEN 0 THEN draw(2, p, 500) - 300 ELSE 600 + draw(3, p, 90) END)
+                AS Enr_Start,
             on_day(CASE part WHEN 0 THEN 600 ELSE 700 + draw(4, p, 900) END) AS Enr_End,
             'Y' AS MedCov, CASE draw(5, p, 30) WHEN 0 THEN 'N' ELSE 'Y' END AS DrugCov
         FROM members, range(2) parts(part)""",
     "demographic": """
-        SELECT p AS PatID, on_day(-draw(6, p, 25000) - 5000) AS Birth_Date, ['F', 'M'][1 + draw(7, p, 2)] AS Sex
+        SELECT p AS PatID, on_day(-draw(6, p, 25000) - 5000) AS Birth_Date,
+            ['F', 'M'][1 + draw(7, p, 2)] AS Sex
         FROM members""",
-    "death": (
-        "SELECT p AS PatID, on_day(draw(8, p, 1096)) AS DeathDt FROM members WHERE draw(9, p, "
-        "100) = 0"
-    ),
+    "death": """
+        SELECT p AS PatID, on_day(draw(8, p, 1096)) AS DeathDt
+        FROM members WHERE draw(9, p, 100) = 0""",
     "dispensing": f"""
         SELECT p AS PatID,
             on_day(CASE WHEN studied THEN draw(10, p, 1000) + 30 * k + draw(11, i, 25)
                 ELSE draw(12, i, 1096) END) AS RxDate,
             CASE WHEN NOT studied THEN '5' || lpad(draw(13, i, 5000)::TEXT, 10, '0')
-                WHEN (draw(14, p, 2) = 0) <> (draw(15, i, 50) = 0) THEN '{EXPOSED}' ELSE '{COMPARATOR}' END AS Rx,
+                WHEN (draw(14, p, 2) = 0) <> (draw(15, i, 50) = 0)
+                    THEN '{EXPOSED}' ELSE '{COMPARATOR}' END AS Rx,
             'ND' AS Rx_CodeType, 30 AS RxSup, 30 AS RxAmt
         FROM (SELECT *, draw(16, p, 10) = 0 AND k <= draw(17, p, 12) AS studied FROM claims)""",
     "diagnosis": f"""
         SELECT p AS PatID, i AS EncounterID, on_day(draw(18, i, 1096)) AS ADate, {_SETTING},
             CASE draw(19, i, 500) WHEN 0 THEN 'T78.3XXA' ELSE
-                chr(65 + draw(20, i, 250) // 50) || (10 + draw(20, i, 250) % 50) || '.' || draw(21, i, 20) END AS DX,
+                chr(65 + draw(20, i, 250) // 50) || (10 + draw(20, i, 250) % 50)
+                    || '.' || draw(21, i, 20) END AS DX,
             '10' AS Dx_Codetype
         FROM claims""",
     "procedure": f"""
@@ -65,20 +68,17 @@ def write_claims(folder, members):
         database.execute(_MACROS)
         for number, site in enumerate(SITES):
             (folder / site).mkdir(parents=True)
-            people = (
-                f"members AS (FROM range({1 + number * each}, {1 + (number + 1) * each}) people(p))"
-            )
+            first = 1 + number * each
+            stop = first + each
+            people = f"members AS (FROM range({first}, {stop}) people(p))"
             for name, query in _TABLES.items():
                 count = CLAIMS_EACH.get(name, 1)
                 claims = f"""claims AS (SELECT i, i // {count} AS p, i % {count} AS k FROM
-                    range({(1 + number * each) * count}, {(1 + (number + 1) * each) * count}) numbers(i))"""
-                copy = (
-                    f"COPY (WITH {people}, {claims} {query}) TO ? (FORMAT parquet, "
-                    "ROW_GROUP_SIZE 1000000)"
-                )
-                rows += database.execute(copy, [str(folder / site / f"{name}.parquet")]).fetchone()[
-                    0
-                ]
+                    range({first * count}, {stop * count}) numbers(i))"""
+                options = "FORMAT parquet, ROW_GROUP_SIZE 1000000"
+                copy = f"COPY (WITH {people}, {claims} {query}) TO ? ({options})"
+                file = folder / site / f"{name}.parquet"
+                rows += database.execute(copy, [str(file)]).fetchone()[0]
     return rows
 
 

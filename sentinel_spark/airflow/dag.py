@@ -46,9 +46,8 @@ def surveillance_dag(
     study = load_study(file)
     if not study.site_names:
         raise InputError(f"{file}: a DAG needs the sites' names. List them under `data.sites`.")
-    if unknown := sorted(
-        {*(site_warehouses or {}), *(site_connections or {})} - set(study.site_names)
-    ):
+    named_sites = {*(site_warehouses or {}), *(site_connections or {})}
+    if unknown := sorted(named_sites - set(study.site_names)):
         raise InputError(f"{file} has no site {unknown[0]}.")
     center = os.fspath(warehouse)
     own = {
@@ -61,15 +60,13 @@ def surveillance_dag(
     def plan_look() -> dict[str, Any]:
         context = get_current_context()
         run = context["dag_run"]
-        look = context["params"]["look"] or schedule.look_on(
-            (run.logical_date or run.run_after).date()
-        )
+        by_hand = context["params"]["look"]
+        look = by_hand or schedule.look_on((run.logical_date or run.run_after).date())
         results = schedule.results()
         if schedule.ended_before(look, results):
             raise AirflowSkipException(f"Every analysis ended before look {look}.")
-        if waiting := sorted(
-            {k for k in study.cutoffs if k < look} - {row["look"] for row in results}
-        ):
+        earlier = {k for k in study.cutoffs if k < look}
+        if waiting := sorted(earlier - {row["look"] for row in results}):
             raise AirflowFailException(
                 f"Look {waiting[0]} is not finished. Finish it, then clear this run."
             )
@@ -87,9 +84,8 @@ def surveillance_dag(
             raise AirflowFailException(
                 f"The center's job ended, but look {look} is not in look_results."
             )
-        return [
-            row | {"cutoff_date": row["cutoff_date"].isoformat()} for row in rows if row["signal"]
-        ]
+        signalled = [row for row in rows if row["signal"]]
+        return [row | {"cutoff_date": row["cutoff_date"].isoformat()} for row in signalled]
 
     @task
     def notify(signals: list[Row]) -> None:
@@ -120,15 +116,14 @@ def surveillance_dag(
         },
         tags=["sentinel-spark"],
     ) as dag:
-        planned = plan_look()
+        arguments = plan_look()
 
-        # Arguments reach a job through XCom, where Airflow does not treat a user's names as
-        # templates.
+        # Arguments go through XCom, where Airflow does not take a user's names for templates.
         def job(name: str, script: str, **more: Any) -> SparkSubmitOperator:
             settings = {"name": f"sentinel-spark {name}", **(submit or {}), **more}
             application = str(Path(jobs).resolve() / script)
             return SparkSubmitOperator(
-                task_id=name, application=application, application_args=planned[name], **settings
+                task_id=name, application=application, application_args=arguments[name], **settings
             )
 
         connections = {site: {"conn_id": name} for site, name in (site_connections or {}).items()}
@@ -138,9 +133,9 @@ def surveillance_dag(
         ]
         # A site that has not joined yet is skipped, and the center goes on without it.
         combine = job("center", "run_center.py", trigger_rule="none_failed_min_one_success")
-        signals = confirm(planned["look"])
+        signals = confirm(arguments["look"])
         (
-            choose_sites(planned["look"])
+            choose_sites(arguments["look"])
             >> sites
             >> combine
             >> signals

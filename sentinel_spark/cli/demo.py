@@ -57,9 +57,8 @@ def run_demo(spark: SparkSession, folder: Path) -> None:
             print(f"(true ratio {DEMO[kind]['effect']:g})\n")
             show_looks(results)
             print(f"\nReport: {page}", flush=True)
-    command = shlex.join(
-        ["sentinel-spark", "results", str(folder / "vaccine.yaml"), "--warehouse", str(warehouse)]
-    )
+    study_file = str(folder / "vaccine.yaml")
+    command = shlex.join(["sentinel-spark", "results", study_file, "--warehouse", str(warehouse)])
     print(f"\nTo query the results:\n  {command} --table site_estimates")
     print(
         "or in Spark SQL:\n  SELECT * FROM "

@@ -15,26 +15,22 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _LOOK_COLUMNS = [
-    *(
-        "analysis",
-        "look",
-        "cutoff_date",
-        "n_exposed",
-        "n_comparator",
-        "events_exposed",
-        "events_comparator",
-    ),
-    *(
-        "measure",
-        "estimate",
-        "ci_low",
-        "ci_high",
-        "statistic",
-        "boundary",
-        "alpha_spent",
-        "signal",
-        "p_value",
-    ),
+    "analysis",
+    "look",
+    "cutoff_date",
+    "n_exposed",
+    "n_comparator",
+    "events_exposed",
+    "events_comparator",
+    "measure",
+    "estimate",
+    "ci_low",
+    "ci_high",
+    "statistic",
+    "boundary",
+    "alpha_spent",
+    "signal",
+    "p_value",
     "status",
 ]
 
@@ -70,9 +66,8 @@ def show_looks(results: "pd.DataFrame") -> None:
 
 def show_findings(findings: list[str]) -> None:
     if findings:
-        print(
-            f"\n{len(findings)} finding{' needs' if len(findings) == 1 else 's need'} a decision:"
-        )
+        need = "finding needs" if len(findings) == 1 else "findings need"
+        print(f"\n{len(findings)} {need} a decision:")
     for number, finding in enumerate(findings, 1):
         print(f"{number:>2}. {_text(finding)}")
 

@@ -27,9 +27,9 @@ class _Row:
 
 def claim_types(domain: str, code_type: str) -> list[str]:
     """The code types under which claims can hold a code that the study gives under this one."""
-    return (
-        [code_type, CPT_OR_HCPCS] if domain == "px" and code_type in ("C4", "HC") else [code_type]
-    )
+    if domain == "px" and code_type in ("C4", "HC"):
+        return [code_type, CPT_OR_HCPCS]
+    return [code_type]
 
 
 def keys_of(vocabulary: Vocabulary, codes: Codes) -> Iterator[Key]:
@@ -72,9 +72,8 @@ def code_table(
         if slot.codes is None:
             rows += [_Row((ENCOUNTER, "", setting), number) for setting in slot.settings or []]
             # Visits of no known kind are taken as OA, and are missing from this count.
-            rows += (
-                [_Row((ENCOUNTER, "", "OA"), number, counts=False)] if vocabulary.omop_sites else []
-            )
+            if vocabulary.omop_sites:
+                rows.append(_Row((ENCOUNTER, "", "OA"), number, counts=False))
             continue
         keys = list(keys_of(vocabulary, slot.codes))
         untyped = {

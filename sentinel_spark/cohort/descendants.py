@@ -31,9 +31,9 @@ def require_no_overlap(vocabulary: Vocabulary, slots: Slots) -> None:
         domain, code_type, concept = min(both)
         return f"{domain} {OMOP} {concept}, through descendants at the site {sites[code_type]}"
 
-    if sites and (
-        faults := list(overlaps(slots.rules, slots.study.codes, slots.study.covariates, shared))
-    ):
+    if not sites:
+        return
+    if faults := list(overlaps(slots.rules, slots.study.codes, slots.study.covariates, shared)):
         raise InputError("\n".join(faults))
 
 
@@ -53,9 +53,8 @@ def ancestry_notes(
         # A whole concept_ancestor lists every standard concept, if only as its own descendant.
         unlisted = sum((site, concept) not in vocabulary.descendants for concept in concepts)
         table = claims.tables.get((site, ANCESTORS))
-        if table is None or (
-            unlisted == len(concepts) and all(part.isEmpty() for part in table.parts)
-        ):
+        none_listed = unlisted == len(concepts)
+        if table is None or (none_listed and all(part.isEmpty() for part in table.parts)):
             yield site, notes.NO_ANCESTORS, 1
         else:
             yield site, notes.UNLISTED_CONCEPTS, unlisted

@@ -25,9 +25,8 @@ def with_entry(facts: DataFrame, records: DataFrame, slots: Slots) -> tuple[Data
     spans = enrollment(facts, slots.rules.enrollment.max_gap_days)
     people = attach(people, spans, entry.between(F.col("enrolled_from"), F.col("enrolled_until")))
     if numbers := slots.exclude + slots.require:
-        claims = facts.where(F.col("slot").between(min(numbers), max(numbers))).select(
-            *PERSON, "slot", "day"
-        )
+        of_a_rule = F.col("slot").between(min(numbers), max(numbers))
+        claims = facts.where(of_a_rule).select(*PERSON, "slot", "day")
         found = attach(people, claims, in_window(slots)).groupBy(people.columns)
         people = found.agg(*any_claim(numbers, "rules"))
     rules = _rules(slots)
@@ -51,9 +50,8 @@ def _candidates(records: DataFrame, slots: Slots) -> DataFrame:
     """Records since the start that follow a washout, and the first one, for the attrition."""
     start = day_number(slots.study.start)
     day = F.col("day")
-    previous = F.coalesce(
-        F.lag("day").over(Window.partitionBy(*PERSON).orderBy("day")), F.lit(-NO_LIMIT)
-    )
+    by_day = Window.partitionBy(*PERSON).orderBy("day")
+    previous = F.coalesce(F.lag("day").over(by_day), F.lit(-NO_LIMIT))
     exposed = F.col("exposed_supply") > 0
     comparator = F.col("comparator_supply") > 0
     washed_out = day - F.col("previous") > slots.rules.washout_days

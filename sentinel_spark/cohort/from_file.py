@@ -21,6 +21,11 @@ from sentinel_spark.inputs.cohort_file import (
 from sentinel_spark.stats.frames import take, with_columns
 from sentinel_spark.study.model import Study
 
+_STOPS_SHORT = (
+    "People without an event whose follow_up_days ends before the risk window does (kept)"
+)
+_EVENT_OUTSIDE = "People whose event lies outside the risk window (kept, without an event)"
+
 
 def follow_up_at(
     study: Study, available: np.ndarray, days: np.ndarray, event: np.ndarray
@@ -29,9 +34,8 @@ def follow_up_at(
     if window := study.follow_up.window:
         outside = events_outside_window(study, event, days)
         return np.where(outside, window[1], days), event * ~outside, available >= window[1]
-    limit = (
-        np.minimum(available, study.follow_up.max_days) if study.follow_up.max_days else available
-    )
+    max_days = study.follow_up.max_days
+    limit = np.minimum(available, max_days) if max_days else available
     seen = np.minimum(days, limit)
     return seen, event * (days <= limit), seen >= study.follow_up.first_day
 
@@ -44,13 +48,12 @@ def cohort_at_cutoff(
     place = pd.Index(sites, dtype=object).get_indexer(frame["site"])
     entry = frame["entry_date"].to_numpy().astype("datetime64[D]")
     # Other sites' rows have the place -1, and so the spare last cutoff.
-    cutoff = np.array([*(cutoffs[site] for site in sites), study.start], dtype="datetime64[D]")[
-        place
-    ]
+    site_cutoffs = [*(cutoffs[site] for site in sites), study.start]
+    cutoff = np.array(site_cutoffs, dtype="datetime64[D]")[place]
     available = (cutoff - entry).astype(np.int64)
-    days, event, followed = follow_up_at(
-        study, available, frame["follow_up_days"].to_numpy(), frame["event"].to_numpy()
-    )
+    given_days = frame["follow_up_days"].to_numpy()
+    given_event = frame["event"].to_numpy()
+    days, event, followed = follow_up_at(study, available, given_days, given_event)
     rules = {
         "In the cohort file": place >= 0,
         "Entered on or after the study start": entry >= np.datetime64(study.start),
@@ -70,21 +73,14 @@ def cohort_notes(
     flags = {missing_note(name): people[name].isna() for name in study.covariates}
     if window := study.follow_up.window:
         short = (people["event"] == 0) & (people["follow_up_days"] < window[1])
-        flags[
-            "People without an event whose follow_up_days ends before the risk window does (kept)"
-        ] = short
-        outside = frame[
-            events_outside_window(
-                study, frame["event"].to_numpy(), frame["follow_up_days"].to_numpy()
-            )
-        ]
+        flags[_STOPS_SHORT] = short
+        event = frame["event"].to_numpy()
+        days = frame["follow_up_days"].to_numpy()
+        outside = frame[events_outside_window(study, event, days)]
         if len(outside):
-            changed, everyone = (
-                pd.MultiIndex.from_frame(rows[["site", "person_id"]]) for rows in (outside, people)
-            )
-            flags["People whose event lies outside the risk window (kept, without an event)"] = (
-                everyone.isin(changed)
-            )
+            changed = pd.MultiIndex.from_frame(outside[["site", "person_id"]])
+            everyone = pd.MultiIndex.from_frame(people[["site", "person_id"]])
+            flags[_EVENT_OUTSIDE] = everyone.isin(changed)
     counts = {note: people["site"][rows].value_counts() for note, rows in flags.items()}
     notes = [
         (site, note, count) for note, by_site in counts.items() for site, count in by_site.items()
@@ -98,16 +94,11 @@ def _early_events(
     study: Study, frame: pd.DataFrame, cutoffs: dict[str, date]
 ) -> Iterator[tuple[str, str, int]]:
     """These people's follow-up ends before they are at risk, so they are in no look."""
-    early = frame[
-        events_before_first_day(
-            study, frame["event"].to_numpy(), frame["follow_up_days"].to_numpy()
-        )
-    ]
+    event = frame["event"].to_numpy()
+    days = frame["follow_up_days"].to_numpy()
+    early = frame[events_before_first_day(study, event, days)]
     early = early[early["entry_date"] >= np.datetime64(study.start)]
     event_date = early["entry_date"] + pd.to_timedelta(early["follow_up_days"], "D")
     for site, cutoff in cutoffs.items():
-        yield (
-            site,
-            EARLY_EVENTS,
-            int(((early["site"] == site) & (event_date <= np.datetime64(cutoff))).sum()),
-        )
+        seen = (early["site"] == site) & (event_date <= np.datetime64(cutoff))
+        yield site, EARLY_EVENTS, int(seen.sum())

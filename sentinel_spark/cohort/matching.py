@@ -47,9 +47,8 @@ class Vocabulary:
     def __init__(self, claims: Claims, lists: Iterable[Codes]) -> None:
         lists = list(lists)
         _require_products(claims, lists)
-        self.omop_sites = sorted(
-            {table.site for table in claims.tables.values() if table.model == OMOP}
-        )
+        omop_tables = [table for table in claims.tables.values() if table.model == OMOP]
+        self.omop_sites = sorted({table.site for table in omop_tables})
         self.descendants: dict[tuple[str, str], list[str]] = {}
         concepts = {
             unmarked(code)
@@ -62,14 +61,12 @@ class Vocabulary:
             table = pa.table({"ancestor": sorted(concepts), "asked": [True] * len(concepts)})
             asked = from_arrow(ancestors.sparkSession, table)
             below = ancestors.join(F.broadcast(asked), "ancestor", "left")
-            for row in to_arrow(
-                below.where(F.col("asked") | F.col("fault").isNotNull())
-            ).to_pylist():
+            asked_or_faulty = below.where(F.col("asked") | F.col("fault").isNotNull())
+            for row in to_arrow(asked_or_faulty).to_pylist():
                 if row["fault"]:
                     raise InputError(claims.tables[row["site"], ANCESTORS].describe(row["fault"]))
-                self.descendants.setdefault((row["site"], row["ancestor"]), []).append(
-                    row["descendant"]
-                )
+                ancestor = (row["site"], row["ancestor"])
+                self.descendants.setdefault(ancestor, []).append(row["descendant"])
 
     def keys(self, domain: str, code_type: str, codes: list[str]) -> Iterator[Key]:
         """Keys of which a claim matches at most one, so that no supply is counted twice.
@@ -116,7 +113,7 @@ def _require_products(claims: Claims, lists: list[Codes]) -> None:
             for domain in dict(codes.doubtful_products())
         }
         for domain, digits in codes.doubtful_products():
-            # Where the set has that NDC anyway, its claims count under either reading.
+            # Where the code set has that NDC anyway, its claims count under either reading.
             if (whole := f"00{digits}") not in held[domain] and not covering(whole, held[domain]):
                 doubtful.setdefault(domain, set()).add(whole)
     for domain, ndcs in doubtful.items():

@@ -42,21 +42,16 @@ def persons(facts: DataFrame, slots: Slots) -> DataFrame:
 
 
 def enrollment(facts: DataFrame, max_gap_days: int) -> DataFrame:
-    """enrolled_from and enrolled_until of each span, once those that overlap or nearly touch are
-    joined.
-    """
+    """enrolled_from and enrolled_until of each span, after joining those that nearly touch."""
     in_order = Window.partitionBy(*PERSON).orderBy("day", "value")
-    # The furthest that any earlier span reaches, not the end of the last one, which may be nested
-    # in a longer one.
+    # The furthest reach of any earlier span: the last one may be nested in a longer one.
     reach = F.max("value").over(in_order.rowsBetween(Window.unboundedPreceding, -1))
     opens = F.coalesce(F.col("day") - reach - 1 > max_gap_days, F.lit(True))
-    spans = facts.where(F.col("slot") == SPAN).select(
-        *PERSON, "day", "value", F.when(opens, F.col("day")).alias("opened")
-    )
+    opened = F.when(opens, F.col("day")).alias("opened")
+    spans = facts.where(F.col("slot") == SPAN).select(*PERSON, "day", "value", opened)
     first_day = F.max("opened").over(in_order.rowsBetween(Window.unboundedPreceding, 0))
-    joined = spans.select(*PERSON, first_day.alias("enrolled_from"), "value").groupBy(
-        *PERSON, "enrolled_from"
-    )
+    labelled = spans.select(*PERSON, first_day.alias("enrolled_from"), "value")
+    joined = labelled.groupBy(*PERSON, "enrolled_from")
     return joined.agg(F.max("value").alias("enrolled_until"))
 
 
@@ -68,9 +63,8 @@ def records(facts: DataFrame, slots: Slots) -> DataFrame:
 
     def supply(arm: Arm) -> Column:
         """Products that must come together last as long as the shortest of their supplies."""
-        totals = [
-            F.coalesce(F.sum(_of(slots.products[name], "value")), F.lit(0)) for name in arm.all
-        ]
+        of_each = [_of(slots.products[name], "value") for name in arm.all]
+        totals = [F.coalesce(F.sum(of_one), F.lit(0)) for of_one in of_each]
         return F.least(*totals) if len(totals) > 1 else totals[0]
 
     days = facts.where(F.col("slot").between(0, len(slots.products) - 1)).groupBy(*PERSON, "day")

@@ -42,16 +42,15 @@ def _checks() -> dict[str, tuple[tuple[str, ...], Column]]:
     """Each check, the tables that it applies to, and the rows that it counts."""
     clean = F.col("fault").isNull()
     code = F.col("code")
-    supply_ok = F.coalesce(
-        (F.col("supply") > 0) & (F.col("supply") <= LONGEST_SUPPLY), F.lit(False)
-    )
+    in_range = (F.col("supply") > 0) & (F.col("supply") <= LONGEST_SUPPLY)
+    supply_ok = F.coalesce(in_range, F.lit(False))
     others = tuple(kind for kind in _KINDS if kind != "demographic")
     code_type = F.col("code_type")
     setting = F.col("setting")
     # ICD-10 diagnoses start with a letter, and those of ICD-9 with a digit, E or V.
-    wrong_version = ((code_type == "10") & code.rlike("^[0-9]")) | (
-        (code_type == "09") & code.rlike("^[A-DF-UW-Z]")
-    )
+    not_icd_10 = (code_type == "10") & code.rlike("^[0-9]")
+    not_icd_9 = (code_type == "09") & code.rlike("^[A-DF-UW-Z]")
+    wrong_version = not_icd_10 | not_icd_9
     concept = code_type.startswith(OMOP)
     misshapen = code_type.isin("09", "10", "C4", "HC", "CH") & ~code.rlike("^[0-9A-Z]{0,7}$")
     return {
@@ -96,7 +95,7 @@ def _stacked(claims: Claims) -> DataFrame | None:
 
 
 def table_quality(claims: Claims, start: date) -> tuple[list[Figure], list[str]]:
-    """The summary of every table that could be opened, and the faults in their cells."""
+    """The summary of every table that could be opened, and the faults in their values."""
     if (rows := _stacked(claims)) is None:
         return [], []
     person = ("person_id", "site")
@@ -106,6 +105,7 @@ def table_quality(claims: Claims, start: date) -> tuple[list[Figure], list[str]]
     known = F.max(F.col("kind") == roster).over(Window.partitionBy(*person))
     checks = _checks()
     copies = F.col("copies")
+    totals = [F.sum(F.when(applies, copies).otherwise(0)) for _, applies in checks.values()]
     summary = (
         distinct.withColumn("known", known)
         .groupBy("site", "kind", "fault", "note")
@@ -115,9 +115,7 @@ def table_quality(claims: Claims, start: date) -> tuple[list[Figure], list[str]]
             # As text, which Python can hold for any year.
             F.min("day").cast("string").alias("first"),
             F.max(F.greatest("day", "last_day")).cast("string").alias("last"),
-            F.array(
-                *(F.sum(F.when(applies, copies).otherwise(0)) for _, applies in checks.values())
-            ).alias("counts"),
+            F.array(*totals).alias("counts"),
         )
         .collect()
     )

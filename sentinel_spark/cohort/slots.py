@@ -40,18 +40,19 @@ class Slots:
         self.study = study
         self.rules: CohortRules = study.cohort
         self.all: list[Slot] = []
+        washout = (-self.rules.washout_days, 0)
         arms = sorted({*self.rules.exposed.all, *self.rules.comparator.all})
-        self.products = {name: self._add_set(name, (-self.rules.washout_days, 0)) for name in arms}
-        self.exclude = [self._add_set(rule.codes, rule.window) for rule in self.rules.exclude]
-        self.require = [self._add_set(rule.codes, rule.window) for rule in self.rules.require]
+        self.products = {name: self._add_code_set(name, washout) for name in arms}
+        self.exclude = [self._add_code_set(rule.codes, rule.window) for rule in self.rules.exclude]
+        self.require = [self._add_code_set(rule.codes, rule.window) for rule in self.rules.require]
         at_risk = study.follow_up.window or (1, limits.DAYS)
-        self.outcomes = {self.rules.outcome: self._add_set(self.rules.outcome, at_risk)}
+        self.outcomes = {self.rules.outcome: self._add_code_set(self.rules.outcome, at_risk)}
         self.covariates: dict[str, int] = {}
         self.conditions: dict[str, dict[str, int]] = {}
         for name, covariate in study.covariates.items():
             days = self.rules.days(covariate.window)
             if covariate.codes:
-                self.covariates[name] = self._add_set(covariate.codes, days)
+                self.covariates[name] = self._add_code_set(covariate.codes, days)
             elif covariate.encounters:
                 self.covariates[name] = self._add(Slot(name, None, covariate.encounters, *days))
             elif covariate.score:
@@ -64,7 +65,7 @@ class Slots:
         self.all.append(slot)
         return len(self.all) - 1
 
-    def _add_set(self, name: str, window: tuple[int | None, int] | None) -> int:
+    def _add_code_set(self, name: str, window: tuple[int | None, int] | None) -> int:
         codes = self.study.codes[name]
         return self._add(Slot(name, codes, codes.settings, *self.rules.days(window)))
 
@@ -83,9 +84,7 @@ class Slots:
         settings = set()
         for slot in self.all:
             lists = slot.codes.lists() if slot.codes else []
-            usable = [
-                (domain, codes) for domain, code_type, codes in lists if (code_type == OMOP) == omop
-            ]
+            usable = [(domain, codes) for domain, kind, codes in lists if (kind == OMOP) == omop]
             domains = {domain for domain, _ in usable}
             required |= domains if slot.codes else {"encounter"}
             settings |= domains - {"rx"} if slot.settings else set()

@@ -38,11 +38,9 @@ def last_rule(study: Study) -> str:
     if not study.time_to_event:
         return "Risk window complete by the cutoff"
     first_day = study.follow_up.first_day
-    return (
-        "At least one day of follow-up"
-        if first_day == 1
-        else f"Followed to day {first_day}, the first at risk"
-    )
+    if first_day == 1:
+        return "At least one day of follow-up"
+    return f"Followed to day {first_day}, the first at risk"
 
 
 def attrition_table(rules: list[str], left: dict[str, list[int]]) -> pd.DataFrame:
@@ -52,9 +50,8 @@ def attrition_table(rules: list[str], left: dict[str, list[int]]) -> pd.DataFram
         for site in sorted(left)
         for step, (rule, people) in enumerate(zip(rules, left[site], strict=True), 1)
     ]
-    return pd.DataFrame(rows, columns=["site", "step", "rule", "people"]).astype(
-        {"step": "int64", "people": "int64"}
-    )
+    table = pd.DataFrame(rows, columns=["site", "step", "rule", "people"])
+    return table.astype({"step": "int64", "people": "int64"})
 
 
 def notes_table(notes: Iterable[tuple[str, str, int]]) -> pd.DataFrame:

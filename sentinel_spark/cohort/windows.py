@@ -16,18 +16,16 @@ def in_window(slots: Slots) -> Column:
 
     def by_slot(values: list[int]) -> Column:
         # One call to the JVM, where `lit` would make one for each element.
-        return F.get(
-            F.split(F.lit(",".join(map(str, values))), ",").cast("array<int>"), F.col("slot")
-        )
+        numbers = F.split(F.lit(",".join(map(str, values))), ",").cast("array<int>")
+        return F.get(numbers, F.col("slot"))
 
     first = by_slot(first_days(slots))
-    return (F.col("day") - F.col("entry")).between(
-        first, by_slot([slot.last_day for slot in slots.all])
-    )
+    last = by_slot([slot.last_day for slot in slots.all])
+    return (F.col("day") - F.col("entry")).between(first, last)
 
 
 def any_claim(numbers: Iterable[int], name: str) -> list[Column]:
-    """Aggregates over facts that record which of these slots occur, for `has_slot` to read."""
+    """Aggregates over facts that mark which of these slots occur, for `has_slot` to read."""
     slot = F.col("slot")
     bit = F.call_function("shiftleft", F.lit(1).cast("long"), slot % _BITS)
     return [

@@ -34,9 +34,8 @@ def with_column_reading(stored: DataFrame, reader: ColumnReader) -> DataFrame:
     vote = F.when(number.between(*spellings.YEARS), -1).otherwise(1)
     ages = (F.min(number) > 0) & (F.min(number) < F.max(number)) & (F.max(number) <= _OLDEST)
     counts_days = (F.sum(vote) >= 0) & ~ages
-    sites = (
-        stored.where(~number.isin(*NO_YEAR)).groupBy("site").agg(counts_days.alias(_COUNTS_DAYS))
-    )
+    telling = stored.where(~number.isin(*NO_YEAR))
+    sites = telling.groupBy("site").agg(counts_days.alias(_COUNTS_DAYS))
     return stored.join(F.broadcast(sites), "site", "left")
 
 
@@ -47,9 +46,8 @@ def birth_date(reader: ColumnReader) -> Column:
     text = reader.text(_NAME)
     counts_days = F.coalesce(F.col(_COUNTS_DAYS), F.lit(False))
     number = _short_number(text)
-    year, month = (
-        try_cast(F.regexp_extract(text, _YEAR_AND_MONTH, part), "int") for part in (1, 2)
-    )
+    year = try_cast(F.regexp_extract(text, _YEAR_AND_MONTH, 1), "int")
+    month = try_cast(F.regexp_extract(text, _YEAR_AND_MONTH, 2), "int")
     year = F.coalesce(year, F.when(~counts_days & number.between(*spellings.YEARS), number))
     placeholder = ~counts_days & number.isin(*NO_YEAR)
     own_reading = (

@@ -155,9 +155,9 @@ def _omop_enrollment(reader: ColumnReader) -> Columns:
 
 
 def _omop_person(reader: ColumnReader) -> Columns:
-    year, month, day = (
-        try_cast(reader.number(f"{part}_of_birth"), "int") for part in ("year", "month", "day")
-    )
+    year = try_cast(reader.number("year_of_birth"), "int")
+    month = try_cast(reader.number("month_of_birth"), "int")
+    day = try_cast(reader.number("day_of_birth"), "int")
     month = F.nullif(month, F.lit(0))
     day = F.nullif(day, F.lit(0))
     placeholder = year.isin(*births.NO_YEAR) & ((year != 1900) | month.isNull())

@@ -5,6 +5,7 @@ cannot be read becomes null, and its row gets a `fault`. One that is passed over
 gives its row a `note`.
 """
 
+import sys
 from functools import reduce
 
 from pyspark.sql import Column
@@ -87,9 +88,8 @@ def is_missing(clean: Column) -> Column:
 
 
 def lookup(text: Column, table: dict[str, str]) -> Column:
-    return F.try_element_at(
-        F.create_map(*(F.lit(part) for pair in table.items() for part in pair)), text
-    )
+    keys_and_values = [F.lit(part) for pair in table.items() for part in pair]
+    return F.try_element_at(F.create_map(*keys_and_values), text)
 
 
 def joined_notes(*parts: Column) -> Column:
@@ -101,16 +101,13 @@ def as_text(column: Column, kind: T.DataType) -> Column:
     """With whole numbers as their digits, and timestamps as their dates."""
     if isinstance(kind, T.FractionalType):
         whole = try_cast(column, "decimal(38,0)")
-        return F.when(whole == column, whole.cast("string")).when(
-            ~F.isnan(column), column.cast("string")
-        )
+        digits = F.when(whole == column, whole.cast("string"))
+        return digits.when(~F.isnan(column), column.cast("string"))
     if isinstance(kind, T.TimestampType):
         return dates.in_utc(column).cast("string")
-    return (
-        column.cast("date").cast("string")
-        if isinstance(kind, T.TimestampNTZType)
-        else column.cast("string")
-    )
+    if isinstance(kind, T.TimestampNTZType):
+        return column.cast("date").cast("string")
+    return column.cast("string")
 
 
 class ColumnReader:
@@ -155,19 +152,16 @@ class ColumnReader:
         return isinstance(self.types.get(name), T.DateType | T.TimestampType | T.TimestampNTZType)
 
     def _string(self, name: str) -> Column:
-        return (
-            as_text(F.col(name), self.types[name])
-            if name in self.types
-            else F.lit(None).cast("string")
-        )
+        if name not in self.types:
+            return F.lit(None).cast("string")
+        return as_text(F.col(name), self.types[name])
 
     def text(self, name: str) -> Column:
         """Trimmed and in upper case; a missing value is null."""
         raw = self._string(name)
         clean = clean_text(raw)
-        return F.when(raw.isin(*_USUAL_TEXT), raw).when(
-            ~clean.isin(*spellings.MISSING_IN_CLAIMS), clean
-        )
+        present = ~clean.isin(*spellings.MISSING_IN_CLAIMS)
+        return F.when(raw.isin(*_USUAL_TEXT), raw).when(present, clean)
 
     def identifier(self, name: str) -> Column:
         text = self._string(name)
@@ -184,23 +178,21 @@ class ColumnReader:
         return F.when(text.rlike(usual), text).when(~is_missing(clean_text(text)), cleaned)
 
     def _flag_exponents(self, text: Column, name: str) -> None:
-        self.flag(
-            text.contains("+") & clean_text(text).rlike(r"^[0-9]([.,][0-9]+)?E\+[0-9]+$"),
-            "digits",
-            name,
-        )
+        rounded = clean_text(text).rlike(r"^[0-9]([.,][0-9]+)?E\+[0-9]+$")
+        self.flag(text.contains("+") & rounded, "digits", name)
 
     def number(self, name: str, *, lenient: bool = False) -> Column:
         """`lenient` takes what is no number as missing, for a column that no result hangs on."""
         if self.is_number(name):
             return F.nanvl(F.col(name).cast("double"), F.lit(None).cast("double"))
         text = clean_text(self._string(name))
-        # 1,000 could be one or a thousand, so a comma is a decimal mark only before one or two
-        # digits.
-        comma = F.when(
-            text.contains(","), F.regexp_replace(text, r",([0-9]{1,2})$", ".$1")
-        ).otherwise(text)
-        number = F.nanvl(try_cast(comma, "double"), F.lit(None).cast("double"))
+        # 1,000 could be one or a thousand, so a decimal comma has only one or two digits after it.
+        with_point = F.regexp_replace(text, r",([0-9]{1,2})$", ".$1")
+        plain = F.when(text.contains(","), with_point).otherwise(text)
+        # The engines' own parsers take more than this, and differ: Java's reads 30D as 30.
+        parsed = F.when(text.rlike(spellings.NUMBER), try_cast(plain, "double"))
+        # An exponent can still overflow.
+        number = F.when(F.abs(parsed) <= sys.float_info.max, parsed)
         if not lenient:
             self.flag(number.isNull() & ~is_missing(text), "number", name)
         return number
@@ -213,14 +205,12 @@ class ColumnReader:
         `open_ended` is for a last day, where a far-off date says "no end yet". `own_reading`, where
         it is not null, is used in place of the column's.
         """
-        day = self.real_date(
-            self._stored_date(name, open_ended, own_reading), open_ended=open_ended
-        )
+        stored = self._stored_date(name, open_ended, own_reading)
+        day = self.real_date(stored, open_ended=open_ended)
         place = 1
         while nth(name, place) in self.types:
-            spare = self.real_date(
-                self._stored_date(nth(name, place), open_ended, None), open_ended=open_ended
-            )
+            stored = self._stored_date(nth(name, place), open_ended, None)
+            spare = self.real_date(stored, open_ended=open_ended)
             self.note(day.isNull() & spare.isNotNull(), notes.FALLBACK_DATE)
             day = F.coalesce(day, spare)
             place += 1
@@ -229,9 +219,8 @@ class ColumnReader:
     def real_date(self, day: Column, *, open_ended: bool = False) -> Column:
         """Null in place of a placeholder, which is noted."""
         placeholder = dates.is_placeholder(day)
-        self.note(
-            placeholder & (F.year(day) < 2000) if open_ended else placeholder, notes.PLACEHOLDER
-        )
+        noted = placeholder & (F.year(day) < 2000) if open_ended else placeholder
+        self.note(noted, notes.PLACEHOLDER)
         return F.when(~placeholder, day)
 
     def _stored_date(self, name: str, open_ended: bool, own_reading: Column | None) -> Column:
@@ -255,15 +244,13 @@ class ColumnReader:
                 f"{number}{end}" for number in dates.PLACEHOLDER_NUMBERS for end in ("", ".0")
             ]
             read = dates.from_text(text, self.date_order, last)
-            unusual = F.when(
-                text.isin(*spellings.PLACEHOLDER_TEXTS, *numbers), placeholder
-            ).otherwise(read)
+            is_placeholder = text.isin(*spellings.PLACEHOLDER_TEXTS, *numbers)
+            unusual = F.when(is_placeholder, placeholder).otherwise(read)
             day = F.coalesce(F.when(raw.like("____-__-__"), try_cast(raw, "date")), unusual)
             given = ~is_missing(text)
             if not self.date_order:
-                fault = F.when(
-                    text.rlike(spellings.YEAR_LAST), fault_label(NEEDS_ORDER, name)
-                ).otherwise(fault)
+                needs_order = text.rlike(spellings.YEAR_LAST)
+                fault = F.when(needs_order, fault_label(NEEDS_ORDER, name)).otherwise(fault)
         day = self._once(day if own_reading is None else F.coalesce(own_reading, day))
         self._faults.append(F.when(day.isNull() & given, fault))
         return day
@@ -287,14 +274,10 @@ class ColumnReader:
     def code(self, name: str, code_type: Column, *, drug: bool) -> Column:
         """Without dots or spaces and in upper case. An NDC has its 11 digits."""
         text = self._string(name)
-        from_number = F.when(
-            (code_type == "ND") & (F.length(text) < 11), F.lpad(text, 11, "0")
-        ).otherwise(text)
-        numeric = (
-            F.col(was_number(name))
-            if was_number(name) in self.types
-            else F.lit(self.is_number(name))
-        )
+        short_ndc = (code_type == "ND") & (F.length(text) < 11)
+        from_number = F.when(short_ndc, F.lpad(text, 11, "0")).otherwise(text)
+        marker = was_number(name)
+        numeric = F.col(marker) if marker in self.types else F.lit(self.is_number(name))
         if not drug:
             self.flag(numeric & text.isNotNull(), "numeric", name)
         if self.is_number(name):

@@ -13,7 +13,8 @@ from sentinel_spark.study.data import is_uri
 
 # A study resolves `jdbc:postgresql://...` as a relative path, so the scheme may follow a folder.
 _DATABASE_URL = re.compile(
-    r"(^|/)(jdbc|odbc):|^(sqlite|duckdb|postgres(ql)?|mysql|mariadb|mssql|sqlserver|oracle|redshift|snowflake)[+:]",
+    r"(^|/)(jdbc|odbc):"
+    r"|^(sqlite|duckdb|postgres(ql)?|mysql|mariadb|mssql|sqlserver|oracle|redshift|snowflake)[+:]",
     re.IGNORECASE,
 )
 DATABASE_SUFFIXES = (".db", ".sqlite", ".sqlite3", ".duckdb")

@@ -49,8 +49,8 @@ PART_OF_A_DAY = "Records of either arm whose supply is not a whole number of day
 
 # Codes and settings
 RESPELLED_TYPE = (
-    "Claims whose code type has another spelling, such as ICD-10-CM, "
-    "9 or 0 (read as the standard one)"
+    "Claims whose code type has another spelling, such as ICD-10-CM, 9 or 0 "
+    "(read as the standard one)"
 )
 UNTYPED = "Claims that have one of the study's codes but a missing or unknown code type (set aside)"
 RESPELLED_SETTING = (

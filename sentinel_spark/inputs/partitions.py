@@ -50,7 +50,6 @@ def _decoded(text: Column) -> Column:
 
     `url_decode` alone would make a space of `+`, and throw on a `%` that starts no escape.
     """
-    escaped = F.replace(
-        F.regexp_replace(text, r"%(?![0-9A-Fa-f]{2})", "%25"), F.lit("+"), F.lit("%2B")
-    )
+    whole_escapes = F.regexp_replace(text, r"%(?![0-9A-Fa-f]{2})", "%25")
+    escaped = F.replace(whole_escapes, F.lit("+"), F.lit("%2B"))
     return F.when(text.contains("%"), F.url_decode(escaped)).otherwise(text)

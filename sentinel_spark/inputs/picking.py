@@ -27,9 +27,8 @@ def places(names: Sequence[str], wanted: dict[str, str]) -> dict[str, int]:
 def pick(table: DataFrame, wanted: dict[str, str]) -> DataFrame:
     names = table.columns
     numbered = table.toDF(*(f"c{place}" for place in range(len(names))))
-    return numbered.select(
-        [F.col(f"c{place}").alias(ours) for ours, place in places(names, wanted).items()]
-    )
+    picked = places(names, wanted)
+    return numbered.select([F.col(f"c{place}").alias(ours) for ours, place in picked.items()])
 
 
 def union(frames: Iterable[DataFrame]) -> DataFrame:

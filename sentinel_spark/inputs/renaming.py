@@ -108,9 +108,8 @@ def _one_code_a_row(part: DataFrame, lists: dict[str, int]) -> DataFrame:
     rows = part.withColumns(places).unpivot([*kept], [*places], "place", "own")
     code = F.col(f"own.{next(ours for ours in lists if ours in CODE_COLUMNS)}")
     # The first stays even if it is empty, so that a claim without any code is counted.
-    return rows.where((F.col("place") == "place_0") | ~is_missing(clean_text(code))).select(
-        *kept, "own.*"
-    )
+    first_or_filled = (F.col("place") == "place_0") | ~is_missing(clean_text(code))
+    return rows.where(first_or_filled).select(*kept, "own.*")
 
 
 def _translated(part: DataFrame, values: dict[str, dict[str, str | None]]) -> DataFrame:
@@ -129,9 +128,8 @@ def _translated(part: DataFrame, values: dict[str, dict[str, str | None]]) -> Da
             )
         )
         listed = key.isin(*table)
-        columns[ours] = F.when(
-            listed, lookup(key, {theirs: to or "" for theirs, to in table.items()})
-        ).otherwise(text)
+        translation = lookup(key, {theirs: to or "" for theirs, to in table.items()})
+        columns[ours] = F.when(listed, translation).otherwise(text)
         changed |= listed
         if was_number(ours) in types:
             columns[was_number(ours)] = F.col(was_number(ours)) & ~listed

@@ -117,9 +117,8 @@ def _survey(spark: SparkSession, layouts: dict[str, Layout]) -> dict[str, list[R
     for location, layout in layouts.items():
         step = max(CHUNK_BYTES // layout.page_bytes, 1)
         for first in range(0, layout.pages, step):
-            spans.append(
-                _Span(location, layout, range(first, min(first + step, layout.pages)), CHUNK_ROWS)
-            )
+            pages = range(first, min(first + step, layout.pages))
+            spans.append(_Span(location, layout, pages, CHUNK_ROWS))
     if sum(layout.pages * layout.page_bytes for layout in layouts.values()) <= DRIVER_BYTES:
         found = [_runs(span) for span in spans]
     else:

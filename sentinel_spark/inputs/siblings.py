@@ -1,5 +1,4 @@
-"""Columns that look like further codes of a claim, as DX2 does beside DX, and that the study does
-not read.
+"""Unread columns that look like further codes of a claim, as DX2 does beside DX.
 
 A reader gives only the columns that it is asked for, so these are found by asking for likely names.
 """

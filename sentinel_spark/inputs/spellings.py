@@ -13,7 +13,7 @@ SAS_EPOCH = date(1960, 1, 1)
 SAS_DAYS = (-40_000, 29_999)
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
-# Each applies to trimmed upper-case text, in Python and in Java.
+# Each applies to trimmed upper-case text, in Python, Java and Rust.
 # A time of day may follow, and is ignored.
 _TIME = r"(?:[T :]+[0-9]{1,2}:[0-9]{2}.*)?$"
 _MONTH = rf"({'|'.join(MONTHS)})[A-Z]*"
@@ -23,6 +23,9 @@ DAY_MONTH_NAME = rf"^([0-9]{{1,2}})[-/. ]*{_MONTH}[-/., ]*([0-9]{{4}})" + _TIME
 MONTH_NAME_DAY = rf"^{_MONTH}[-/. ]*([0-9]{{1,2}})[-/, ]+([0-9]{{4}})" + _TIME
 YEAR_LAST = r"^([0-9]{1,2})[-/.]([0-9]{1,2})[-/.]([0-9]{4})" + _TIME
 DAY_COUNT = r"^(-?[0-9]{1,7})(?:\.0*)?$"
+
+# With a decimal point or comma. It has no lookaround, which Sail's patterns (Rust's) lack.
+NUMBER = r"^[-+]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?$"
 
 DATE_FORMS = (
     "write dates as 2012-01-31, 31JAN2012, 20120131, "

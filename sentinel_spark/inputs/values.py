@@ -18,7 +18,7 @@ from sentinel_spark.study.names import BLANKS
 
 _TRUTH = {"TRUE": 1.0, "FALSE": 0.0}
 _YES_NO = _TRUTH | {"YES": 1.0, "NO": 0.0, "Y": 1.0, "N": 0.0, "T": 1.0, "F": 0.0}
-_NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
+_NUMBER = re.compile(spellings.NUMBER)
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]*)?")
 _SPACED = re.compile("[-+]?[1-9][0-9]{0,2}([ '\u00a0\u202f][0-9]{3})+([.,][0-9]*)?")
 _POINT_AND_THREE = re.compile(r"[1-9]\d*\.\d{3}")

@@ -40,6 +40,5 @@ def with_settings(visits: DataFrame, ancestors: DataFrame | None) -> DataFrame:
     concept = F.col("setting")
     setting = F.coalesce(lookup(concept, _ROOTS), inherited, lookup(concept, _COMMON))
     note = joined_notes(F.col("note"), F.when(setting.isNull(), notes.UNKNOWN_VISIT))
-    return visits.withColumns({"setting": F.coalesce(setting, F.lit("OA")), "note": note}).select(
-        columns
-    )
+    settled = visits.withColumns({"setting": F.coalesce(setting, F.lit("OA")), "note": note})
+    return settled.select(columns)

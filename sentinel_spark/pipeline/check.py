@@ -117,13 +117,11 @@ def _check_files(study: Study, sites: list[str] | None, figures: list[Figure]) -
         figures.append((site, "cohort file", "rows", len(rows)))
         if len(rows):
             dates = rows["entry_date"]
-            figures.append(
-                (site, "cohort file", "dates", f"{dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}")
-            )
+            period = f"{dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}"
+            figures.append((site, "cohort file", "dates", period))
     people, attrition = cohort_at_cutoff(study, frame, cutoffs)
-    arms = people.groupby(["site", "exposed"], as_index=False).agg(
-        people=("event", "size"), events=("event", "sum")
-    )
+    by_arm = people.groupby(["site", "exposed"], as_index=False)
+    arms = by_arm.agg(people=("event", "size"), events=("event", "sum"))
     numbers = [name for name in _linear(study) if people[name].dtype != object]
     continuous = [name for name in numbers if not people[name].dropna().isin([0, 1]).all()]
     return _LastLook(arms, attrition, cohort_notes(study, frame, people, cutoffs), continuous)
@@ -170,9 +168,8 @@ def _cohort_figures(look: _LastLook) -> Iterator[Figure]:
             for column in ("people", "events")
             for arm in (1, 0)
         )
-        yield from (
-            (site, COHORT, check, count) for check, count in zip(_COUNTS, counts, strict=True)
-        )
+        for check, count in zip(_COUNTS, counts, strict=True):
+            yield site, COHORT, check, count
     for site, note, count in look.notes.itertuples(index=False):
         yield site, COHORT, note, count
 

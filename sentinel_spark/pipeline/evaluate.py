@@ -55,20 +55,16 @@ def evaluate(spark: SessionSource, scenario: Scenario, warehouse: Location) -> p
 def search_sample_size(
     spark: SessionSource, scenario: Scenario, warehouse: Location, power: float
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The characteristics at the size found for each analysis and effect, and at every size that
-    was tried.
-    """
+    """The characteristics at the size found for each analysis and effect, and at all tried."""
     tried: list[pd.DataFrame] = []
     spark = LazySession(spark)
 
     @cache
     def at(name: str, effect: float, size: int) -> pd.DataFrame:
-        study = scenario.study.model_copy(
-            update={"analyses": {name: scenario.study.analyses[name]}}
-        )
-        row = evaluate(
-            spark, replace(scenario, effects=[effect], study=study).resized(size), warehouse
-        )
+        only_analysis = {name: scenario.study.analyses[name]}
+        study = scenario.study.model_copy(update={"analyses": only_analysis})
+        resized = replace(scenario, effects=[effect], study=study).resized(size)
+        row = evaluate(spark, resized, warehouse)
         log.info(
             "Analysis %s, effect %g, %d people: power %.3f",
             name,
@@ -120,9 +116,8 @@ def _run(store: Warehouse, scenario: Scenario, tasks: list[Task], prints: dict[s
     done = commits = 0
     while chunk := tasks[done : done + size]:
         began = time.monotonic()
-        rows = map_tasks(
-            spark, chunk, work, spark_schema(spec.schema()), min(len(chunk), partitions)
-        )
+        pieces = min(len(chunk), partitions)
+        rows = map_tasks(spark, chunk, work, spark_schema(spec.schema()), pieces)
         commits += 1
         save_replicates(store, to_arrow(rows).to_pandas(integer_object_nulls=True), run, commits)
         done += len(chunk)

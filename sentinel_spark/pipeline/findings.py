@@ -122,9 +122,8 @@ def data_findings(study: Study, quality: pd.DataFrame) -> Iterator[str]:
         rows = quality[(quality["check"] == check) | quality["check"].str.startswith(f"{check}: ")]
         for text, own in rows.groupby("check", sort=False):
             if places := _places(own, sizes):
-                more = (
-                    [f"{len(places) - _SHOWN_PLACES} more"] if len(places) > _SHOWN_PLACES else []
-                )
+                not_shown = len(places) - _SHOWN_PLACES
+                more = [f"{not_shown} more"] if not_shown > 0 else []
                 yield (
                     f"{text[0].upper()}{text[1:]} [{'; '.join(places[:_SHOWN_PLACES] + more)}]. "
                     f"{advice}"

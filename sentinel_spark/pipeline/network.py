@@ -60,9 +60,8 @@ def run_site(
         step = SiteStep(study, store, cohorts, look, roster, packets=True)
         packet = store.contents(step.run([site], [site] if replace else []))[site]
     summary = unpack(packet, f"The stored packet of {site}")
-    if amendments(summary.protocol, study.protocol(), look, at_site=True) and look == max(
-        store.of(site)
-    ):
+    amended = amendments(summary.protocol, study.protocol(), look, at_site=True)
+    if amended and look == max(store.of(site)):
         raise InputError(
             f"Site {site} made look {look} before the study file was amended. "
             "If the center has not finished "
@@ -87,9 +86,8 @@ def read_packets(study: Study, look: int, paths: Sequence[Path]) -> list[Summary
             )
     for site, count in Counter(summary.site for summary in summaries).items():
         if count > 1:
-            twins = " and ".join(
-                str(path) for path, s in zip(paths, summaries, strict=True) if s.site == site
-            )
+            given = zip(paths, summaries, strict=True)
+            twins = " and ".join(str(path) for path, other in given if other.site == site)
             raise InputError(f"Site {site} is repeated: {twins} are both its packets. Give one.")
     return summaries
 
@@ -102,7 +100,7 @@ def run_center(
     summaries: list[Summary],
     without: Sequence[str] = (),
 ) -> pd.DataFrame:
-    """Finish a look from `read_packets`. The sites in `without` are left out of it, on record."""
+    """Finish a look from `read_packets`. The sites in `without` are left out, and noted."""
     center = CenterStore(Warehouse(spark, warehouse, study.name))
     decided = is_decided(study, center, look)
     protocol = (
@@ -113,8 +111,8 @@ def run_center(
     for summary in summaries:
         if different := differences(summary.protocol, protocol):
             raise InputError(
-                f"The packet of site {summary.site} is from another protocol (the "
-                "packet's -> the center's):"
+                f"The packet of site {summary.site} is from another protocol "
+                "(the packet's -> the center's):"
                 f"{listed(different)}\nSend the site the study file, "
                 "and have it run `site` again with --replace."
             )

@@ -25,9 +25,9 @@ def cohort_in_file(study: Study, site: str | None) -> pd.DataFrame:
     """The cohort file's people as the study's last look sees them."""
     frame = read_cohort(study, None if site is None else [site])
     last = max(study.cutoffs)
-    return cohort_at_cutoff(
-        study, frame, {name: study.site_cutoff(name, last) for name in frame["site"].unique()}
-    )[0]
+    cutoffs = {name: study.site_cutoff(name, last) for name in frame["site"].unique()}
+    people, _ = cohort_at_cutoff(study, frame, cutoffs)
+    return people
 
 
 def cohort_in_warehouse(spark: SessionSource, study: Study, warehouse: str) -> pd.DataFrame:
@@ -51,20 +51,17 @@ def summarize_sites(
         )
         raise InputError(f"The cohort has nobody{where}")
     # The models are of days at risk, the first of which is day 1.
-    people = people.assign(
-        follow_up_days=people["follow_up_days"] - study.follow_up.days_not_at_risk
-    )
+    days_at_risk = people["follow_up_days"] - study.follow_up.days_not_at_risk
+    people = people.assign(follow_up_days=days_at_risk)
     sites = {}
     for name in found if site is None else [site]:
         log.info("Site %s: fitting the models", name)
-        sites[name] = summarize_cohort(
-            name, people[people["site"] == name], study.covariates, patterns
-        )
+        at_site = people[people["site"] == name]
+        sites[name] = summarize_cohort(name, at_site, study.covariates, patterns)
         for note in sites[name].notes:
             log.warning("Warning: site %s: %s", name, note)
-    return SummaryFile(source=f"The study {study.name}", sites=sites).model_dump(
-        exclude_defaults=True
-    )
+    summary = SummaryFile(source=f"The study {study.name}", sites=sites)
+    return summary.model_dump(exclude_defaults=True)
 
 
 def simulate_cohort(

@@ -60,17 +60,13 @@ class CenterStore:
     def decide(self, run: Run, tables: dict[str, pd.DataFrame]) -> None:
         """Commit the look, unless another run already has."""
         stamp = {"study": self.warehouse.study, "look": run.look}
-        row = (
-            vars(run)
-            | stamp
-            | {key: json.dumps(getattr(run, key), sort_keys=True) for key in _AS_JSON}
-        )
+        as_json = {key: json.dumps(getattr(run, key), sort_keys=True) for key in _AS_JSON}
+        row = vars(run) | stamp | as_json
+        stamped = {name: table(name).arrow(rows.assign(**stamp)) for name, rows in tables.items()}
         row |= {
             "package_version": __version__,
             "study_hash": protocol_hash(run.protocol),
-            "journal": write_journal(
-                {name: table(name).arrow(rows.assign(**stamp)) for name, rows in tables.items()}
-            ),
+            "journal": write_journal(stamped),
         }
         self.warehouse.append_rows("runs", table("runs").arrow(pd.DataFrame([row])), run.look)
 

@@ -18,8 +18,7 @@ _NO_SITE = "__HIVE_DEFAULT_PARTITION__"
 
 
 def write_claims(tables: Mapping[str, DataFrame], folder: str | Path) -> None:
-    """Split each table by its `site` column into `folder/<site>/<table>/`, replacing any table
-    already there.
+    """Split each table by `site` into `folder/<site>/<table>/`, replacing any already there.
 
     One Spark job writes a table for all sites, and its files are then moved into place. So the
     folder must be on a file system that the driver and the executors share.

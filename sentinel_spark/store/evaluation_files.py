@@ -35,10 +35,8 @@ def write_summaries(path: Path, document: dict[str, Any]) -> None:
 
 def write_cohort(path: Path, cohort: "pd.DataFrame") -> None:
     if file_format(path, COHORT_FORMATS) == "csv":
-        # Not guarded against formulas, since a study must read back a level such as "-2 to 0" as it
-        # was.
+        # Not guarded against formulas: a study must read back a level such as "-2 to 0" as it is.
         write_whole(path, cohort.to_csv(index=False, lineterminator="\n").encode())
     else:
-        write_whole(
-            path, cohort.assign(entry_date=cohort["entry_date"].dt.date).to_parquet(index=False)
-        )
+        dated = cohort.assign(entry_date=cohort["entry_date"].dt.date)
+        write_whole(path, dated.to_parquet(index=False))

@@ -40,8 +40,7 @@ def generate_claims(
     rate_multiplier: float = 1.0,
     partitions: int | None = None,
 ) -> dict[str, DataFrame]:
-    """Seven SCDM tables, each with a `site` column, for people first treated from mid-2016 through
-    2018.
+    """Seven SCDM tables, each with a `site` column, for people first treated in mid-2016 to 2018.
 
     `effect` is the risk ratio on days 7 to 10 (vaccine), or the hazard ratio while treated (drug),
     among people of the same site, age group, sex and conditions. `members` is the total over all
@@ -102,15 +101,12 @@ def _partitions(spark: SparkSession, members: int) -> int:
 
 
 def _enrollment(people: DataFrame) -> DataFrame:
-    before_gap = F.struct(
-        F.col("first_day").alias("a"), F.least("last_day", F.col("gap_start") - 1).alias("b")
-    )
-    after_gap = F.struct(
-        F.greatest("first_day", F.col("gap_end") + 1).alias("a"), F.col("last_day").alias("b")
-    )
-    spans = people.select("*", F.inline(F.array(before_gap, after_gap))).where(
-        F.col("a") <= F.col("b")
-    )
+    last_before = F.least("last_day", F.col("gap_start") - 1)
+    first_after = F.greatest("first_day", F.col("gap_end") + 1)
+    before_gap = F.struct(F.col("first_day").alias("a"), last_before.alias("b"))
+    after_gap = F.struct(first_after.alias("a"), F.col("last_day").alias("b"))
+    either_side = people.select("*", F.inline(F.array(before_gap, after_gap)))
+    spans = either_side.where(F.col("a") <= F.col("b"))
     return spans.select(
         "site",
         "PatID",
@@ -146,9 +142,8 @@ def _dispensing(people: DataFrame, unrelated_visits: int, draws: Draws) -> DataF
         "code": F.concat(F.lit("99998"), (100_000 + product).cast("string")),
         "supply": F.when(draws.chance("long supply", 0.25, number), 90).otherwise(30),
     }
-    fills = _claims(
-        people, F.col("fills"), unrelated, draws.integer("other fills", 0, unrelated_visits)
-    )
+    other_fills = draws.integer("other fills", 0, unrelated_visits)
+    fills = _claims(people, F.col("fills"), unrelated, other_fills)
     return fills.where(F.col("drug_coverage")).select(
         "site",
         "PatID",
@@ -196,7 +191,7 @@ def _visits(
         F.transform("outcome_days", lambda day: visit(day, outcome_setting, scenario.outcome_code)),
     ]
     # Sail joins lists only if their types agree even in what may be null.
-    planned = F.concat(*(visits.cast(_VISITS) for visits in lists))
+    scripted = F.concat(*(visits.cast(_VISITS) for visits in lists))
     number = F.col("number")
     unrelated = {
         "day": draws.integer("visit day", F.col("first_day"), F.col("last_day"), number),
@@ -204,9 +199,8 @@ def _visits(
         "dx": F.lit(None).cast("string"),
         "px": F.lit(None).cast("string"),
     }
-    return _claims(
-        people, planned, unrelated, draws.integer("visits", 0, 2 * unrelated_visits)
-    ).select(
+    other_visits = draws.integer("visits", 0, 2 * unrelated_visits)
+    return _claims(people, scripted, unrelated, other_visits).select(
         "site",
         "PatID",
         (F.col("PatID") * 10 * _MOST_VISITS + number).alias("EncounterID"),
@@ -268,22 +262,21 @@ def _procedure(visits: DataFrame) -> DataFrame:
 
 
 def _claims(
-    people: DataFrame, planned: Column, unrelated: dict[str, Column], count: Column
+    people: DataFrame, scripted: Column, unrelated: dict[str, Column], count: Column
 ) -> DataFrame:
-    """A row for each struct of `planned` and for `count` draws of `unrelated`, if its `day` is
-    within enrollment.
+    """A row for each struct of `scripted` and `count` draws of `unrelated`, on days enrolled.
 
     `unrelated` may use the claim's `number`. It is drawn after the explode, because Spark compiles
     expressions on rows but interprets those inside an array, and these are most of the claims.
     """
     # `sequence` cannot be empty.
-    # Nor is it asked to be: everyone has a planned claim, if only one with no day.
-    numbers = F.sequence(F.lit(0), F.array_size("planned") + count - 1)
-    rows = people.withColumn("planned", planned).withColumn("number", F.explode(numbers))
-    is_planned = F.col("number") < F.array_size("planned")
-    claim = F.get("planned", F.col("number"))
+    # Nor is it asked to be: everyone has a scripted claim, if only one with no day.
+    numbers = F.sequence(F.lit(0), F.array_size("scripted") + count - 1)
+    rows = people.withColumn("scripted", scripted).withColumn("number", F.explode(numbers))
+    is_scripted = F.col("number") < F.array_size("scripted")
+    claim = F.get("scripted", F.col("number"))
     values = {
-        name: F.when(is_planned, claim[name]).otherwise(other) for name, other in unrelated.items()
+        name: F.when(is_scripted, claim[name]).otherwise(other) for name, other in unrelated.items()
     }
     return rows.withColumns(values).where(is_enrolled(F.col("day")))
 

@@ -42,6 +42,5 @@ class Draws:
 
     def choice(self, name: str, values: Sequence[str], *keys: Column) -> Column:
         """One of the values, which hold no comma; repeat a value to make it likelier."""
-        return F.get(
-            F.split(F.lit(",".join(values)), ","), self.integer(name, 0, len(values) - 1, *keys)
-        )
+        choices = F.split(F.lit(",".join(values)), ",")
+        return F.get(choices, self.integer(name, 0, len(values) - 1, *keys))

@@ -42,9 +42,8 @@ def invent_people(
 
 def is_enrolled(day: Column) -> Column:
     """Whether a claim on this day would reach the insurer."""
-    return day.between(F.col("first_day"), F.col("last_day")) & ~day.between(
-        F.col("gap_start"), F.col("gap_end")
-    )
+    in_gap = day.between(F.col("gap_start"), F.col("gap_end"))
+    return day.between(F.col("first_day"), F.col("last_day")) & ~in_gap
 
 
 def _with_traits(ids: DataFrame, scenario: Scenario, sites: list[str], draws: Draws) -> DataFrame:
@@ -54,15 +53,15 @@ def _with_traits(ids: DataFrame, scenario: Scenario, sites: list[str], draws: Dr
     place = draws.uniform("site") * edges[-1]
     site_number = F.array_size(F.filter(F.lit(edges), lambda edge: edge < place))
     prevalent = draws.chance("prevalent", scenario.prevalent_share)
+    prevalent_entry = draws.integer("entry", -180, -1)
+    new_entry = draws.integer("entry", 0, LAST_DAY)
     return ids.withColumns(
         {
             "site": F.get(F.lit(sites), site_number),
             "site_shift": _SITE_SPREAD * F.cos(2.4 * site_number),
             "sex": draws.choice("sex", ["F", "M"]),
             "age_months": draws.integer("age", *scenario.age_months),
-            "entry": F.when(prevalent, draws.integer("entry", -180, -1)).otherwise(
-                draws.integer("entry", 0, LAST_DAY)
-            ),
+            "entry": F.when(prevalent, prevalent_entry).otherwise(new_entry),
             **{
                 condition.name: draws.chance(condition.name, condition.prevalence)
                 for condition in scenario.conditions
@@ -91,9 +90,8 @@ def _with_exposure_and_risk(people: DataFrame, scenario: Scenario, draws: Draws)
         odds = odds * times(condition.exposure_odds_ratio, F.col(condition.name))
         rate = rate * times(condition.risk_ratio, F.col(condition.name))
     # Under 28 days are taken off, so age_months stays the completed months at entry.
-    birth_date = F.date_sub(
-        F.add_months(to_date("entry"), -F.col("age_months")), draws.integer("birthday", 0, 27)
-    )
+    latest_birth = F.add_months(to_date("entry"), -F.col("age_months"))
+    birth_date = F.date_sub(latest_birth, draws.integer("birthday", 0, 27))
     return people.withColumns(
         {
             "exposed": draws.chance("exposed", 1 - 1 / (1 + odds)),
@@ -110,9 +108,8 @@ def _with_enrollment(people: DataFrame, scenario: Scenario, draws: Draws) -> Dat
     """
     entry = F.col("entry")
     death_day = entry + draws.wait("death", scenario.deaths_per_year / 365)
-    gap_start = F.when(
-        draws.chance("gap", 0.15), entry + draws.integer("gap start", -300, 300)
-    ).otherwise(LAST_DAY + 1)
+    near_entry = entry + draws.integer("gap start", -300, 300)
+    gap_start = F.when(draws.chance("gap", 0.15), near_entry).otherwise(LAST_DAY + 1)
     born = F.datediff("birth_date", F.lit(START))
     return people.withColumns(
         {

@@ -25,8 +25,7 @@ BETA_BLOCKERS = ("99999020101", "99999020201", "99999020301")
 
 _SUPPLY = 30
 _JITTER = 7
-# A drug acts for this long after its course is due to end: the latest refill's delay, and two weeks
-# more.
+# A drug acts this long after its course is due to end: the latest refill's delay, and two weeks.
 _LINGER = _JITTER + 14
 
 
@@ -69,12 +68,10 @@ def _vaccinations(people: DataFrame, draws: Draws, effect: float) -> DataFrame:
         .otherwise(f"{MMR},{VARICELLA}")
     )
     window_risk = 4 * rate * F.when(exposed, effect).otherwise(1.0)
-    # Either vaccine brings fever in the second week, so seizures are much rarer before and after
-    # it.
+    # Either vaccine brings fever in the second week, so seizures are much rarer outside it.
     before = entry + 7 - draws.wait("seizure before", rate / 20)
-    during = F.when(
-        draws.chance("seizure", window_risk), entry + draws.integer("seizure day", 7, 10)
-    )
+    day_in_window = entry + draws.integer("seizure day", 7, 10)
+    during = F.when(draws.chance("seizure", window_risk), day_in_window)
     after = entry + 10 + draws.wait("seizure after", rate / 20)
     return people.withColumns(
         {
@@ -86,8 +83,7 @@ def _vaccinations(people: DataFrame, draws: Draws, effect: float) -> DataFrame:
 
 
 def _prescriptions(people: DataFrame, draws: Draws, effect: float) -> DataFrame:
-    """A course of monthly fills, and for some a second: a switch to the other class, or a restart
-    after a break.
+    """A course of monthly fills, and for some a second: a switch, or a restart after a break.
 
     The hazard is constant, and multiplied by `effect` while an ACE inhibitor acts.
     """
@@ -138,19 +134,17 @@ def _prescriptions(people: DataFrame, draws: Draws, effect: float) -> DataFrame:
 
 def _course(draws: Draws, name: str, start: Column, exposed: Column) -> Column:
     """Refills come up to a week early or late, and one in twenty as two halves on one day."""
-    code = F.when(exposed, draws.choice("product", ACE_INHIBITORS)).otherwise(
-        draws.choice("product", BETA_BLOCKERS)
-    )
+    ace_inhibitor = draws.choice("product", ACE_INHIBITORS)
+    beta_blocker = draws.choice("product", BETA_BLOCKERS)
+    code = F.when(exposed, ace_inhibitor).otherwise(beta_blocker)
 
     def fill(number: Column) -> Column:
-        delay = F.when(
-            number > 0, draws.integer(f"{name} delay", -_JITTER, _JITTER, number)
-        ).otherwise(0)
+        jitter = draws.integer(f"{name} delay", -_JITTER, _JITTER, number)
+        delay = F.when(number > 0, jitter).otherwise(0)
         parts = F.when(draws.chance(f"{name} split", 0.05, number), 2).otherwise(1)
         day = start + _SUPPLY * number + delay
-        part = F.struct(
-            day.alias("day"), code.alias("code"), (_SUPPLY / parts).cast("int").alias("supply")
-        )
+        supply = (_SUPPLY / parts).cast("int")
+        part = F.struct(day.alias("day"), code.alias("code"), supply.alias("supply"))
         return F.array_repeat(part, parts)
 
     return F.flatten(F.transform(F.sequence(F.lit(0), F.col(f"{name}_fills") - 1), fill))

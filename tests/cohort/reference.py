@@ -4,6 +4,7 @@ import csv
 import random
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from itertools import pairwise
 from pathlib import Path
 
 DAY = timedelta(1)
@@ -171,9 +172,7 @@ def _enrolled_days(person: Person, cutoff: date, max_gap: int) -> set[date]:
             for d in _days(first, min(last, cutoff))
         }
     )
-    gaps = [
-        _days(a + DAY, b - DAY) for a, b in zip(days, days[1:], strict=False) if (b - a).days > 1
-    ]  # noqa: RUF007
+    gaps = [_days(a + DAY, b - DAY) for a, b in pairwise(days) if (b - a).days > 1]
     return set(days).union(*(gap for gap in gaps if len(gap) <= max_gap))
 
 
@@ -199,11 +198,8 @@ def _records(person: Person, vaccine: bool) -> dict[int, dict[date, int]]:
 
 def _months(birth: date, day: date) -> int:
     months = 0
-    while divmod(birth.year * 12 + birth.month + months, 12) + (birth.day,) <= (
-        day.year,
-        day.month - 1,
-        day.day,
-    ):  # noqa: RUF005
+    reached = (day.year, day.month - 1, day.day)
+    while (*divmod(birth.year * 12 + birth.month + months, 12), birth.day) <= reached:
         months += 1
     return months
 
@@ -211,7 +207,7 @@ def _months(birth: date, day: date) -> int:
 def expected_row(person: Person, study: dict, cutoff: date) -> tuple[int, tuple | None]:
     """The number of rules that the person passes, and their row of the cohort if they are in it."""
     rules = study["cohort"]
-    plan = study["follow_up"]
+    follow_up = study["follow_up"]
     vaccine = rules["exposed"] == "mmrv"
     enrolled = _enrolled_days(person, cutoff, rules["enrollment"]["max_gap_days"])
     records = {
@@ -256,8 +252,8 @@ def expected_row(person: Person, study: dict, cutoff: date) -> tuple[int, tuple 
         ), None
     arm = int(entry in records[1])
     death = person.death if person.death and person.death <= cutoff else None
-    if "window" in plan:
-        first, last = (entry + days * DAY for days in plan["window"])
+    if "window" in follow_up:
+        first, last = (entry + days * DAY for days in follow_up["window"])
         if last > cutoff:
             return every_rule, None
         if (death and death < entry) or not (
@@ -271,9 +267,14 @@ def expected_row(person: Person, study: dict, cutoff: date) -> tuple[int, tuple 
         while last + DAY in enrolled:
             last += DAY
         last = min(
-            [last, *filter(None, [death, plan.get("max_days") and entry + plan["max_days"] * DAY])]
+            [
+                last,
+                *filter(
+                    None, [death, follow_up.get("max_days") and entry + follow_up["max_days"] * DAY]
+                ),
+            ]
         )
-        if treated := plan.get("on_treatment"):
+        if treated := follow_up.get("on_treatment"):
             cover = entry + records[arm][entry] * DAY
             for day in sorted(d for d in records[arm] if d > entry):
                 if (day - cover).days > treated["gap_days"]:

@@ -80,7 +80,8 @@ def test_the_stroke_trial_has_the_expected_counts(shared, name):
 def study(tmp_path):
     (tmp_path / "cohort.csv").write_text(
         "site,person_id,entry_date,exposed,event,follow_up_days,bmi,sex,flag\n"
-        "a,1,2012-01-01,1,1,5,21.5,F,1\na,2,2012-01-02,1,0,9,,,0\na,3,2012-01-02,1,0,9,20,f,0\nb,1,2015-01-01,0,0,9,20,F,1\n"
+        "a,1,2012-01-01,1,1,5,21.5,F,1\na,2,2012-01-02,1,0,9,,,0\n"
+        "a,3,2012-01-02,1,0,9,20,f,0\nb,1,2015-01-01,0,0,9,20,F,1\n"
     )
     data = {"model": "cohort", "path": "cohort.csv", "sites": ["a", "b"]}
     return study_from_dict(

@@ -69,9 +69,8 @@ def study_of(folder, sites, columns=None, **changes):
                 table.to_parquet(folder / site / f"{name}.parquet")
         model = "omop" if "observation_period" in tables else "scdm"
         described[site] = {"path": site, "model": model, "columns": (columns or {}).get(site)}
-    return study_from_dict(
-        STUDY | {"data": {"model": "scdm", "sites": described}} | changes, folder
-    )
+    data = {"model": "scdm", "sites": described}
+    return study_from_dict(STUDY | {"data": data} | changes, folder)
 
 
 @dataclass
@@ -105,6 +104,5 @@ def build_cohort(spark, study, cutoffs):
 def build(spark, study):
     cohort = build_cohort(spark, study, dict.fromkeys(study.site_names, study.cutoffs[1]))
     people = cohort.people.collect()
-    return Built(
-        people, {(site, note): count for site, note, count in cohort.notes.itertuples(index=False)}
-    )
+    notes = {(site, note): count for site, note, count in cohort.notes.itertuples(index=False)}
+    return Built(people, notes)

@@ -76,10 +76,12 @@ def assert_only_adjustment_finds(effect, cohort, confounders):
 def test_the_vaccine_risk_ratio_is_found_only_with_adjustment(vaccine):
     cohort = vaccine.sql(f"""
         with first as (
-            select PatID, ADate as entry, bool_or(PX = '90710')::int as exposed from "procedure" group by all
+            select PatID, ADate as entry, bool_or(PX = '90710')::int as exposed
+                from "procedure" group by all
             having bool_or(PX = '90710') or (bool_or(PX = '90707') and bool_or(PX = '90716')))
         select *, 4 as days, 'R50.9' in history as fever, 'P07.30' in history as preterm,
-            exists (from diagnosis d where d.PatID = b.PatID and DX = 'R56.00' and ADate - entry between 7 and 10)::int
+            exists (from diagnosis d where d.PatID = b.PatID and DX = 'R56.00'
+                and ADate - entry between 7 and 10)::int
                 as event
         from ({BASELINE}) b where Enr_End >= entry + 10
     """).df()
@@ -94,14 +96,19 @@ def test_the_drug_hazard_ratio_is_found_only_with_adjustment(drug):
     # and 7 days on.
     cohort = drug.sql(f"""
         with fills as (
-            select distinct PatID, RxDate, (Rx like '9999901%')::int as exposed from dispensing where Rx like '99999%'),
-        first as (select PatID, min(RxDate) as entry, arg_min(exposed, RxDate) as exposed from fills group by all),
+            select distinct PatID, RxDate, (Rx like '9999901%')::int as exposed
+                from dispensing where Rx like '99999%'),
+        first as (select PatID, min(RxDate) as entry, arg_min(exposed, RxDate) as exposed
+            from fills group by all),
         stops as (
             select PatID, RxDate from fills window w as (partition by PatID order by RxDate)
-            qualify coalesce(lead(RxDate) over w - RxDate > 45 or lead(exposed) over w != exposed, true)),
+            qualify coalesce(lead(RxDate) over w - RxDate > 45
+                or lead(exposed) over w != exposed, true)),
         ends as (
-            select *, least(Enr_End, (select min(RxDate) + 7 from stops s where s.PatID = b.PatID)) as stop,
-                (select min(ADate) from diagnosis d where d.PatID = b.PatID and DX like 'T78.3%' and ADate > entry)
+            select *, least(Enr_End, (select min(RxDate) + 7
+                from stops s where s.PatID = b.PatID)) as stop,
+                (select min(ADate)
+                    from diagnosis d where d.PatID = b.PatID and DX like 'T78.3%' and ADate > entry)
                     as onset
             from ({BASELINE}) b)
         select *, least(stop, onset) - entry as days, coalesce(onset <= stop, false)::int as event,
@@ -128,8 +135,10 @@ def test_dispensings_have_every_kind_of_refill(drug):
             select RxDate, RxDate - lag(RxDate) over w as wait, lag(RxSup) over w as supply,
                 Rx[:7] != lag(Rx[:7]) over w as switched
             from dispensing where Rx like '99999%' window w as (partition by PatID order by RxDate))
-        select avg((wait = 0 and not switched)::int) as same_day, avg((wait between 1 and supply - 1)::int) as early,
-            avg((wait - supply between 1 and 14)::int) as late, avg((wait - supply > 44)::int) as restarted,
+        select avg((wait = 0 and not switched)::int) as same_day,
+            avg((wait between 1 and supply - 1)::int) as early,
+            avg((wait - supply between 1 and 14)::int) as late,
+                avg((wait - supply > 44)::int) as restarted,
             avg(switched::int) as switched, avg((RxDate < '2017-01-01')::int) as prevalent
         from fills
     """).df()
@@ -138,14 +147,11 @@ def test_dispensings_have_every_kind_of_refill(drug):
 
 def test_some_members_die_and_some_have_gaps(drug):
     assert one(drug, "select count(*) from death") > 100
-    assert (
-        one(
-            drug, "select count(*) from death join enrollment using (PatID) where Enr_End > DeathDt"
-        )
-        == 0
-    )
+    outlived = "select count(*) from death join enrollment using (PatID) where Enr_End > DeathDt"
+    assert one(drug, outlived) == 0
     gaps = drug.sql("""
-        select Enr_Start - lag(Enr_End) over (partition by PatID order by Enr_Start) - 1 as days from enrollment
+        select Enr_Start - lag(Enr_End) over (partition by PatID order by Enr_Start) - 1 as days
+        from enrollment
     """).df()
     assert 0 < gaps.days.min() < 45 < gaps.days.max()
 
