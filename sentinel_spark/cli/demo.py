@@ -25,7 +25,7 @@ _MARK = ".sentinel-demo"
 
 
 def run_demo(spark: SparkSession, folder: Path) -> None:
-    """What is already in the folder from an earlier demo is kept, so that an interrupted one goes on."""
+    """Keeps what an earlier demo left in the folder, so that an interrupted one goes on."""
     taken = [
         name
         for name in ("claims", "warehouse", *(f"{kind}.yaml" for kind in DEMO))
@@ -50,16 +50,17 @@ def run_demo(spark: SparkSession, folder: Path) -> None:
     # A small look is mostly planning, which uses one core, so the studies run side by side.
     with ThreadPoolExecutor(len(DEMO)) as pool:
         for kind, (study, results) in zip(DEMO, pool.map(run_study, DEMO), strict=True):
-            labels, page = study.labels, folder / f"{kind}.html"
+            labels = study.labels
+            page = folder / f"{kind}.html"
             write_report(spark, study, warehouse, page)
             print(f"\n{labels.outcome}: {labels.exposed} against {labels.comparator}", end=" ")
             print(f"(true ratio {DEMO[kind]['effect']:g})\n")
             show_looks(results)
             print(f"\nReport: {page}", flush=True)
-    command = shlex.join(
-        ["sentinel-spark", "results", str(folder / "vaccine.yaml"), "--warehouse", str(warehouse)]
-    )
+    study_file = str(folder / "vaccine.yaml")
+    command = shlex.join(["sentinel-spark", "results", study_file, "--warehouse", str(warehouse)])
     print(f"\nTo query the results:\n  {command} --table site_estimates")
     print(
-        f"or in Spark SQL:\n  SELECT * FROM delta.`{(warehouse / 'look_results').resolve()}` WHERE signal"
+        "or in Spark SQL:\n  SELECT * FROM "
+        f"delta.`{(warehouse / 'look_results').resolve()}` WHERE signal"
     )

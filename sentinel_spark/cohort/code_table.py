@@ -21,15 +21,15 @@ class _Row:
     key: Key
     slot: int
     counts: bool = True
-    """False for a key that is there only so that the claims which match it can be noted or refused."""
+    """False for a key that is there only to note or refuse the claims that match it."""
     short_length: int | None = None
 
 
 def claim_types(domain: str, code_type: str) -> list[str]:
     """The code types under which claims can hold a code that the study gives under this one."""
-    return (
-        [code_type, CPT_OR_HCPCS] if domain == "px" and code_type in ("C4", "HC") else [code_type]
-    )
+    if domain == "px" and code_type in ("C4", "HC"):
+        return [code_type, CPT_OR_HCPCS]
+    return [code_type]
 
 
 def keys_of(vocabulary: Vocabulary, codes: Codes) -> Iterator[Key]:
@@ -43,9 +43,13 @@ def keys_of(vocabulary: Vocabulary, codes: Codes) -> Iterator[Key]:
 
 
 def _without_zeros(keys: set[Key]) -> Iterator[_Row]:
-    """What a code would look like had a spreadsheet dropped its leading zeros. A claim that matches is refused."""
+    """What a code would look like had a spreadsheet dropped its leading zeros.
+
+    A claim that matches is refused.
+    """
     for domain, code_type, code in sorted(keys):
-        short, full = code.lstrip("0"), _FULL_LENGTH.get(code_type, 0)
+        short = code.lstrip("0")
+        full = _FULL_LENGTH.get(code_type, 0)
         whole = len(code) == full and (domain, code_type, short) not in keys
         if full and short not in (code, "", "*") and (whole or code.endswith("*")):
             yield _Row(
@@ -59,15 +63,17 @@ def _without_zeros(keys: set[Key]) -> Iterator[_Row]:
 def code_table(
     vocabulary: Vocabulary, slots: Slots, earliest: list[int]
 ) -> tuple[list[Key], dict[str, pa.Array]]:
-    """The keys and payload that `match` takes. `earliest` is the first day on which each slot's claims can matter."""
+    """The keys and payload that `match` takes.
+
+    `earliest` is the first day on which each slot's claims can matter.
+    """
     rows: list[_Row] = []
     for number, slot in enumerate(slots.all):
         if slot.codes is None:
             rows += [_Row((ENCOUNTER, "", setting), number) for setting in slot.settings or []]
             # Visits of no known kind are taken as OA, and are missing from this count.
-            rows += (
-                [_Row((ENCOUNTER, "", "OA"), number, counts=False)] if vocabulary.omop_sites else []
-            )
+            if vocabulary.omop_sites:
+                rows.append(_Row((ENCOUNTER, "", "OA"), number, counts=False))
             continue
         keys = list(keys_of(vocabulary, slot.codes))
         untyped = {

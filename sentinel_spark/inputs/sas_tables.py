@@ -1,4 +1,7 @@
-"""A claims table kept as SAS data sets or transport files. The driver plans chunks of rows, and executors read them."""
+"""A claims table kept as SAS data sets or transport files.
+
+The driver divides the rows into chunks, and executors read them.
+"""
 
 import json
 import re
@@ -66,7 +69,8 @@ class _Span:
 def read_sas(spark: SparkSession, files: list[Entry], wanted: dict[str, str]) -> list[DataFrame]:
     """One frame for each distinct layout among the files. Dates stay SAS day counts.
 
-    A data set is read once now, to count the rows in each page, and once each time its frame is used.
+    A data set is read once now, to count the rows in each page, and once each time its frame is
+    used.
     """
     layouts = {}
     for file in files:
@@ -113,9 +117,8 @@ def _survey(spark: SparkSession, layouts: dict[str, Layout]) -> dict[str, list[R
     for location, layout in layouts.items():
         step = max(CHUNK_BYTES // layout.page_bytes, 1)
         for first in range(0, layout.pages, step):
-            spans.append(
-                _Span(location, layout, range(first, min(first + step, layout.pages)), CHUNK_ROWS)
-            )
+            pages = range(first, min(first + step, layout.pages))
+            spans.append(_Span(location, layout, pages, CHUNK_ROWS))
     if sum(layout.pages * layout.page_bytes for layout in layouts.values()) <= DRIVER_BYTES:
         found = [_runs(span) for span in spans]
     else:

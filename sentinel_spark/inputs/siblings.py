@@ -1,4 +1,4 @@
-"""Columns that look like further codes of a claim, as DX2 does beside DX, and that the study does not read.
+"""Unread columns that look like further codes of a claim, as DX2 does beside DX.
 
 A reader gives only the columns that it is asked for, so these are found by asking for likely names.
 """
@@ -28,7 +28,7 @@ EVERY_NUMBER = range(1, MOST_NAMES)
 
 
 def likely_names(code: str, read: list[str], numbers: Iterable[int] = (1, 2)) -> dict[str, str]:
-    """Our name -> theirs, for the names that further columns of the code could have, beside those that are `read`."""
+    """Our name -> theirs, for what further columns beside those `read` could be called."""
     stems = list(_USUAL_STEMS.get(code, ()))
     tried = set(numbers)
     for name in read:

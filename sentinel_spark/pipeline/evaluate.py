@@ -35,7 +35,10 @@ _CHUNK_SECONDS = 60
 
 
 def evaluate(spark: SessionSource, scenario: Scenario, warehouse: Location) -> pd.DataFrame:
-    """The operating characteristics of each analysis at each effect. Only replicates not yet stored are run."""
+    """The operating characteristics of each analysis at each effect.
+
+    Only replicates not yet stored are run.
+    """
     store = Warehouse(spark, warehouse, scenario.name)
     prints = {name: scenario.fingerprint(name) for name in sorted(scenario.study.analyses)}
     stored = partial(read_replicates, store, prints.values(), scenario.effects, scenario.replicates)
@@ -52,18 +55,16 @@ def evaluate(spark: SessionSource, scenario: Scenario, warehouse: Location) -> p
 def search_sample_size(
     spark: SessionSource, scenario: Scenario, warehouse: Location, power: float
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The characteristics at the size found for each analysis and effect, and at every size that was tried."""
+    """The characteristics at the size found for each analysis and effect, and at all tried."""
     tried: list[pd.DataFrame] = []
     spark = LazySession(spark)
 
     @cache
     def at(name: str, effect: float, size: int) -> pd.DataFrame:
-        study = scenario.study.model_copy(
-            update={"analyses": {name: scenario.study.analyses[name]}}
-        )
-        row = evaluate(
-            spark, replace(scenario, effects=[effect], study=study).resized(size), warehouse
-        )
+        only_analysis = {name: scenario.study.analyses[name]}
+        study = scenario.study.model_copy(update={"analyses": only_analysis})
+        resized = replace(scenario, effects=[effect], study=study).resized(size)
+        row = evaluate(spark, resized, warehouse)
         log.info(
             "Analysis %s, effect %g, %d people: power %.3f",
             name,
@@ -75,7 +76,8 @@ def search_sample_size(
         return row
 
     def found(name: str, effect: float) -> pd.DataFrame:
-        start, what = scenario.size, f"analysis {name} at effect {effect:g}"
+        start = scenario.size
+        what = f"analysis {name} at effect {effect:g}"
         size = smallest_size(
             lambda size: at(name, effect, size)["signal_rate"].item(), start, power, what
         )
@@ -114,9 +116,8 @@ def _run(store: Warehouse, scenario: Scenario, tasks: list[Task], prints: dict[s
     done = commits = 0
     while chunk := tasks[done : done + size]:
         began = time.monotonic()
-        rows = map_tasks(
-            spark, chunk, work, spark_schema(spec.schema()), min(len(chunk), partitions)
-        )
+        pieces = min(len(chunk), partitions)
+        rows = map_tasks(spark, chunk, work, spark_schema(spec.schema()), pieces)
         commits += 1
         save_replicates(store, to_arrow(rows).to_pandas(integer_object_nulls=True), run, commits)
         done += len(chunk)
@@ -130,5 +131,8 @@ def _report_refusals(rows: pd.DataFrame) -> None:
         if len(reasons) == len(own):
             raise InputError(f"Analysis {name} refused every replicate. {reasons.iloc[0]}")
         if len(reasons):
-            message = "Warning: analysis %s refused %d replicates, which count as not signalling. The first: %s"
+            message = (
+                "Warning: analysis %s refused %d replicates, which count as not signalling. "
+                "The first: %s"
+            )
             log.warning(message, name, len(reasons), reasons.iloc[0])

@@ -37,7 +37,10 @@ def run_site(
     out: Path,
     replace: bool = False,
 ) -> Summary:
-    """Write the site's packet for a look. Once made, the same packet is written again unless it is to be replaced."""
+    """Write the site's packet for a look.
+
+    Once made, the same packet is written again unless it is to be replaced.
+    """
     require_due(study, look)
     require_writable(out)
     require_within_ceiling(study, [], packets=True)
@@ -57,11 +60,11 @@ def run_site(
         step = SiteStep(study, store, cohorts, look, roster, packets=True)
         packet = store.contents(step.run([site], [site] if replace else []))[site]
     summary = unpack(packet, f"The stored packet of {site}")
-    if amendments(summary.protocol, study.protocol(), look, at_site=True) and look == max(
-        store.of(site)
-    ):
+    amended = amendments(summary.protocol, study.protocol(), look, at_site=True)
+    if amended and look == max(store.of(site)):
         raise InputError(
-            f"Site {site} made look {look} before the study file was amended. If the center has not finished "
+            f"Site {site} made look {look} before the study file was amended. "
+            "If the center has not finished "
             "that look, make the packet again with --replace. If it has, go on to the next look."
         )
     require_within_ceiling(study, continuous_covariates(summary.covariates), packets=True)
@@ -70,7 +73,7 @@ def run_site(
 
 
 def read_packets(study: Study, look: int, paths: Sequence[Path]) -> list[Summary]:
-    """The packets, once each is known to be whole, to be of this study and look, and to be its site's only one."""
+    """The packets, each checked to be whole, of this study and look, and its site's only one."""
     summaries = [read_packet(path) for path in paths]
     for path, summary in zip(paths, summaries, strict=True):
         if summary.study != study.name:
@@ -83,9 +86,8 @@ def read_packets(study: Study, look: int, paths: Sequence[Path]) -> list[Summary
             )
     for site, count in Counter(summary.site for summary in summaries).items():
         if count > 1:
-            twins = " and ".join(
-                str(path) for path, s in zip(paths, summaries, strict=True) if s.site == site
-            )
+            given = zip(paths, summaries, strict=True)
+            twins = " and ".join(str(path) for path, other in given if other.site == site)
             raise InputError(f"Site {site} is repeated: {twins} are both its packets. Give one.")
     return summaries
 
@@ -98,7 +100,7 @@ def run_center(
     summaries: list[Summary],
     without: Sequence[str] = (),
 ) -> pd.DataFrame:
-    """Finish a look from `read_packets`. The sites in `without` are left out of it, on record."""
+    """Finish a look from `read_packets`. The sites in `without` are left out, and noted."""
     center = CenterStore(Warehouse(spark, warehouse, study.name))
     decided = is_decided(study, center, look)
     protocol = (
@@ -109,8 +111,10 @@ def run_center(
     for summary in summaries:
         if different := differences(summary.protocol, protocol):
             raise InputError(
-                f"The packet of site {summary.site} is from another protocol (the packet's -> the center's):"
-                f"{listed(different)}\nSend the site the study file, and have it run `site` again with --replace."
+                f"The packet of site {summary.site} is from another protocol "
+                "(the packet's -> the center's):"
+                f"{listed(different)}\nSend the site the study file, "
+                "and have it run `site` again with --replace."
             )
     if not decided:
         _require_every_site(study, center, look, summaries, without)
@@ -120,7 +124,8 @@ def run_center(
     used = next(run.inputs for run in center.runs if run.look == look)
     if others := [s.site for s in summaries if used.get(s.site, {}).get("packet") != s.digest]:
         raise InputError(
-            f"Look {look} is finished, and did not use the packet now given for {', '.join(others)}. "
+            f"Look {look} is finished, and did not use the packet now given for "
+            f"{', '.join(others)}. "
             "It stands as it was; newer data count from the next look."
         )
     return center.results(look)
@@ -133,7 +138,8 @@ def _require_every_site(
     known = set(study.site_names)
     if not known:
         log.warning(
-            "Warning: the study has no `data.sites`, so a site that has never sent a packet may go unmissed."
+            "Warning: the study has no `data.sites`, "
+            "so a site that has never sent a packet may go unmissed."
         )
         known = {site for summary in summaries for site in summary.roster} | sent | set(without)
         known |= {site for run in center.runs for site in (*run.inputs, *run.sites_left_out)}

@@ -1,4 +1,7 @@
-"""Random numbers as Spark expressions that depend on the seed and the person, never on partitions or row order."""
+"""Random numbers as Spark expressions.
+
+They depend on the seed and the person, never on partitions or row order.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +12,10 @@ from pyspark.sql import functions as F
 
 @dataclass(frozen=True)
 class Draws:
-    """Each draw hashes the seed, its name, PatID and any further keys. Equal names and keys give the same number."""
+    """Each draw hashes the seed, its name, PatID and any further keys.
+
+    Equal names and keys give the same number.
+    """
 
     seed: int
 
@@ -26,13 +32,15 @@ class Draws:
         return (F.floor(self.uniform(name, *keys) * (high - low + 1)) + low).cast("int")
 
     def wait(self, name: str, rate: Column | float, *keys: Column) -> Column:
-        """An exponential waiting time rounded up, so 1 or more. Capped far beyond any study, to fit an integer."""
+        """An exponential waiting time rounded up, so 1 or more.
+
+        Capped far beyond any study, to fit an integer.
+        """
         return F.least(F.ceil(-F.log(self.uniform(name, *keys)) / rate), F.lit(1_000_000)).cast(
             "int"
         )
 
     def choice(self, name: str, values: Sequence[str], *keys: Column) -> Column:
         """One of the values, which hold no comma; repeat a value to make it likelier."""
-        return F.get(
-            F.split(F.lit(",".join(values)), ","), self.integer(name, 0, len(values) - 1, *keys)
-        )
+        choices = F.split(F.lit(",".join(values)), ",")
+        return F.get(choices, self.integer(name, 0, len(values) - 1, *keys))

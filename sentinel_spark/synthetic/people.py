@@ -1,4 +1,4 @@
-"""One row for each invented member: site, age, confounders, treatment, outcomes, enrollment and death."""
+"""A row for each invented member: site, age, confounders, treatment, outcomes and enrollment."""
 
 import math
 from datetime import date
@@ -31,7 +31,10 @@ def highest_rate(scenario: Scenario) -> float:
 def invent_people(
     ids: DataFrame, scenario: Scenario, sites: list[str], effect: float, draws: Draws
 ) -> DataFrame:
-    """Give each PatID a life. `entry` is the day of first treatment, which for prevalent users is before day 0."""
+    """Give each PatID a life.
+
+    `entry` is the day of first treatment, which for prevalent users is before day 0.
+    """
     people = _with_traits(ids, scenario, sites, draws)
     people = _with_exposure_and_risk(people, scenario, draws)
     return scenario.history(_with_enrollment(people, scenario, draws), draws, effect)
@@ -39,26 +42,26 @@ def invent_people(
 
 def is_enrolled(day: Column) -> Column:
     """Whether a claim on this day would reach the insurer."""
-    return day.between(F.col("first_day"), F.col("last_day")) & ~day.between(
-        F.col("gap_start"), F.col("gap_end")
-    )
+    in_gap = day.between(F.col("gap_start"), F.col("gap_end"))
+    return day.between(F.col("first_day"), F.col("last_day")) & ~in_gap
 
 
 def _with_traits(ids: DataFrame, scenario: Scenario, sites: list[str], draws: Draws) -> DataFrame:
-    # Each site is smaller than the one before it. The cosine scatters uptake and risk without repeating itself.
+    # Each site is smaller than the one before it.
+    # The cosine scatters uptake and risk without repeating itself.
     edges = list(accumulate(1 / (2 + number) for number in range(len(sites))))
     place = draws.uniform("site") * edges[-1]
     site_number = F.array_size(F.filter(F.lit(edges), lambda edge: edge < place))
     prevalent = draws.chance("prevalent", scenario.prevalent_share)
+    prevalent_entry = draws.integer("entry", -180, -1)
+    new_entry = draws.integer("entry", 0, LAST_DAY)
     return ids.withColumns(
         {
             "site": F.get(F.lit(sites), site_number),
             "site_shift": _SITE_SPREAD * F.cos(2.4 * site_number),
             "sex": draws.choice("sex", ["F", "M"]),
             "age_months": draws.integer("age", *scenario.age_months),
-            "entry": F.when(prevalent, draws.integer("entry", -180, -1)).otherwise(
-                draws.integer("entry", 0, LAST_DAY)
-            ),
+            "entry": F.when(prevalent, prevalent_entry).otherwise(new_entry),
             **{
                 condition.name: draws.chance(condition.name, condition.prevalence)
                 for condition in scenario.conditions
@@ -68,7 +71,7 @@ def _with_traits(ids: DataFrame, scenario: Scenario, sites: list[str], draws: Dr
 
 
 def _with_exposure_and_risk(people: DataFrame, scenario: Scenario, draws: Draws) -> DataFrame:
-    """Site, age and the conditions all raise both the odds of exposure and the risk, so they confound upward."""
+    """Site, age and conditions confound upward: they raise the odds of exposure and the risk."""
 
     def times(ratio: float, present: Column) -> Column:
         return F.when(present, ratio).otherwise(1.0)
@@ -81,14 +84,14 @@ def _with_exposure_and_risk(people: DataFrame, scenario: Scenario, draws: Draws)
     )
     for step in scenario.age_steps:
         older = times(scenario.age_ratio, F.col("age_months") >= step)
-        odds, rate = odds * older, rate * older
+        odds = odds * older
+        rate = rate * older
     for condition in scenario.conditions:
         odds = odds * times(condition.exposure_odds_ratio, F.col(condition.name))
         rate = rate * times(condition.risk_ratio, F.col(condition.name))
     # Under 28 days are taken off, so age_months stays the completed months at entry.
-    birth_date = F.date_sub(
-        F.add_months(to_date("entry"), -F.col("age_months")), draws.integer("birthday", 0, 27)
-    )
+    latest_birth = F.add_months(to_date("entry"), -F.col("age_months"))
+    birth_date = F.date_sub(latest_birth, draws.integer("birthday", 0, 27))
     return people.withColumns(
         {
             "exposed": draws.chance("exposed", 1 - 1 / (1 + odds)),
@@ -99,12 +102,14 @@ def _with_exposure_and_risk(people: DataFrame, scenario: Scenario, draws: Draws)
 
 
 def _with_enrollment(people: DataFrame, scenario: Scenario, draws: Draws) -> DataFrame:
-    """Enrollment runs from first_day to last_day, less one gap, which for most people is after the data end."""
+    """Enrollment runs from first_day to last_day, less one gap.
+
+    For most people the gap is after the data end.
+    """
     entry = F.col("entry")
     death_day = entry + draws.wait("death", scenario.deaths_per_year / 365)
-    gap_start = F.when(
-        draws.chance("gap", 0.15), entry + draws.integer("gap start", -300, 300)
-    ).otherwise(LAST_DAY + 1)
+    near_entry = entry + draws.integer("gap start", -300, 300)
+    gap_start = F.when(draws.chance("gap", 0.15), near_entry).otherwise(LAST_DAY + 1)
     born = F.datediff("birth_date", F.lit(START))
     return people.withColumns(
         {

@@ -31,7 +31,7 @@ def rows(header, template, people):
 
 
 def scdm(people, **tables):
-    """People who are always enrolled and start drug A on 1 March 2019, unless `tables` says otherwise."""
+    """People always enrolled who start drug A on 1 March 2019, unless `tables` says otherwise."""
     return {
         "enrollment": rows(
             "PatID,Enr_Start,Enr_End,MedCov,DrugCov", "{},2014-01-01,2020-12-31,Y,Y", people
@@ -48,12 +48,17 @@ def omop(people, **tables):
     return {
         "observation_period": rows(periods, "{},2014-01-01,2020-12-31", people),
         "drug_exposure": rows(drugs, "{},101,2019-03-01,,30", people),
-        "condition_occurrence": "person_id,condition_concept_id,condition_start_date,visit_occurrence_id",
+        "condition_occurrence": (
+            "person_id,condition_concept_id,condition_start_date,visit_occurrence_id"
+        ),
     } | tables
 
 
 def study_of(folder, sites, columns=None, **changes):
-    """`sites` maps each site to its tables, as CSV text or pandas frames, and `columns` a site to its `columns`."""
+    """`sites` maps each site to its tables, as CSV text or pandas frames.
+
+    `columns` maps a site to its `columns` in the study file.
+    """
     described = {}
     for site, tables in sites.items():
         (folder / site).mkdir(exist_ok=True)
@@ -64,9 +69,8 @@ def study_of(folder, sites, columns=None, **changes):
                 table.to_parquet(folder / site / f"{name}.parquet")
         model = "omop" if "observation_period" in tables else "scdm"
         described[site] = {"path": site, "model": model, "columns": (columns or {}).get(site)}
-    return study_from_dict(
-        STUDY | {"data": {"model": "scdm", "sites": described}} | changes, folder
-    )
+    data = {"model": "scdm", "sites": described}
+    return study_from_dict(STUDY | {"data": data} | changes, folder)
 
 
 @dataclass
@@ -100,6 +104,5 @@ def build_cohort(spark, study, cutoffs):
 def build(spark, study):
     cohort = build_cohort(spark, study, dict.fromkeys(study.site_names, study.cutoffs[1]))
     people = cohort.people.collect()
-    return Built(
-        people, {(site, note): count for site, note, count in cohort.notes.itertuples(index=False)}
-    )
+    notes = {(site, note): count for site, note, count in cohort.notes.itertuples(index=False)}
+    return Built(people, notes)
