@@ -7,10 +7,10 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
+from sentinel_spark.look import checks
 from sentinel_spark.report import (
     analysis_plots,
     analysis_tables,
-    checks,
     cohort_plots,
     cohort_tables,
     protocol,
