@@ -35,13 +35,15 @@ def _finite_strata(scores: np.ndarray, people: np.ndarray, count: int) -> np.nda
     below = 2 * np.searchsorted(cuts, scores, side="left")
     above = 2 * np.searchsorted(cuts, scores, side="right")
     # A score that is itself a cut stands alone if it is a large tie, and else joins its nearer
-    # neighbour.
+    # neighbour. Rounded scores are often as near to both, and then go toward the median.
     gaps = np.round(np.diff(scores), 8)
+    before = people.cumsum()[:-1]
+    to_nearer = np.sign(np.r_[np.inf, gaps] - np.r_[gaps, np.inf])
+    to_median = np.sign(people.sum() - people - 2 * np.r_[0, before])
     small = people < people.sum() / (2 * count)
-    lean = np.sign(np.r_[np.inf, gaps] - np.r_[gaps, np.inf]) * small
+    lean = np.where(to_nearer == 0, to_median, to_nearer) * small
     stratum = np.select([lean < 0, lean > 0], [below, above], (below + above) // 2)
 
-    before = people.cumsum()[:-1]
     beyond = np.minimum(before, people.sum() - before)
     mean = np.average(scores, weights=people)
     spread = np.sqrt(np.average((scores - mean) ** 2, weights=people))

@@ -178,8 +178,4 @@ def test_the_default_number_of_strata_grows_with_the_entrants(people, asked, exp
         {"a": {"method": "iptw", "boundary": {"kind": "exact", **asked}}}, covariates={"age": {}}
     )
     outcome, _ = next(looks_in_memory(study, prepare_cohort(study, cohort)))
-    sets = outcome.analyses["a"].decision.tables["exact_sets"]
-    # A score that falls on a cut, equally far from both neighbours, is a small stratum of its own.
-    on_a_cut = sets["at_risk"] < people / expected / 10
-    assert sets["stratum"][~on_a_cut].nunique() == expected
-    assert on_a_cut.sum() < expected and sets["at_risk"][on_a_cut].sum() < 0.03 * people
+    assert outcome.analyses["a"].decision.tables["exact_sets"]["stratum"].nunique() == expected
