@@ -76,9 +76,8 @@ def with_cells(study: Study, history: DataFrame) -> DataFrame:
     values = {
         ENTRY_DAY: F.datediff("entry_date", F.lit(study.start)).cast("int"),
         "entry_look": F.coalesce(old("entry_look"), F.lit(NEVER_STORED)),
-        "counted": F.coalesce(old("counted"), F.lit(False)).cast("int"),
-        # Without the `when`, Sail's planner disagrees with itself on whether this may be null.
-        TIEBREAK: F.when(F.col(NOW), tiebreak),
+        "counted": F.when(old("counted"), 1).otherwise(0),
+        TIEBREAK: tiebreak,
     }
     for name, is_text in text_covariates(study, history).items():
         values[name] = _level(study, name, is_text)
