@@ -3,7 +3,9 @@
 import atexit
 import logging
 import os
+import re
 import shutil
+import socket
 import sys
 import tempfile
 
@@ -15,6 +17,8 @@ from sentinel_spark.engine.requirements import DELTA_EXTENSION, EXTENSIONS, requ
 from sentinel_spark.engine.versions import client_release
 from sentinel_spark.errors import InputError, logs_wanted
 from sentinel_spark.resources import shipped
+
+_CONNECT_PORT = 15002
 
 
 def start_spark(
@@ -55,7 +59,23 @@ def is_submitted() -> bool:
     return "PYSPARK_GATEWAY_PORT" in os.environ
 
 
+def _require_listening(address: str) -> None:
+    """Spark's client would go on trying for ten minutes, and say nothing."""
+    server = re.match(r"sc://([\w.-]+)(?::([0-9]{1,5}))?", address)
+    if server is None:
+        return
+    host = server[1]
+    port = int(server[2] or _CONNECT_PORT)
+    try:
+        socket.create_connection((host, port), timeout=5).close()
+    except ConnectionRefusedError:
+        raise InputError(f"No Spark Connect server is listening at {host}:{port}.") from None
+    except OSError:
+        pass  # The client may still reach it, through a proxy.
+
+
 def _connect(conf: dict[str, str]) -> SparkSession:
+    _require_listening(conf.get("spark.remote") or os.environ["SPARK_REMOTE"])
     try:
         return SparkSession.builder.config(map=dict(conf)).getOrCreate()
     except ImportError:

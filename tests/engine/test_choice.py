@@ -1,5 +1,6 @@
 """Which engine a command uses, and what it can do without one."""
 
+import socket
 import subprocess
 import sys
 
@@ -7,7 +8,7 @@ import pyspark
 import pytest
 
 from sentinel_spark import InputError
-from sentinel_spark.engine import choice, sail
+from sentinel_spark.engine import apache, choice, sail
 from sentinel_spark.engine.jars import delta_jars
 from sentinel_spark.session import start_spark
 from tests.invented import make_cohort, study_spec
@@ -61,3 +62,11 @@ def test_a_spark_too_old_for_our_delta_must_bring_its_own(monkeypatch):
     monkeypatch.setattr(pyspark, "__version__", "3.5.1")
     with pytest.raises(InputError, match=r"Delta Lake 3\.3\.3 does not run on Spark 3\.5\.1"):
         delta_jars()
+
+
+def test_a_connect_server_that_is_not_there_is_named_without_its_token():
+    with socket.socket() as unheard:
+        unheard.bind(("127.0.0.1", 0))
+        port = unheard.getsockname()[1]
+        with pytest.raises(InputError, match=rf"listening at 127\.0\.0\.1:{port}\.$"):
+            apache._connect({"spark.remote": f"sc://127.0.0.1:{port}/;token=secret"})

@@ -16,6 +16,7 @@ from sentinel_spark.store.warehouse import Warehouse
 from tests.invented import START, SURVIVAL, make_cohort, study_spec
 from tests.pipeline.helpers import command, commits, stored, write_study
 
+pytestmark = pytest.mark.both_engines
 NAME = 'it\'s a "study"; -- ${x}/`1`'
 ANALYSES = {
     "exact": {"method": "cox", "boundary": {"kind": "exact", "strata": 3, "alpha": 1e-4}},
