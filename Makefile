@@ -44,7 +44,7 @@ docs: $(INSTALLED)
 
 lock:
 	$(UV) pip compile pyproject.toml --extra dev --universal --python-version 3.11 --no-header --no-annotate -o requirements.lock
-	$(UV) pip compile pyproject.toml requirements-lowest.in --extra sail --resolution lowest-direct --python-version 3.11 --no-header --no-annotate -o requirements-lowest.lock
+	$(UV) pip compile pyproject.toml requirements-lowest.in --extra connect --resolution lowest-direct --python-version 3.11 --no-header --no-annotate -o requirements-lowest.lock
 	$(UV) pip compile requirements-airflow.in --python-version 3.11 --no-header --no-annotate -o requirements-airflow.lock
 
 setup: $(INSTALLED)

@@ -21,6 +21,8 @@ _DELTA_CATALOG = "org.apache.spark.sql.delta.catalog.DeltaCatalog"
 def require_usable(spark: SparkSession) -> None:
     engine = engine_of(spark)
     if engine.kind == "sail":
+        if engine.release == "3.5":  # See `try_cast`.
+            raise InputError("Sail needs pyspark 4.0 or later as its client.")
         _require_our_files(spark)
         return
     if engine.release == "3.5" and spark.conf.get("spark.sql.ansi.enabled") == "true":

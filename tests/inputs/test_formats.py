@@ -116,7 +116,7 @@ def test_binary_files(spark, tmp_path, monkeypatch):
             version_7, path, file_format_version=5
         ),
     }
-    write_deltalake(tmp_path / "a delta/dispensing", FRAME)
+    write_deltalake(tmp_path / "a delta/dispensing", pa.table(FRAME))
     claims = open_sites(spark, tmp_path, files, delta="a delta", uri=(tmp_path / "sas").as_uri())
     assert_all_read_alike(claims)
     versions = {site: tables["dispensing"] for site, tables in claims.versions().items()}
@@ -126,7 +126,7 @@ def test_binary_files(spark, tmp_path, monkeypatch):
 
 @pytest.mark.apache
 def test_catalogs(spark, tmp_path):
-    write_deltalake(tmp_path / "delta", FRAME)
+    write_deltalake(tmp_path / "delta", pa.table(FRAME))
     spark.sql(f"CREATE DATABASE formats LOCATION '{tmp_path / 'catalog'}'")
     try:
         spark.createDataFrame(FRAME).write.format("parquet").saveAsTable("formats.dispensing")
@@ -211,7 +211,7 @@ def test_other_files_at_such_a_uri(spark, tmp_path, configure):
     files = {
         "text/dispensing.csv.gz": gzip.compress(TEXT.replace("\n", "\r\n").encode("cp1252")),
         "wide/dispensing.txt": TEXT.encode("utf-16"),
-        "delta/dispensing": lambda path: write_deltalake(path, FRAME),
+        "delta/dispensing": lambda path: write_deltalake(path, pa.table(FRAME)),
         "unfinished/dispensing/a.csv": TEXT,
         "unfinished/dispensing/_temporary/b.csv": TEXT,
         "hidden/dispensing/year=1/a.csv": TEXT,
