@@ -29,18 +29,25 @@ def start_spark(
 ) -> SparkSession:
     """Start Apache Spark with Delta Lake, or connect to the server that SPARK_REMOTE names.
 
-    Args:
-        app_name: The application's name, unless spark-submit has given one.
-        conf: Spark settings. From strongest to weakest, settings come from spark-submit's command
-            line, `conf`, the installation's spark-defaults.conf, and ours. Under spark-submit the
-            installation's file counts as part of the command line.
-        small_data: Tunes a local JVM to finish little work soon, and makes it slower at much work.
+    Parameters
+    ----------
+    app_name
+        The application's name, unless spark-submit has given one.
+    conf
+        Spark settings. From strongest to weakest, settings come from spark-submit's command line,
+        `conf`, the installation's spark-defaults.conf, and ours. Under spark-submit the
+        installation's file counts as part of the command line.
+    small_data
+        Tunes a local JVM to finish little work soon, and makes it slower at much work.
 
-    Returns:
+    Returns
+    -------
+    SparkSession
         The new session, or the one that is already running.
 
-    Example:
-        >>> spark = start_spark("my job", {"spark.driver.memory": "8g"})
+    Examples
+    --------
+    >>> spark = start_spark("my job", {"spark.driver.memory": "8g"})
     """
     client_release()
     conf = conf or {}

@@ -9,6 +9,7 @@ from sentinel_spark.engine import sail
 from sentinel_spark.engine.apache import is_submitted, start_spark
 from sentinel_spark.engine.java import require_java
 from sentinel_spark.engine.kinds import is_sail
+from sentinel_spark.engine.versions import client_release
 from sentinel_spark.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -16,6 +17,7 @@ log = logging.getLogger(__name__)
 
 def start_engine(name: str | None, small_data: bool) -> SparkSession:
     """`name` is spark, sail, or None for Apache Spark wherever that can run."""
+    client_release()  # Refuses a pyspark that is not supported.
     if name is None and (running := SparkSession.getActiveSession()):
         return running
     if name == "sail" or (name is None and _only_sail_can_run()):

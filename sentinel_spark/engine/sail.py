@@ -19,12 +19,15 @@ def has_sail() -> bool:
 def start_sail() -> SparkSession:
     """Start Sail in this process, listening on loopback only.
 
-    Returns:
+    Returns
+    -------
+    SparkSession
         A session for `run_look`, or the Sail session that is already running. One process cannot
         use both Sail and Apache Spark.
 
-    Example:
-        >>> sentinel_spark.run_look(start_sail(), study, "warehouse")
+    Examples
+    --------
+    >>> sentinel_spark.run_look(start_sail(), study, "warehouse")
     """
     if running := SparkSession.getActiveSession():
         if not is_sail(running):

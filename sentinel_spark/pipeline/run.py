@@ -25,19 +25,27 @@ def run_look(
 ) -> pd.DataFrame:
     """Run one look at every site and the center, and store it.
 
-    Args:
-        spark: A session of Apache Spark with Delta Lake, classic or Connect, or of Sail.
-        study: From `load_study`.
-        warehouse: The folder or URI of the Delta tables.
-        look: The look's number. By default, the next that is due.
+    Parameters
+    ----------
+    spark
+        A session of Apache Spark with Delta Lake, classic or Connect, or of Sail.
+    study
+        From `load_study`.
+    warehouse
+        The folder or URI of the Delta tables.
+    look
+        The look's number. By default, the next that is due.
 
-    Returns:
+    Returns
+    -------
+    pandas.DataFrame
         The look's rows of `look_results`. A finished look is returned as it was stored. With no
         look left to run, the frame is empty.
 
-    Example:
-        >>> results = run_look(start_spark(), load_study("study.yaml"), "warehouse", look=1)
-        >>> results[["analysis", "estimate", "signal"]]
+    Examples
+    --------
+    >>> results = run_look(start_spark(), load_study("study.yaml"), "warehouse", look=1)
+    >>> results[["analysis", "estimate", "signal"]]
     """
     center = CenterStore(Warehouse(spark, warehouse, study.name))
     look = _next_look(study, center) if look is None else look

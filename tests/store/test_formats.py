@@ -89,6 +89,19 @@ def test_a_center_goes_on_whether_or_not_its_sites_have_upgraded(spark, tmp_path
     assert laws.tolist() == [False, sites_upgraded]
 
 
+@pytest.mark.apache
+def test_spark_reads_every_table_that_both_writers_have_added_to(spark, tmp_path):
+    """Spark wrote look 1, and `deltalake` adds look 2, with columns that format 1 lacked."""
+    study, warehouse = unzipped(1, tmp_path)
+    run_look(spark, study, warehouse)
+    for name in ("cohort", "exact_sets", "null_draws", "look_results", "runs"):
+        rows = spark.read.format("delta").load(str(warehouse / name)).collect()
+        assert sorted(row.look for row in rows) == sorted(stored(warehouse, name)["look"])
+        assert {row.look for row in rows} == {1, 2}
+        if name == "cohort":
+            assert all(row.strata for row in rows)
+
+
 def test_a_newer_format_is_refused(spark, folder, monkeypatch):
     monkeypatch.setattr("sentinel_spark.schemas.FORMAT_VERSION", 0)
     with pytest.raises(InputError, match="Upgrade sentinel-spark"):
