@@ -32,8 +32,8 @@ class SparkTables:
         # Sail ignores a write's transaction id, so a retry would store its rows twice.
         if is_sail(spark):
             raise InputError(
-                f"With Sail the warehouse must be a local folder, without {ODD_CHARACTERS} in its "
-                "path. Give another, or use --engine spark."
+                "With Sail the warehouse must be a local folder, on a disk that has hard links and "
+                f"without {ODD_CHARACTERS} in its path. Give another, or use --engine spark."
             )
         self._spark = spark
         self._root = root

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 from filelock import FileLock
 
-from sentinel_spark.engine.delta_paths import deltalake_opens
+from sentinel_spark.engine.delta_paths import deltalake_commits, deltalake_opens
 from sentinel_spark.engine.sessions import LazySession, SessionSource
 from sentinel_spark.errors import InputError
 from sentinel_spark.schemas import table
@@ -38,7 +38,7 @@ class Warehouse:
 
     @cached_property
     def _tables(self) -> Tables:
-        if self.folder and deltalake_opens(self.folder):
+        if self.folder and deltalake_opens(self.folder) and deltalake_commits(self.folder):
             return LocalTables(self.folder)
         from sentinel_spark.store.spark_tables import SparkTables
 

@@ -1,5 +1,7 @@
 """Both ways to a Delta table: `deltalake` for a plain folder, and Spark for any other place."""
 
+import errno
+
 import pandas as pd
 import pyarrow as pa
 import pytest
@@ -91,4 +93,15 @@ def test_sail_refuses_a_warehouse_that_it_could_write_twice(spark, tmp_path, mon
     monkeypatch.chdir(tmp_path)
     with pytest.raises(InputError, match="With Sail the warehouse must be a local folder"):
         Warehouse(spark, location, "study").fetch("runs")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.sail
+def test_a_mount_without_hard_links_is_left_to_apache_spark(spark, tmp_path, monkeypatch):
+    def unsupported(*_):
+        raise OSError(errno.EOPNOTSUPP, "Operation not supported")
+
+    monkeypatch.setattr("os.link", unsupported)
+    with pytest.raises(InputError, match=r"hard links .* use --engine spark"):
+        Warehouse(spark, tmp_path, "study").fetch("runs")
     assert not list(tmp_path.iterdir())
